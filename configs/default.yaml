@@ -1,0 +1,36 @@
+# The lowest layer of settings. A sidecar, --config and flags each beat it, in that order.
+# `tvrestore deblur --help` and `tvrestore blur --help` explain every key.
+format: 1
+
+# The blur: sigma, or psf, or h1 with h2.
+sigma: 1
+r: null # ceil(4·sigma)
+normalize: true
+cross_channel: null
+boundary: null # zero in blur, auto in deblur
+axes: null # from the file, else YX or YXC
+
+# The noise that `blur` adds.
+saltpepper: 0
+gaussian: 0
+poisson: null
+seed: 0
+
+# The restoration. With model and mu both auto, the next four may be switched on for you.
+model: auto
+mu: auto
+mask: null
+color: independent
+second_order: 0
+nonnegative: false
+spacing: null # from a volume's file, else equal
+reference: null
+
+# The solver.
+solver: fast
+beta: auto
+rho: auto
+tol: auto
+max_iter: auto
+arnoldi_steps: 1
+precision: single

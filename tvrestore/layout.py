@@ -1,0 +1,51 @@
+"""From an array's own axis order to a series of frames, and back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvrestore.arrays import Array, Shape
+from tvrestore.errors import InputError
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What each axis of an array means: Time, Channel, or Z, Y and X in space."""
+
+    axes: str
+
+    @classmethod
+    def of(cls, shape: Shape, axes: str | None) -> "Layout":
+        """Check `axes` against `shape`; without them, an array is YX or YXC."""
+        size = "×".join(map(str, shape)) or "a single number"
+        if len(shape) < 2 or 0 in shape:
+            raise InputError(f"the array is {size}. Give an image with rows and columns.")
+        if axes is None and len(shape) > 3:
+            raise InputError(f"the image is {size}. Name its axes, as in --axes ZYXC.")
+        axes = axes or "YXC"[: len(shape)]
+        if len(axes) != len(shape):
+            raise InputError(
+                f"the image is {size}, but --axes {axes} names {len(axes)} axes. "
+                "Give one letter for each."
+            )
+        return cls(axes)
+
+    @property
+    def series_axes(self) -> str:
+        """The axes of `to_series`: time, then those of a frame."""
+        return "TCZYX" if "Z" in self.axes else "TCYX"
+
+    def to_series(self, array: Array) -> Array:
+        """View `array` as (time points, channels, *space)."""
+        padded = array[(..., *[np.newaxis] * len(self._absent))]
+        order = self.axes + self._absent
+        return padded.transpose([order.index(axis) for axis in self.series_axes])
+
+    def from_series(self, series: Array) -> Array:
+        """View a series in this layout: the inverse of `to_series`."""
+        order = [self.series_axes.index(axis) for axis in self.axes + self._absent]
+        return series.transpose(order)[(..., *[0] * len(self._absent))]
+
+    @property
+    def _absent(self) -> str:
+        return "".join(axis for axis in "TC" if axis not in self.axes)

@@ -1,0 +1,22 @@
+"""Sizes past which input is refused, before anything that large is allocated."""
+
+MAX_SAMPLES = 2**36
+"""Samples in an image that is read through a memory map."""
+
+MAX_DECODED_SAMPLES = 2**30
+"""Samples in an image that has to be decoded whole."""
+
+MAX_RADIUS = 1024
+"""Pixels from a PSF's centre to its edge, which bounds `r` as well."""
+
+MAX_PSF_SAMPLES = 2**26
+"""Samples in a PSF."""
+
+MAX_MATRIX_SIDE = 8192
+"""Rows or columns in `h1`, `h2` or `cross_channel`."""
+
+MAX_CONFIG_BYTES = 2**22
+"""Size of a config, a sidecar, or a report that is used as a config."""
+
+MAX_CONFIG_DEPTH = 16
+"""Levels of nesting in a config."""

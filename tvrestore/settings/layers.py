@@ -1,0 +1,106 @@
+"""Stack the places that settings come from: defaults, the image, a sidecar, a config, flags."""
+
+import difflib
+import os
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tvrestore.errors import SettingsError
+from tvrestore.settings.parsers import word
+from tvrestore.settings.schema import FILE_SETTINGS, SPECS, Command, Settings
+
+_BLUR_KINDS = {"sigma": "sigma", "psf": "psf", "h1": "factors", "h2": "factors"}
+_REMOVABLE = ("cross_channel", "mask", "reference")
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Checked values from one place. None puts a setting back to its default."""
+
+    name: str
+    values: Mapping[str, Any]
+
+    @classmethod
+    def parse(cls, name: str, raw: Mapping[Any, Any], file: Path | None = None) -> "Layer":
+        """Check `raw`. If it was read from `file`, its paths are relative to that file."""
+        values: dict[str, Any] = {}
+        try:
+            for key, value in raw.items():
+                setting = _setting_named(key)
+                if setting in values:
+                    raise SettingsError(f"{setting} is set twice. Keep one.")
+                values[setting] = _parse_value(setting, value, file.parent if file else Path())
+            layer = cls(name, values)
+            if len(layer.blur_kinds) > 1:
+                raise SettingsError(
+                    "two kinds of blur are named. Give only one of sigma, psf, or h1 with h2."
+                )
+        except SettingsError as error:
+            raise SettingsError(f"{file}: {error}" if file else str(error)) from None
+        return layer
+
+    @property
+    def blur_kinds(self) -> set[str]:
+        """The kinds of blur that this layer names."""
+        return {kind for key, kind in _BLUR_KINDS.items() if self.values.get(key) is not None}
+
+
+def _setting_named(key: Any) -> str:
+    name = str(key).strip().lower().replace("-", "_")
+    if name not in SPECS:
+        nearest = difflib.get_close_matches(name, SPECS, n=1, cutoff=0.5)
+        remedy = f"Did you mean {nearest[0]}?" if nearest else "See tvrestore deblur --help."
+        raise SettingsError(f"there is no setting {reprlib.repr(key)}. {remedy}")
+    return name
+
+
+def _parse_value(name: str, value: Any, folder: Path) -> Any:
+    if value is None:
+        return None
+    if name in _REMOVABLE and word(value) == "none":
+        return "none"
+    try:
+        parsed = SPECS[name].parse(value)
+    except ValueError as error:
+        shown = " ".join(reprlib.repr(value).split())
+        raise SettingsError(f"{name} must be {error}, not {shown}.") from None
+    if name in FILE_SETTINGS and isinstance(parsed, Path):
+        return (folder / os.path.expanduser(parsed)).absolute()  # noqa: PTH111 (never raises)
+    return parsed
+
+
+def resolve(command: Command, defaults: Layer, *layers: Layer) -> Settings:
+    """Return the settings for `command`, each layer beating those before it."""
+    base = dict.fromkeys(SPECS) | dict(defaults.values)
+    base["boundary"] = base["boundary"] or ("zero" if command == "blur" else "auto")
+    values, sources = dict(base), dict.fromkeys(SPECS, "default")
+    kinds = defaults.blur_kinds
+    for layer in layers:
+        updates = dict(layer.values)
+        if layer.blur_kinds and (layer.blur_kinds != kinds or updates.get("sigma") == "auto"):
+            kinds = layer.blur_kinds
+            updates = dict.fromkeys([*_BLUR_KINDS, "r", "normalize"]) | updates
+        for name, value in updates.items():
+            if value is not None:
+                values[name], sources[name] = None if word(value) == "none" else value, layer.name
+            elif name not in _BLUR_KINDS or _BLUR_KINDS[name] not in kinds:
+                values[name], sources[name] = None if name in _BLUR_KINDS else base[name], "default"
+    settings = Settings(**values, sources=sources)
+    _check_together(settings, command)
+    return settings
+
+
+def _check_together(settings: Settings, command: Command) -> None:
+    if (settings.h1 is None) != (settings.h2 is None):
+        raise SettingsError("h1 and h2 go together. Give both matrices of B = H2·X·H1ᵀ.")
+    if settings.h1 is not None and settings.boundary not in ("zero", "auto"):
+        raise SettingsError(
+            f"h1 and h2 are used as they are, so boundary {settings.boundary} cannot apply. "
+            "Give --boundary zero."
+        )
+    for name in ("sigma", "psf", "boundary"):
+        if command == "blur" and (word(getattr(settings, name)) or "").startswith("auto"):
+            raise SettingsError(f"{name} can be auto only in deblur. Give blur a value for it.")

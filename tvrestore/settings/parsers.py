@@ -1,0 +1,163 @@
+"""Turn what a user typed into a setting's value.
+
+A parser takes text, or the value as YAML or Python gives it. It raises `ValueError` with the words
+that complete "NAME must be ...".
+"""
+
+import math
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from tvrestore.limits import MAX_RADIUS
+
+Parser: TypeAlias = Callable[[Any], Any]
+
+
+def word(value: Any) -> str | None:
+    """Return text as a lower-case word, and None for anything else."""
+    return value.strip().lower() if isinstance(value, str) else None
+
+
+def _to_float(value: Any) -> float:
+    """Return `value` as a float, or NaN, which fails every range check."""
+    if isinstance(value, bool) or getattr(value, "ndim", 0):
+        return math.nan
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def number(low: float, high: float, *, above: bool = False) -> Parser:
+    """A number from `low` to `high`; with `above`, `low` itself is left out."""
+
+    def parse(value: Any) -> float:
+        parsed = _to_float(value)
+        if not low <= parsed <= high or (above and parsed == low):
+            span = f"above {low:g} and up to" if above else f"from {low:g} to"
+            comma = isinstance(value, str) and "," in value
+            raise ValueError(f"a number {span} {high:g}" + comma * ", written with a decimal point")
+        return parsed
+
+    return parse
+
+
+def whole(low: int, high: int) -> Parser:
+    """A whole number from `low` to `high`."""
+
+    def parse(value: Any) -> int:
+        parsed = _to_float(value)
+        if not (low <= parsed <= high and parsed.is_integer()):
+            raise ValueError(f"a whole number from {low} to {high}")
+        return int(parsed)
+
+    return parse
+
+
+def choice(*options: str) -> Parser:
+    """One of `options`, in any letter case."""
+
+    def parse(value: Any) -> str:
+        if word(value) not in options:
+            raise ValueError(f"one of {', '.join(options)}")
+        return str(word(value))
+
+    return parse
+
+
+def switch(value: Any) -> bool:
+    """True or false."""
+    text = str(value).strip().lower()
+    if text not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError("true or false")
+    return text in ("true", "yes", "on", "1")
+
+
+def per_axis(parse_one: Parser) -> Parser:
+    """One value for all axes, or a tuple of one for each: `1,2.5` or a list."""
+
+    def parse(value: Any) -> Any:
+        items = value.split(",") if isinstance(value, str) else value
+        items = items.tolist() if hasattr(items, "tolist") else items
+        items = items if isinstance(items, list | tuple) else [items]
+        try:
+            parsed = tuple(parse_one(item) for item in (items if 1 <= len(items) <= 3 else [None]))
+        except ValueError as error:
+            raise ValueError(f"{error}, or one for each axis") from None
+        return parsed[0] if len(parsed) == 1 else parsed
+
+    return parse
+
+
+def or_word(keyword: str, parse_other: Parser) -> Parser:
+    """`keyword` itself, or whatever `parse_other` takes."""
+
+    def parse(value: Any) -> Any:
+        try:
+            return keyword if word(value) == keyword else parse_other(value)
+        except ValueError as error:
+            raise ValueError(f"{keyword} or {error}") from None
+
+    return parse
+
+
+def axes(value: Any) -> str:
+    """Distinct axis letters that include Y and X."""
+    letters = (word(value) or "").upper()
+    if not {"Y", "X"} <= set(letters) <= set("TCZYX") or len(set(letters)) < len(letters):
+        raise ValueError("the letters Y and X with any of T, C and Z, in the image's order")
+    return letters
+
+
+def file_or_array(value: Any) -> Any:
+    """A file's `Path`, or an array or nested list as it is; its numbers are checked on loading."""
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if isinstance(value, str) and value.strip() and "\0" not in value:
+        return Path(value)
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+        return value
+    raise ValueError("a file name or an array")
+
+
+def psf(value: Any) -> Any:
+    """`auto`, `auto:SIZE`, `motion:LENGTH,DEGREES`, `disk:RADIUS`, a file or an array."""
+    side = 2 * MAX_RADIUS - 1
+    forms = {
+        "auto": ("SIZE", [whole(3, 255)]),
+        "motion": ("LENGTH,DEGREES", [number(0, side, above=True), number(-360, 360)]),
+        "disk": ("RADIUS", [number(0, MAX_RADIUS, above=True)]),
+    }
+    kind, _, arguments = (word(value) or "").partition(":")
+    if kind not in forms:
+        return file_or_array(value)
+    if word(value) == "auto":
+        return "auto"
+    names, parsers = forms[kind]
+    if len(arguments.split(",")) != len(parsers):
+        raise ValueError(f"{kind}:{names}")
+    parsed = []
+    for name, parse, argument in zip(names.split(","), parsers, arguments.split(","), strict=True):
+        try:
+            parsed.append(f"{parse(argument):.12g}")
+        except ValueError as error:
+            raise ValueError(f"{kind}:{names}, where {name} is {error}") from None
+    return f"{kind}:{','.join(parsed)}"
+
+
+def cross_channel(value: Any) -> Any:
+    """`paper`, rows written as `a,b;c,d`, a file or an array."""
+    if word(value) == "paper":
+        return [[0.7, 0.2, 0.1], [0.25, 0.5, 0.25], [0.15, 0.1, 0.75]]
+    if isinstance(value, str) and (";" in value or re.fullmatch(r"[-+\d.,eE\s]+", value)):
+        rows = [re.split(r"\s*,\s*|\s+", row.strip()) for row in value.split(";") if row.strip()]
+        matrix = [[_to_float(entry) for entry in row] for row in rows]
+        if not matrix or any(
+            len(row) != len(matrix) or not all(map(math.isfinite, row)) for row in matrix
+        ):
+            raise ValueError("a square matrix of numbers, such as 0.9,0.1;0.1,0.9")
+        return matrix
+    return file_or_array(value)

@@ -1,0 +1,103 @@
+"""The record of one run: a dict of plain values, which every form of report is made from."""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from tvrestore import __version__
+from tvrestore.settings import Settings
+
+if TYPE_CHECKING:
+    from tvrestore.restore import Outcome, Plan
+
+Record: TypeAlias = dict[str, Any]
+Name: TypeAlias = str | os.PathLike[str] | None
+
+_HEADER = {"format": 1, "version": __version__}
+
+
+def make_record(
+    *,
+    input: Name,
+    output: Name,
+    settings: Settings,
+    plan: "Plan",
+    outcomes: Sequence["Outcome"],
+    seconds: float,
+    scores: Mapping[str, float] | None,
+    input_snr: float | None,
+    warnings: Iterable[str],
+) -> Record:
+    """Describe a restoration. `outcomes` has one entry for each tile of each time point."""
+    used = _settings_used(settings, plan.settings)
+    iterations = max(outcome.iterations for outcome in outcomes)
+    converged = all(outcome.converged for outcome in outcomes)
+    warnings = [*plan.warnings, *warnings]
+    if not converged:
+        warnings.append(
+            f"The solver stopped at iteration {iterations} without converging. "
+            "Raise --max-iter, or loosen --tol."
+        )
+    scores = scores or {}
+    record = {
+        **_HEADER,
+        "input": input,
+        "output": output,
+        "snr": scores.get("snr"),
+        "input_snr": input_snr,
+        **{name: scores.get(name) for name in ("psnr", "ssim", "relative_error")},
+        "iterations": iterations,
+        "converged": converged,
+        "objective": sum(outcome.objective for outcome in outcomes),
+        "seconds": seconds,
+        "tiles": len(outcomes),
+        "findings": plan.findings,
+        "warnings": list(dict.fromkeys(warnings)),
+        "settings": used,
+        "sources": {
+            name: "auto" if plan.settings.sources[name] == "auto" else settings.sources[name]
+            for name in used
+        },
+    }
+    return {key: _plain(value) for key, value in record.items()}
+
+
+def failure_record(input: Name, message: str) -> Record:
+    """Describe an input that could not be restored."""
+    return {**_HEADER, "input": _plain(input), "output": None, "error": message}
+
+
+def to_json(record: Record, indent: int | None = None) -> str:
+    """Return strict JSON in ASCII, on one line unless `indent` is given."""
+    return json.dumps(_plain(record), indent=indent)
+
+
+def render_json(records: Sequence[Record]) -> str:
+    """Return the records as one JSON array."""
+    return json.dumps(_plain(records), indent=2) + "\n"
+
+
+def _settings_used(given: Settings, decided: Settings) -> dict[str, Any]:
+    """Return the settings as given, so that files keep their names, with the choices filled in."""
+    chosen = {name: getattr(decided, name) for name, s in decided.sources.items() if s == "auto"}
+    used = given.choose(**chosen).plain("deblur")
+    if not isinstance(used["reference"], str):
+        used["reference"] = None  # an array: as large as the image, and no part of the solution
+    return used
+
+
+def _plain(value: Any) -> Any:
+    """Return `value` in JSON's types, with null for a number that isn't finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

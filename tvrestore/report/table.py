@@ -1,0 +1,37 @@
+"""Records as CSV: one row for each input, and the same columns whatever happened."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from tvrestore.report.record import Record
+from tvrestore.report.text import printable, setting_text
+from tvrestore.settings import SPECS
+
+_COLUMNS = (
+    *("input", "output", "error"),
+    *("snr", "input_snr", "psnr", "ssim", "relative_error"),
+    *("iterations", "converged", "objective", "seconds", "tiles"),
+    *(name for name, spec in SPECS.items() if spec.serves("deblur")),
+    *("findings", "warnings"),
+)
+
+
+def render_csv(records: Sequence[Record]) -> str:
+    """Return a header and a row for each record."""
+    text = io.StringIO()
+    text.write(",".join(_COLUMNS) + "\n")
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    for record in records:
+        sentences = {key: " ".join(record.get(key, ())) for key in ("findings", "warnings")}
+        values = record.get("settings", {}) | record | sentences
+        writer.writerow(_cell(values.get(column)) for column in _COLUMNS)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        # A spreadsheet runs a cell that starts like a formula, even in quotes.
+        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+    return setting_text(value) if isinstance(value, bool | list) else value

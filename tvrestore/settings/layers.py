@@ -49,11 +49,11 @@ class Layer:
 
 
 def _setting_named(key: Any) -> str:
-    name = str(key).strip().lower().replace("-", "_")
+    name = (word(key) or "").replace("-", "_")
     if name not in SPECS:
         nearest = difflib.get_close_matches(name, SPECS, n=1, cutoff=0.5)
         remedy = f"Did you mean {nearest[0]}?" if nearest else "See tvrestore deblur --help."
-        raise SettingsError(f"there is no setting {reprlib.repr(key)}. {remedy}")
+        raise SettingsError(f"there is no setting {_shown(key)}. {remedy}")
     return name
 
 
@@ -65,16 +65,24 @@ def _parse_value(name: str, value: Any, folder: Path) -> Any:
     try:
         parsed = SPECS[name].parse(value)
     except ValueError as error:
-        shown = " ".join(reprlib.repr(value).split())
-        raise SettingsError(f"{name} must be {error}, not {shown}.") from None
+        raise SettingsError(f"{name} must be {error}, not {_shown(value)}.") from None
     if name in FILE_SETTINGS and isinstance(parsed, Path):
         return (folder / os.path.expanduser(parsed)).absolute()  # noqa: PTH111 (never raises)
     return parsed
 
 
+def _shown(value: Any) -> str:
+    """Quote `value` in a few words on one line."""
+    try:
+        text = " ".join(reprlib.repr(value).split())
+    except ValueError:  # Python refuses to print an integer of thousands of digits
+        return "so large a number"
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
 def resolve(command: Command, defaults: Layer, *layers: Layer) -> Settings:
     """Return the settings for `command`, each layer beating those before it."""
-    base = dict.fromkeys(SPECS) | dict(defaults.values)
+    base: dict[str, Any] = dict.fromkeys(SPECS) | dict(defaults.values)
     base["boundary"] = base["boundary"] or ("zero" if command == "blur" else "auto")
     values, sources = dict(base), dict.fromkeys(SPECS, "default")
     kinds = defaults.blur_kinds

@@ -15,15 +15,24 @@ from tvrestore.limits import MAX_RADIUS
 
 Parser: TypeAlias = Callable[[Any], Any]
 
+# NUL, and the surrogates other than those that stand for a name's undecodable bytes.
+_NEVER_IN_A_PATH = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
+
 
 def word(value: Any) -> str | None:
     """Return text as a lower-case word, and None for anything else."""
     return value.strip().lower() if isinstance(value, str) else None
 
 
+def _unwrapped(value: Any) -> Any:
+    """Return a NumPy scalar as the Python value that it holds."""
+    return value.item() if getattr(value, "ndim", None) == 0 else value
+
+
 def _to_float(value: Any) -> float:
     """Return `value` as a float, or NaN, which fails every range check."""
-    if isinstance(value, bool) or getattr(value, "ndim", 0):
+    value = _unwrapped(value)
+    if isinstance(value, bool) or getattr(value, "ndim", None):
         return math.nan
     try:
         return float(value)
@@ -70,10 +79,11 @@ def choice(*options: str) -> Parser:
 
 def switch(value: Any) -> bool:
     """True or false."""
-    text = str(value).strip().lower()
-    if text not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+    value = _unwrapped(value)
+    meaning = value if isinstance(value, int) else word(value)
+    if meaning not in ("true", "yes", "on", "1", 1, "false", "no", "off", "0", 0):
         raise ValueError("true or false")
-    return text in ("true", "yes", "on", "1")
+    return meaning in ("true", "yes", "on", "1", 1)
 
 
 def per_axis(parse_one: Parser) -> Parser:
@@ -116,9 +126,9 @@ def file_or_array(value: Any) -> Any:
     """A file's `Path`, or an array or nested list as it is; its numbers are checked on loading."""
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
-    if isinstance(value, str) and value.strip() and "\0" not in value:
+    if isinstance(value, str) and value.strip() and not _NEVER_IN_A_PATH.search(value):
         return Path(value)
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple) or getattr(value, "ndim", None):
         return value
     raise ValueError("a file name or an array")
 
@@ -152,7 +162,8 @@ def cross_channel(value: Any) -> Any:
     """`paper`, rows written as `a,b;c,d`, a file or an array."""
     if word(value) == "paper":
         return [[0.7, 0.2, 0.1], [0.25, 0.5, 0.25], [0.15, 0.1, 0.75]]
-    if isinstance(value, str) and (";" in value or re.fullmatch(r"[-+\d.,eE\s]+", value)):
+    is_text = isinstance(value, str) and not Path(value).is_absolute()
+    if is_text and (";" in value or re.fullmatch(r"[-+\d.,eE\s]+", value)):
         rows = [re.split(r"\s*,\s*|\s+", row.strip()) for row in value.split(";") if row.strip()]
         matrix = [[_to_float(entry) for entry in row] for row in rows]
         if not matrix or any(

@@ -179,7 +179,7 @@ class Settings:
         "solver", choice("single", "double"), "KIND", "single or double. [default: single]"
     )
 
-    sources: Mapping[str, str]
+    sources: Mapping[str, str] = field(kw_only=True)
     """Where each value came from: a layer's name, or "auto" for one that was chosen."""
 
     def given(self, name: str) -> bool:

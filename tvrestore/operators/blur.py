@@ -1,0 +1,70 @@
+"""A blur as a description, and the cheapest operator that applies it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvrestore.arrays import Array, Shape
+from tvrestore.operators.base import Chain, Operator
+from tvrestore.operators.channels import ChannelMix
+from tvrestore.operators.convolution import Convolution
+from tvrestore.operators.kernels import separate
+from tvrestore.operators.toeplitz import Factors, Toeplitz
+
+# Up to these radii, bands beat the FFT. Without wrapping, the FFT also pays for padding.
+_BAND_RADIUS_PERIODIC, _BAND_RADIUS = 16, 128
+
+
+@dataclass(frozen=True, eq=False)
+class Blur:
+    """H: a centred `kernel` (1 or channels, *odd sizes) or the `factors` (H2, H1), then `mixing`."""
+
+    kernel: Array | None
+    boundary: str
+    mixing: Array | None = None
+    factors: tuple[Array, ...] = ()
+
+    @property
+    def radius(self) -> Shape:
+        """The kernel's half-width along each axis."""
+        if self.kernel is None:
+            return (0,) * len(self.factors)
+        return tuple(size // 2 for size in self.kernel.shape[1:])
+
+    @property
+    def periodic(self) -> bool:
+        """Whether the solver's grid wraps. The open boundary is solved on a larger one that does."""
+        return self.boundary in ("periodic", "open")
+
+    def gain(self) -> float:
+        """Return how much H scales a constant image: 1 for a blur that keeps the brightness."""
+        if self.kernel is None:
+            gain = math.prod(_brightening(factor) for factor in self.factors)
+        else:
+            gain = abs(self.kernel.sum()) / len(self.kernel)
+        return float(gain if self.mixing is None else gain * _brightening(self.mixing)) or 1.0
+
+    def restored_shape(self, observed: Shape) -> Shape:
+        """Return the shape of X, given that of B."""
+        if self.kernel is not None:
+            return observed
+        return (observed[0], *(factor.shape[1] for factor in self.factors))
+
+    def spatial(self) -> Operator:
+        """Return the operator that blurs within each channel."""
+        if self.kernel is None:
+            return Factors(self.factors)
+        boundary = "periodic" if self.periodic else self.boundary
+        narrow = max(self.radius) <= (_BAND_RADIUS_PERIODIC if self.periodic else _BAND_RADIUS)
+        taps = separate(self.kernel[0]) if narrow and len(self.kernel) == 1 else None
+        return Convolution(self.kernel, boundary) if taps is None else Toeplitz(taps, boundary)
+
+    def operator(self) -> Operator:
+        """Return H."""
+        spatial = self.spatial()
+        return spatial if self.mixing is None else Chain(spatial, ChannelMix(self.mixing))
+
+
+def _brightening(matrix: Array) -> float:
+    return float(np.abs(matrix).sum(axis=1).max())

@@ -1,0 +1,25 @@
+"""Maps across the channels, the same at every pixel."""
+
+import numpy as np
+
+from tvrestore.arrays import Array
+from tvrestore.operators.axes import along, multiply_along
+from tvrestore.operators.base import Operator
+from tvrestore.operators.bases import Basis
+
+
+class ChannelMix(Operator):
+    """Row i of a k×k matrix makes channel i."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+
+    def apply(self, x: Array) -> Array:
+        return multiply_along(self.matrix, x, -x.ndim)
+
+    def adjoint(self, y: Array) -> Array:
+        return multiply_along(self.matrix.T, y, -y.ndim)
+
+    def power(self, basis: Basis) -> Array:
+        images = self.matrix if basis.channels is None else self.matrix @ basis.channels
+        return along(np.sum(images**2, axis=0), -1 - len(basis.axes))

@@ -1,0 +1,73 @@
+"""Convolution with any kernel, through the FFT."""
+
+import numpy as np
+
+from tvrestore.arrays import Array, Shape
+from tvrestore.operators.axes import at, fold
+from tvrestore.operators.base import Operator
+from tvrestore.operators.bases import Basis, Fourier, Waves, fast_size, is_awkward
+
+
+class Convolution(Operator):
+    """True convolution with a centred kernel of shape (1 or channels, *odd sizes)."""
+
+    local = False
+
+    def __init__(self, kernel: Array, boundary: str) -> None:
+        self.kernel, self.boundary = kernel, boundary
+        self.reach = max(kernel.shape[1:]) // 2
+        self.periodic = boundary == "periodic"
+        self._axes = range(1 - kernel.ndim, 0)
+        self._responses: dict[tuple[Shape, str], Array] = {}
+
+    def response(self, x: Array) -> Array:
+        """Return the frequency response on a periodic grid with the size and precision of `x`."""
+        key = (x.shape[1:], x.dtype.char)
+        if key not in self._responses:
+            response = Fourier(x.shape[1:], None).response(self.kernel)
+            self._responses[key] = response.astype(np.result_type(x.dtype, np.complex64))
+        return self._responses[key]
+
+    def apply(self, x: Array) -> Array:
+        if self._wraps_by_itself(x):
+            return self._filter(x, adjoint=False)
+        grid = self._embed(x)
+        for axis in self._axes:
+            margin, sources = self._margin(x.shape[axis], axis)
+            grid[at(axis, margin)] = grid[at(axis, sources)]
+        return self._filter(grid, adjoint=False)[tuple(map(slice, x.shape))].copy()
+
+    def adjoint(self, y: Array) -> Array:
+        if self._wraps_by_itself(y):
+            return self._filter(y, adjoint=True)
+        grid = self._filter(self._embed(y), adjoint=True)
+        for axis in self._axes:
+            for position, source in zip(*self._margin(y.shape[axis], axis), strict=True):
+                grid[at(axis, source)] += grid[at(axis, position)]
+        return grid[tuple(map(slice, y.shape))].copy()
+
+    def power(self, basis: Basis) -> Array:
+        assert isinstance(basis, Waves)
+        return np.asarray(np.abs(basis.response(self.kernel)) ** 2)
+
+    def _wraps_by_itself(self, x: Array) -> bool:
+        return self.periodic and not any(map(is_awkward, x.shape[1:]))
+
+    def _embed(self, x: Array) -> Array:
+        """Put `x` in the corner of a grid of zeros with room for the kernel's reach."""
+        sizes = [fast_size(x.shape[axis] + self.kernel.shape[axis] - 1) for axis in self._axes]
+        grid = np.zeros((len(x), *sizes), x.dtype)
+        grid[tuple(map(slice, x.shape))] = x
+        return grid
+
+    def _margin(self, size: int, axis: int) -> tuple[Array, Array]:
+        """Return the lines just past the frame that the boundary fills, and the lines they copy."""
+        r = 0 if self.boundary == "zero" else self.kernel.shape[axis] // 2
+        positions = np.r_[-r:0, size : size + r].astype(int)
+        return positions, fold(positions, size, self.boundary)
+
+    def _filter(self, x: Array, *, adjoint: bool) -> Array:
+        fourier, response = Fourier(x.shape[1:], None), self.response(x)
+        spectrum = fourier.analyse(x)
+        spectrum *= response.conj() if adjoint else response
+        return fourier.synthesise(spectrum)

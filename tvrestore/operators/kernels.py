@@ -1,0 +1,79 @@
+"""Point spread functions: the built-in shapes, and facts about any kernel."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tvrestore.arrays import Array
+
+
+def gaussian_taps(sigma: float, r: int) -> Array:
+    """Return the paper's Toeplitz entries, exp(−i²/2σ²) / (σ√2π) for |i| ≤ r."""
+    if sigma < 1e-6:
+        return np.ones(1)
+    return np.exp(-0.5 * (np.arange(-r, r + 1) / sigma) ** 2) / (sigma * math.sqrt(2 * math.pi))
+
+
+def outer(taps: Sequence[Array]) -> Array:
+    """Return the kernel that has `taps` along each axis."""
+    return functools.reduce(np.multiply.outer, taps)
+
+
+def motion(length: float, degrees: float) -> Array:
+    """Return an even stroke through the centre, at an angle anticlockwise from the horizontal."""
+    r = math.ceil(length / 2)
+    count = 64 * r
+    along = length * ((np.arange(count) + 0.5) / count - 0.5)
+    angle = math.radians(degrees)
+    kernel = np.zeros((2 * r + 1, 2 * r + 1))
+    # Eight parallel lines give the stroke the width of one pixel.
+    for across in (np.arange(8) + 0.5) / 8 - 0.5:
+        rows = r + np.rint(across * math.cos(angle) - along * math.sin(angle)).astype(int)
+        columns = r + np.rint(across * math.sin(angle) + along * math.cos(angle)).astype(int)
+        np.add.at(kernel, (rows, columns), 1)
+    return kernel / kernel.sum()
+
+
+def disk(radius: float) -> Array:
+    """Return the blur of a lens out of focus: each pixel weighs the share of it inside a circle."""
+    r, slices = math.ceil(radius), 64
+    heights = np.abs(np.arange(-r, r + 1))[:, np.newaxis]
+    kernel = np.zeros((2 * r + 1, 2 * r + 1))
+    for offset in (np.arange(slices) + 0.5) / slices - 0.5:
+        chord = np.sqrt(np.maximum(radius**2 - (np.arange(-r, r + 1) + offset) ** 2, 0))
+        kernel += np.maximum(
+            np.minimum(chord, heights + 0.5) - np.maximum(-chord, heights - 0.5), 0
+        )
+    kernel += kernel.T
+    return kernel / kernel.sum() if radius > 0.5 else np.ones((1, 1))
+
+
+def centred(kernel: Array) -> Array:
+    """Return a (channels, *space) kernel at the least odd size that keeps index n//2 central."""
+    kernel = np.pad(kernel, [(0, 0)] + [(0, 1 - size % 2) for size in kernel.shape[1:]])
+    window = [slice(None)]
+    for axis, size in enumerate(kernel.shape[1:], 1):
+        used = np.flatnonzero(np.moveaxis(kernel, axis, 0).reshape(size, -1).any(axis=1))
+        r = int(np.abs(used - size // 2).max(initial=0))
+        window.append(slice(size // 2 - r, size // 2 + r + 1))
+    return kernel[tuple(window)]
+
+
+def separate(kernel: Array) -> list[Array] | None:
+    """Return one set of taps per axis whose outer product is `kernel`, or None if there is none."""
+    peak = np.unravel_index(np.abs(kernel).argmax(), kernel.shape)
+    taps = [kernel[(*peak[:a], slice(None), *peak[a + 1 :])] for a in range(kernel.ndim)]
+    taps = [taps[0], *(line / kernel[peak] for line in taps[1:])]
+    return taps if _same(outer(taps), kernel) else None
+
+
+def is_symmetric(kernel: Array) -> bool:
+    """Say whether a (channels, *space) kernel is its own mirror image along every axis."""
+    return all(_same(np.flip(kernel, axis), kernel) for axis in range(1, kernel.ndim))
+
+
+def _same(a: Array, b: Array) -> bool:
+    """Compare two kernels to the precision of a float32 file."""
+    return bool(np.abs(a - b).sum() <= 2e-7 * np.abs(b).sum())

@@ -1,0 +1,81 @@
+"""The alternating direction method: the one loop behind every model and both solvers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from tvrestore.arrays import Array
+from tvrestore.solver.splits import Split, System, objective
+from tvrestore.solver.strips import relative_change
+
+
+class XStep(Protocol):
+    """A way to solve A(X) = E, exactly or not."""
+
+    def solve(self) -> tuple[Array, dict[Split, Array]]:
+        """Return a new X, and K(X) for any split where that came cheaply with it."""
+
+
+class Progress(NamedTuple):
+    """What a callback learns after each iteration."""
+
+    iteration: int
+    max_iter: int
+    change: float
+    tol: float
+
+
+Callback = Callable[[Progress], object]
+
+
+@dataclass
+class Outcome:
+    """How a solve went."""
+
+    converged: bool = False
+    objective: float = 0.0
+    changes: list[float] = field(default_factory=list)
+    objectives: list[float] = field(default_factory=list)
+
+    @property
+    def iterations(self) -> int:
+        """The number of X-steps taken."""
+        return len(self.changes)
+
+
+def adm(
+    system: System,
+    x_step: XStep,
+    x: Array,
+    *,
+    relaxation: float,
+    tol: float,
+    max_iter: int,
+    callback: Callback | None = None,
+    trace: bool = False,
+) -> tuple[Array, Outcome]:
+    """Minimise Σ f(K(X)) over the system's terms. With α the relaxation, each iteration does:
+
+        X = A⁻¹(E)                      by `x_step`
+        stop if ‖X − X_previous‖ / ‖X_previous‖ < tol
+        V = V + α·(K(X) − Y)            for each split, where V = Y + Z/β
+        Y = shrink(V)
+
+    With α = 1 these are the paper's Algorithms 1 and 2. `trace` records every objective.
+    """
+    outcome = Outcome()
+    for iteration in range(1, max_iter + 1):
+        previous, (x, known) = x, x_step.solve()
+        change = relative_change(x, previous)
+        del previous
+        outcome.changes.append(change)
+        if trace:
+            outcome.objectives.append(objective(system.terms, x))
+        if callback:
+            callback(Progress(iteration, max_iter, change, tol))
+        outcome.converged = change < tol
+        if outcome.converged:
+            break
+        for split in system.splits:
+            split.update(x, relaxation, known.pop(split, None))
+    return x, outcome

@@ -1,0 +1,129 @@
+"""What the ADM keeps for each term between iterations, and the linear system that they set."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from tvrestore.arrays import Array
+from tvrestore.operators.axes import at
+from tvrestore.operators.base import Operator
+from tvrestore.solver.strips import Strip, each, strips_of
+from tvrestore.solver.terms import SquaredFit, Term
+
+
+class Split:
+    """A term's variable Y ≈ K(X), and V = Y + Z/β in place of its multiplier Z.
+
+    For the fit, the paper calls these R and W, and the penalty ρ.
+    """
+
+    def __init__(self, term: Term, x: Array) -> None:
+        self.term = term
+        self.y = term.start(x)
+        self.v = self.y.copy()
+
+    def target(self, rows: tuple[slice, ...] = (slice(None),)) -> Array:
+        """Return Y − Z/β, towards which the X-step draws K(X)."""
+        target = self.y[rows] - self.v[rows]
+        target += self.y[rows]
+        return target
+
+    def update(self, x: Array, relaxation: float, kx: Array | None = None) -> None:
+        """Do V += α·(K(X) − Y) and Y = shrink(V): the paper's updates of Y and Z when α = 1."""
+        operator, region = self.term.operator, self.term.region
+        read, strips = _in_strips(operator, x, kx)
+
+        def update_strip(strip: Strip) -> None:
+            step, v, y = read(strip), self.v[strip.rows], self.y[strip.rows]
+            step -= y
+            step *= relaxation
+            v += step
+            self.term.shrink(v, strip.rows, out=y)
+
+        each(update_strip, strips)
+        for axis, inside in enumerate(region or (), 1 - x.ndim):
+            for outside in (at(axis, slice(inside.start)), at(axis, slice(inside.stop, None))):
+                self.y[outside] = self.v[outside]
+
+
+def _in_strips(
+    operator: Operator, x: Array, kx: Array | None = None
+) -> tuple[Callable[[Strip], Array], list[Strip]]:
+    """Return a function that gives K(X) on a strip, and the strips that cover K(X)."""
+    if kx is None and operator.local:
+
+        def read(strip: Strip) -> Array:
+            wide, inner = strip.widened(operator)
+            return operator.apply(x[wide])[inner]
+
+        return read, strips_of(x.shape, operator.reach)
+    whole = operator.apply(x) if kx is None else kx
+    return (lambda strip: whole[strip.rows]), strips_of(whole.shape)
+
+
+def objective(terms: Sequence[Term], x: Array) -> float:
+    """Return the sum of the terms at X."""
+    return sum(_cost(term, x) for term in terms)
+
+
+def _cost(term: Term, x: Array) -> float:
+    read, strips = _in_strips(term.operator, x)
+
+    def by_row(strip: Strip) -> Array:
+        cost = term.cost(read(strip), strip.rows)
+        if term.region:
+            cost = cost[(..., slice(None), *term.region[1:])]
+        lines = cost.sum(axis=-1).astype(float)
+        return np.moveaxis(lines, 2 - x.ndim, 0).reshape(cost.shape[1 - x.ndim], -1).sum(axis=1)
+
+    rows = np.concatenate(each(by_row, strips))
+    return float(rows[term.region[0] if term.region else slice(None)].sum())
+
+
+class System:
+    """The X-step's equation A(X) = E, with A = Σ β·KᵀK and E = Σ Kᵀ(β·Y − Z) over the terms.
+
+    A plain L2 fit needs no split: it adds 2·HᵀH to A and the constant 2·Hᵀ(B) to E.
+    """
+
+    def __init__(self, terms: Sequence[Term], x: Array) -> None:
+        self.terms = terms
+        self.splits = [Split(term, x) for term in terms if not _is_quadratic(term)]
+        self._shape, self._dtype = x.shape, x.dtype
+        self._constant: Array | None = None
+        for term in terms:
+            if isinstance(term, SquaredFit) and _is_quadratic(term):
+                self._constant = 2 * term.operator.adjoint(term.observed)
+
+    def apply(self, x: Array) -> Array:
+        """Return A(X)."""
+        total = np.zeros(x.shape, x.dtype)
+        for term in self.terms:
+            total += term.penalty * term.operator.adjoint(term.operator.apply(x))
+        return total
+
+    def right_side(self, without: Split | None = None) -> Array:
+        """Return E, or E less the share of one split."""
+        splits = [split for split in self.splits if split is not without]
+        local = [split for split in splits if split.term.operator.local]
+        total = np.empty(self._shape, self._dtype)
+
+        def add_up(strip: Strip) -> None:
+            rows = total[strip.rows]
+            rows[...] = 0 if self._constant is None else self._constant[strip.rows]
+            for split in local:
+                wide, inner = strip.widened(split.term.operator)
+                share = split.term.operator.adjoint(split.target(wide))[inner]
+                share *= split.term.penalty
+                rows += share
+
+        each(add_up, strips_of(self._shape, max(split.term.operator.reach for split in local)))
+        for split in splits:
+            if split not in local:
+                total += split.term.penalty * split.term.operator.adjoint(split.target())
+        return total
+
+
+def _is_quadratic(term: Term) -> bool:
+    whole = isinstance(term, SquaredFit) and term.missing is None and term.region is None
+    return whole and term.penalty == 2

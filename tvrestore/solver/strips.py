@@ -1,0 +1,108 @@
+"""Work on a frame in strips of rows that fit the cache, shared among threads."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+import numpy as np
+import scipy.fft
+from threadpoolctl import ThreadpoolController
+
+from tvrestore.arrays import Array, Shape, Window
+from tvrestore.operators.axes import at
+from tvrestore.operators.base import Operator
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_STRIP_SAMPLES = 2**16
+_SAMPLES_PER_THREAD = 2**18  # with fewer, handing work over costs more than it saves
+_team: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", default=None)
+_libraries = functools.cache(ThreadpoolController)
+
+
+@contextmanager
+def using_threads(threads: int, samples: int) -> Iterator[None]:
+    """Share strips and transforms among up to `threads`, and keep BLAS from adding its own."""
+    count = max(1, min(threads, samples // _SAMPLES_PER_THREAD))
+    with (
+        _libraries().limit(limits=1, user_api="blas"),
+        scipy.fft.set_workers(count),
+        ThreadPoolExecutor(max(1, count - 1)) as pool,
+    ):
+        token = _team.set((pool, count))
+        try:
+            yield
+        finally:
+            _team.reset(token)
+
+
+def each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Map `work` over `items`, each thread taking one run of them."""
+    team = _team.get()
+    if team is None or team[1] == 1:
+        return [work(item) for item in items]
+    pool, count = team
+    runs = [items[len(items) * i // count : len(items) * (i + 1) // count] for i in range(count)]
+    others = [pool.submit(list, map(work, run)) for run in runs[1:]]
+    return [*map(work, runs[0]), *(result for other in others for result in other.result())]
+
+
+class Strip:
+    """Rows `start` to `stop` of a frame of shape `shape`; in a volume, planes."""
+
+    def __init__(self, start: int, stop: int, shape: Shape) -> None:
+        self._start, self._stop, self._size, self._axis = start, stop, shape[1], 1 - len(shape)
+        self.rows = at(self._axis, slice(start, stop))
+
+    def widened(self, operator: Operator) -> tuple[Window, Window]:
+        """Return the rows that a local operator reads, and where this strip lies among them."""
+        reach = operator.reach if self._stop - self._start < self._size else 0
+        start, stop = self._start - reach, self._stop + reach
+        if operator.periodic and (start < 0 or stop > self._size):
+            wide = at(self._axis, np.arange(start, stop) % self._size)
+        else:
+            start = max(start, 0)
+            wide = at(self._axis, slice(start, stop))
+        return wide, at(self._axis, slice(self._start - start, self._stop - start))
+
+
+def strips_of(shape: Shape, reach: int = 0) -> list[Strip]:
+    """Cut a frame evenly, into strips tall enough that `reach` more rows add little."""
+    height = max(_STRIP_SAMPLES * shape[1] // math.prod(shape), 12 * reach, 1)
+    count = max(1, shape[1] // height)
+    edges = [shape[1] * i // count for i in range(count + 1)]
+    return [Strip(edges[i], edges[i + 1], shape) for i in range(count)]
+
+
+def dot(a: Array, b: Array) -> float:
+    """Return the Frobenius inner product ⟨A, B⟩."""
+    return float(np.vdot(a, b))
+
+
+def norm(a: Array) -> float:
+    """Return the Frobenius norm ‖A‖."""
+    return math.sqrt(dot(a, a))
+
+
+def _runs(*arrays: Array) -> list[list[Array]]:
+    """Cut contiguous arrays alike into flat runs that fit the cache."""
+    flat = [array.reshape(-1) for array in arrays]
+    starts = range(0, flat[0].size, 2 * _STRIP_SAMPLES)
+    return [[array[start : start + 2 * _STRIP_SAMPLES] for array in flat] for start in starts]
+
+
+def add_scaled(total: Array, scale: float, x: Array) -> None:
+    """Add `scale·x` to the contiguous `total` in place, with no temporary of their size."""
+    each(lambda run: np.add(run[0], scale * run[1], out=run[0]), _runs(total, x))
+
+
+def relative_change(x: Array, previous: Array) -> float:
+    """Return ‖X − X_previous‖ / ‖X_previous‖, taking no change from zero as 0 and any as 1."""
+    parts = each(lambda run: (norm(run[0] - run[1]), norm(run[1])), _runs(x, previous))
+    change, size = (math.hypot(*column) for column in zip(*parts, strict=True))
+    return change / size if size else float(change > 0)

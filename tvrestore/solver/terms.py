@@ -1,0 +1,147 @@
+"""The terms f(K(X)) that an objective adds up. Each brings its operator K and its shrinkage."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from tvrestore.arrays import Array, Window
+from tvrestore.operators.base import Operator
+
+
+@dataclass(frozen=True, eq=False)
+class Term(ABC):
+    """A term, split off as Y = K(X) and held to it by `penalty`: the paper's β or ρ."""
+
+    operator: Operator
+    penalty: float
+    region: Window | None
+    """The part of space that the term charges for; None for all of it."""
+
+    def start(self, x: Array) -> Array:
+        """Return the first Y, for an X shaped like `x`."""
+        corner = self.operator.apply(x[(slice(None), *[slice(1)] * (x.ndim - 1))])
+        return np.zeros((*corner.shape[: -x.ndim], *x.shape), x.dtype)
+
+    @abstractmethod
+    def shrink(self, v: Array, rows: Window, out: Array) -> None:
+        """Put in `out` the Y that minimises f(Y) + penalty/2·‖Y − V‖², on these rows."""
+
+    @abstractmethod
+    def cost(self, kx: Array, rows: Window) -> Array:
+        """Return f sample by sample, on these rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Variation(Term):
+    """`weight` times the summed lengths of differences, stacked as (components, channels, *space).
+
+    A length runs over the components if `isotropic`, and over the channels if `coupled`.
+    """
+
+    weight: float
+    isotropic: bool
+    coupled: bool
+
+    def shrink(self, v: Array, rows: Window, out: Array) -> None:
+        """Shorten each vector of differences by weight/penalty."""
+        threshold = max(self.weight / self.penalty, 1e-30)
+        if not (self.isotropic or self.coupled):
+            np.subtract(v, v.clip(-threshold, threshold), out=out)
+            return
+        kept = self._lengths(v)
+        kept.clip(threshold, np.inf, out=kept)
+        np.divide(threshold, kept, out=kept)
+        np.subtract(1, kept, out=kept)
+        np.multiply(v, kept, out=out)
+
+    def cost(self, kx: Array, rows: Window) -> Array:
+        return self.weight * self._lengths(kx)
+
+    def _lengths(self, v: Array) -> Array:
+        squares = v * v
+        if self.isotropic:
+            for component in squares[1:]:
+                squares[0] += component
+            squares = squares[:1]
+        if self.coupled:
+            squares = squares.sum(axis=1, keepdims=True)
+        return np.asarray(np.sqrt(squares, out=squares))
+
+
+@dataclass(frozen=True, eq=False)
+class NonNegative(Term):
+    """The constraint X ≥ 0."""
+
+    def shrink(self, v: Array, rows: Window, out: Array) -> None:
+        v.clip(0, np.inf, out=out)
+
+    def cost(self, kx: Array, rows: Window) -> Array:
+        return np.zeros_like(kx)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Term):
+    """A measure of how far R = H(X) is from B, over the samples that aren't `missing`."""
+
+    observed: Array
+    missing: Array | None
+
+    def start(self, x: Array) -> Array:
+        return self.observed.copy()
+
+    def shrink(self, v: Array, rows: Window, out: Array) -> None:
+        pull = self._pull(v, self.observed[rows])
+        if self.missing is not None:
+            pull *= ~self.missing[rows]
+        np.subtract(v, pull, out=out)
+
+    def cost(self, kx: Array, rows: Window) -> Array:
+        misfit = self._misfit(kx, self.observed[rows])
+        return misfit if self.missing is None else misfit * ~self.missing[rows]
+
+    @abstractmethod
+    def _pull(self, v: Array, b: Array) -> Array:
+        """Return V − R, where R minimises the misfit plus ρ/2·‖R − V‖²."""
+
+    @abstractmethod
+    def _misfit(self, r: Array, b: Array) -> Array: ...
+
+
+class AbsoluteFit(Fit):
+    """L1, for impulses: R = B + shrink(V − B, 1/ρ)."""
+
+    def _pull(self, v: Array, b: Array) -> Array:
+        pull = v - b
+        return np.asarray(pull.clip(-1 / self.penalty, 1 / self.penalty, out=pull))
+
+    def _misfit(self, r: Array, b: Array) -> Array:
+        return np.asarray(np.abs(r - b))
+
+
+class SquaredFit(Fit):
+    """L2, for Gaussian noise, with no factor ½."""
+
+    def _pull(self, v: Array, b: Array) -> Array:
+        return np.asarray((v - b) * (2 / (2 + self.penalty)))
+
+    def _misfit(self, r: Array, b: Array) -> Array:
+        return np.asarray((r - b) ** 2)
+
+
+class PoissonFit(Fit):
+    """The Kullback-Leibler divergence R − B + B·log(B/R), for photon noise."""
+
+    def _pull(self, v: Array, b: Array) -> Array:
+        # R is the positive root of ρR² + (1 − ρV)R − B.
+        half = (v - 1 / self.penalty) / 2
+        return np.asarray(v - half - np.sqrt(half * half + b / self.penalty))
+
+    def _misfit(self, r: Array, b: Array) -> Array:
+        r = np.maximum(r, 1e-12)
+        return np.asarray(r - b + b * np.log(np.maximum(b, 1e-12) / r))
+
+
+FitName = Literal["l1", "l2", "kl"]
+FITS: dict[str, type[Fit]] = {"l1": AbsoluteFit, "l2": SquaredFit, "kl": PoissonFit}

@@ -64,6 +64,7 @@ class BoundedGKS:
     """
 
     _KEPT, _MOST_STEPS, _REDUCTION, _REFRESH = 2, 60, 0.3, 16
+    _FIRST = 1e-5
 
     def __init__(self, system: System, preconditioner: Preconditioner, x: Array) -> None:
         self._system, self._preconditioner = system, preconditioner
@@ -75,7 +76,7 @@ class BoundedGKS:
             self._ax = self._system.apply(self._x)
         x, residual = self._x.copy(), self._system.right_side()
         add_scaled(residual, -1, self._ax)
-        goal = self._REDUCTION * norm(residual)
+        goal = (self._REDUCTION if self._calls > 1 else self._FIRST) * norm(residual)
         kept: deque[tuple[Array, Array, float]] = deque(maxlen=self._KEPT - 1)
         for _ in range(self._MOST_STEPS):
             p, ap = self._preconditioner.direction(residual)

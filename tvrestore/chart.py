@@ -104,7 +104,7 @@ def _bars(y: Array, x: Array) -> Array:
 
 def _swatches(y: Array, x: Array) -> Array:
     """Flat patches of colour."""
-    return np.array(_SWATCHES)[(x // 62).astype(int)]
+    return np.take(_SWATCHES, (x // 62).astype(int), axis=0)
 
 
 def _ramp(y: Array, x: Array) -> Array:

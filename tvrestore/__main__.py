@@ -1,0 +1,6 @@
+"""`python -m tvrestore`."""
+
+from tvrestore.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="tvrestore")

@@ -1,0 +1,73 @@
+"""Blur one file, and write the sidecar that tells `deblur` what was done."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from tvrestore import __version__
+from tvrestore.arrays import Array
+from tvrestore.batch.job import Job, Result
+from tvrestore.batch.names import check_destinations
+from tvrestore.chart import draw_chart
+from tvrestore.degrade import blur_kernel
+from tvrestore.files import Picture, read_image, write_image, write_psf, write_sidecar
+from tvrestore.layout import Layout
+from tvrestore.pipeline import Degradation
+
+SAMPLE = Path("tvrestore_sample.png")
+
+
+def write_sample() -> None:
+    """Draw the test chart to `SAMPLE`."""
+    chart, layout = draw_chart(), Layout("YXC")
+    _write(SAMPLE, layout.to_series(chart) / 255, Picture.from_array(chart), layout)
+
+
+def blur_file(job: Job) -> Result:
+    """Write the blurred image, its sidecar, and the cropped reference if the frame shrank."""
+    picture = read_image(job.source)
+    check_destinations(job)
+    scene = Degradation(picture, job.settings)
+    warnings = _write(job.output, scene.blurred, picture, scene.layout, job.request.depth)
+    if job.companion:
+        _write(job.companion, scene.reference, picture, scene.layout)
+    reference = job.companion or job.source
+    write_sidecar(job.output, _sidecar(job) | {"reference": reference.absolute()})
+    kernel = blur_kernel(scene.loaded, scene.sharp.shape[1:]) if job.request.save_psf else None
+    if job.request.save_psf and kernel is not None:
+        write_psf(job.request.save_psf, kernel)
+    settings = scene.settings.plain("blur")
+    record = {
+        "format": 1,
+        "version": __version__,
+        "input": str(job.source),
+        "output": str(job.output),
+        "reference": str(reference),
+        "seconds": time.perf_counter() - scene.started,
+        "warnings": [*scene.warnings, *warnings],
+        "settings": settings,
+        "sources": {name: scene.settings.sources[name] for name in settings},
+    }
+    return Result(job.source, record)
+
+
+def _write(
+    path: Path, series: Array, like: Picture, layout: Layout, depth: str | None = None
+) -> list[str]:
+    """Write `series`, and return warnings of what the format couldn't hold."""
+    with write_image(path, like=like, layout=layout, shape=series.shape, depth=depth) as out:
+        for t, frame in enumerate(series):
+            out[t, tuple(slice(0, length) for length in frame.shape)] = frame
+    return out.warnings
+
+
+def _sidecar(job: Job) -> dict[str, Any]:
+    """Return the settings that describe the written image. Paths stay paths, to be made relative."""
+    values = {
+        name: path if isinstance(path := getattr(job.settings, name), Path) else value
+        for name, value in job.settings.plain("blur").items()
+        if value is not None
+    }
+    if "axes" in values and read_image(job.output).axes:
+        del values["axes"]  # the output names its own, which may be in another order
+    return values

@@ -1,0 +1,61 @@
+"""Which files a call reads and writes, and the rule that it never writes over what it reads."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from pathlib import Path
+
+from tvrestore.batch.inputs import identity
+from tvrestore.batch.job import Job, Request, Result
+from tvrestore.batch.names import has_record, written_by
+from tvrestore.errors import SettingsError
+from tvrestore.files import sidecar_path
+from tvrestore.settings import FILE_SETTINGS
+
+
+def check_clashes(entries: Sequence[Job | Result], request: Request) -> None:
+    """Refuse a call that would replace a file that it reads, or write one file twice."""
+    jobs = [entry for entry in entries if isinstance(entry, Job)]
+    read = {identity(path): role for path, role in _supporting(jobs, request)}
+    read |= {identity(entry.source): "an input" for entry in entries}
+    written: dict[Hashable, str] = {}
+    for path, owner in _claims(jobs, request):
+        key = identity(path)
+        if key in read:
+            raise SettingsError(f"writing {path} would replace {read[key]}. Choose another name.")
+        if key in written:
+            raise SettingsError(
+                f"{written[key]} and {owner} would both be {path}. Rename one of them."
+            )
+        written[key] = owner
+
+
+def not_inputs(entries: Sequence[Job | Result], gathered: set[Path], request: Request) -> set[Path]:
+    """Pick out the entries that a folder or a pattern swept in, though they have another role."""
+    jobs = [entry for entry in entries if isinstance(entry, Job)]
+    roles = [*request.shared_outputs.values(), *(path for path, _ in _supporting(jobs, request))]
+    used = set(map(identity, roles))
+    strays = {path for path in gathered if identity(path) in used}
+    if request.output is None:
+        # The shell expands a pattern itself, and so names the last run's outputs one by one.
+        done = [job for job in jobs if has_record(job.output, request.command)]
+        earlier = {(identity(path.parent), path.name) for job in done for path in written_by(job)}
+        sources = (entry.source for entry in entries)
+        strays |= {path for path in sources if (identity(path.parent), path.name) in earlier}
+    return strays
+
+
+def _supporting(jobs: Sequence[Job], request: Request) -> Iterator[tuple[Path, str]]:
+    """Yield each file that is read but not restored, with its role."""
+    if request.config is not None:
+        yield Path(request.config), "the config"
+    for job in jobs:
+        yield sidecar_path(job.source), "an input's sidecar"
+        for name in FILE_SETTINGS:
+            if isinstance(path := getattr(job.settings, name), Path):
+                yield path, f"the {name} file"
+
+
+def _claims(jobs: Sequence[Job], request: Request) -> Iterator[tuple[Path, str]]:
+    """Yield each file to be written, with what it is for."""
+    for job in jobs:
+        yield from ((path, f"the result of {job.source}") for path in written_by(job))
+    yield from ((path, flag) for flag, path in request.shared_outputs.items())

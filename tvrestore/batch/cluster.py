@@ -1,0 +1,154 @@
+"""Send the numerical work to a Dask cluster. Files are read and written here, never there."""
+
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from tvrestore import __version__, restore
+from tvrestore.arrays import Array
+from tvrestore.batch.budget import PROCESS_BYTES, WORKING_BYTES, room_to_solve
+from tvrestore.batch.engine import LocalEngine, Piece
+from tvrestore.batch.job import Advance, Finished, Jobs, Watch, Work
+from tvrestore.errors import InputError, SettingsError
+from tvrestore.pipeline import Restoration, read_whole
+from tvrestore.restore import Outcome, Plan
+
+_CONNECT_SECONDS = 4.0
+_WORKER_SECONDS = 60.0
+_SHARE_OF_WORKER = 0.6  # Dask pauses a worker at 80% of its limit, and ends it at 95%
+_COPIES_IN_TRANSIT = 4  # a tile, its pickle, its solution and that one's pickle
+
+
+class Cluster:
+    """A connection to a scheduler that has workers."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        workers = self._await_workers()
+        self.slots: int = sum(worker["nthreads"] for worker in workers)
+        self.slot_memory: float = min(
+            (_SHARE_OF_WORKER * (w["memory_limit"] or math.inf) - PROCESS_BYTES) / w["nthreads"]
+            for w in workers
+        )
+        self._check_version()
+
+    def submit(self, function: Callable[..., Any], *args: Any, **keywords: Any) -> Any:
+        """Start a task. Its arguments stay with the scheduler, so it survives a worker's death."""
+        return self._client.submit(function, *args, pure=False, **keywords)
+
+    def result(self, future: Any) -> Any:
+        """Wait for a task, for as long as there are workers to do it."""
+        from distributed import KilledWorker
+
+        while True:
+            try:
+                return future.result(timeout=_CONNECT_SECONDS)
+            except TimeoutError:
+                self._await_workers()
+            except KilledWorker:
+                raise InputError("every worker that tried it died. Lower --max-memory.") from None
+            except Exception as error:
+                if self._client.status == "running" and future.status == "error":
+                    raise
+                raise InputError("the scheduler was lost. Rerun with --skip-existing.") from error
+
+    def run(self, jobs: Jobs, work: Work, count: int, watch: Watch) -> Finished:
+        """Keep `count` files in flight, and yield each job's key and result as it finishes."""
+        pool = ThreadPoolExecutor(count)
+        try:
+            keys = {pool.submit(work, job, partial(watch, key)): key for key, job in jobs.items()}
+            for future in as_completed(keys):
+                yield keys.pop(future), future.result()
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)
+            self._client.close()  # which wakes the threads, so that they remove their part files
+            raise
+        finally:
+            pool.shutdown()
+
+    def _await_workers(self) -> list[dict[str, Any]]:
+        deadline = time.monotonic() + _WORKER_SECONDS
+        while not (workers := self._client.sync(self._client.scheduler.identity)["workers"]):
+            if time.monotonic() > deadline:
+                raise InputError(
+                    "the scheduler has no workers. Start one with dask worker ADDRESS."
+                )
+            time.sleep(0.1)
+        return list(workers.values())
+
+    def _check_version(self) -> None:
+        # Sent as a lambda, which is pickled whole, so that it runs where tvrestore is missing.
+        found = self._client.run(lambda: __import__("tvrestore").__version__, on_error="return")
+        for address, version in found.items():
+            if isinstance(version, str | ImportError) and version != __version__:
+                raise InputError(f"the worker {address} lacks tvrestore {__version__}. Install it.")
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Cluster]:
+    """Connect to the scheduler at `address`."""
+    try:
+        import dask
+        from distributed import Client
+    except ImportError:
+        raise SettingsError('--scheduler needs Dask. Run pip install ".[dask]".') from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+        try:
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except ValueError:
+            raise SettingsError(
+                f"{address} is no address. Give one like tcp://HOST:8786."
+            ) from None
+        except (OSError, RuntimeError, TypeError):
+            raise InputError(
+                f"no Dask scheduler answers at {address}. Check the address that it printed."
+            ) from None
+        try:
+            yield Cluster(client)
+        finally:
+            client.close()
+
+
+@dataclass(frozen=True)
+class ClusterEngine:
+    """Serves one of `files` files in flight, which share `memory` bytes of this process."""
+
+    cluster: Cluster
+    memory: int
+    files: int
+
+    def room(self, held: int) -> int:
+        room_to_solve(self.memory // self.files, held)
+        # The same room as one local job has, and so the same tiles, unless the workers are smaller.
+        return int(min(room_to_solve(self.memory, held), self.cluster.slot_memory))
+
+    def decide(self, restoration: Restoration) -> Plan:
+        frame = restoration.frames[restoration.middle]
+        if _COPIES_IN_TRANSIT * 8 * math.prod(frame.shape) > WORKING_BYTES:
+            return LocalEngine(self.memory, threads=1).decide(restoration)
+        table = restoration.picture.jpeg_table
+        task = partial(restore.decide, read_whole(frame), restoration.loaded, jpeg_table=table)
+        plan: Plan = self.cluster.result(self.cluster.submit(task))
+        return plan
+
+    def solve(
+        self, pieces: Sequence[Piece], plan: Plan, advance: Advance
+    ) -> Iterator[tuple[Array, Outcome]]:
+        waiting, sent, width = deque(pieces), deque[Any](), 1
+        for done in range(1, len(pieces) + 1):
+            while waiting and len(sent) < width:
+                frame, tile = waiting.popleft()
+                samples = tile.read(frame)
+                sent.append(self.cluster.submit(restore.solve, samples, plan))
+                affordable = self.memory // self.files // (2 * _COPIES_IN_TRANSIT * samples.nbytes)
+                width = max(1, min(affordable, 2 * self.cluster.slots))
+            advance((done - 1) / len(pieces))
+            yield self.cluster.result(sent.popleft())

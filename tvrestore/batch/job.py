@@ -1,0 +1,93 @@
+"""What a command asks for, one input's share of it, and how that turned out."""
+
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from tvrestore.batch.budget import OverBudget
+from tvrestore.errors import InputError, SettingsError
+from tvrestore.report import Preview, failure_record
+from tvrestore.settings import Command, Settings
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of a command that are not settings."""
+
+    command: Command
+    output: Path | None = None
+    out_dir: Path | None = None
+    format: str | None = None
+    depth: str | None = None
+    config: str | None = None
+    report: Path | None = None
+    plot: Path | None = None
+    save_psf: Path | None = None
+    jobs: int | None = None
+    skip_existing: bool = False
+    max_memory: int | None = None
+    scheduler: str | None = None
+
+    @property
+    def shared_outputs(self) -> dict[str, Path]:
+        """The files that the call writes once, by their flags."""
+        paths = {"--report": self.report, "--plot": self.plot, "--save-psf": self.save_psf}
+        return {flag: path for flag, path in paths.items() if path}
+
+    @property
+    def wants_page(self) -> bool:
+        """Whether the report is HTML, which shows a preview of each image."""
+        return self.report is not None and self.report.suffix.lower() == ".html"
+
+
+@dataclass(frozen=True)
+class Job:
+    """One input, where its result goes, and its settings with the sidecar's among them."""
+
+    source: Path
+    output: Path
+    companion: Path | None
+    """The estimated PSF of `deblur`, or the cropped reference of `blur`."""
+    settings: Settings
+    request: Request
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Result:
+    """The record of one input. If it failed, `error` is the kind of fault."""
+
+    source: Path
+    record: dict[str, Any]
+    preview: Preview | None = None
+    error: type[InputError] | None = None
+
+    @classmethod
+    def failure(cls, source: Path, error: Exception) -> "Result":
+        """Record that `error` cost `source` its result."""
+        kind = type(error) if isinstance(error, SettingsError | OverBudget) else InputError
+        return cls(source, failure_record(source, _explain(error)), error=kind)
+
+
+Jobs: TypeAlias = Mapping[int, Job]
+"""Jobs by their places among the inputs."""
+
+Finished: TypeAlias = Generator[tuple[int, Result], None, None]
+"""Each job's place and result, as it finishes. Closing it stops the work."""
+
+Advance: TypeAlias = Callable[[float], None]
+"""Told the share of one job that is done."""
+
+Watch: TypeAlias = Callable[[int, float], None]
+"""Told a job's place, and the share of it that is done."""
+
+Work: TypeAlias = Callable[[Job, Advance], Result]
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "the memory ran out. Free some, or give deblur a smaller --max-memory."
+    return " ".join(f"unexpected {type(error).__name__}: {error}".split())

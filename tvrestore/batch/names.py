@@ -1,0 +1,86 @@
+"""The names of the files that a job writes."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from tvrestore.batch.job import Job, Request
+from tvrestore.errors import SettingsError
+from tvrestore.files import check_writable, read_image, sidecar_path
+from tvrestore.limits import MAX_CONFIG_BYTES
+from tvrestore.settings import Command, Settings
+
+_TAGS = {"blur": "_blurred", "deblur": "_restored"}
+_CERTAIN_SUFFIXES = {".png": ".png", ".jpg": ".png", ".jpeg": ".png", ".npy": ".npy"}
+
+
+def output_path(source: Path, request: Request) -> Path:
+    """Name the result of `source`."""
+    if request.output and request.output.suffix:
+        return request.output
+    suffix = f".{request.format}" if request.format else _lossless_suffix(source)
+    if request.output:
+        return request.output.with_suffix(suffix)
+    return (request.out_dir or source.parent) / f"{source.stem}{_TAGS[request.command]}{suffix}"
+
+
+def _lossless_suffix(source: Path) -> str:
+    """Return the suffix that keeps all of `source`, opening it only if its name doesn't tell."""
+    return _CERTAIN_SUFFIXES.get(source.suffix) or read_image(source).suffix
+
+
+def record_path(output: Path) -> Path:
+    """Name the report that goes beside a restored image."""
+    return output.with_name(f"{output.name}.json")
+
+
+def companion_path(source: Path, output: Path, settings: Settings, command: Command) -> Path | None:
+    """Name the estimated PSF or the cropped reference, if the job makes one."""
+    if command == "blur" and settings.boundary == "open":
+        return output.with_name(f"{output.name}.reference{_lossless_suffix(source)}")
+    if isinstance(settings.psf, str) and settings.psf.startswith("auto"):
+        return output.with_name(f"{output.name}.psf.npy")
+    return None
+
+
+def written_by(job: Job) -> list[Path]:
+    """List the output of `job` and the files that go beside it."""
+    record = sidecar_path if job.request.command == "blur" else record_path
+    return [path for path in (job.output, record(job.output), job.companion) if path]
+
+
+def check_destinations(job: Job) -> None:
+    """Raise now, rather than after the work, if a file of `job` cannot be written."""
+    for path in written_by(job):
+        check_writable(path)
+    if job.request.save_psf and job.settings.h1 is not None:
+        raise SettingsError("h1 and h2 are matrices, not a PSF. Leave out --save-psf.")
+
+
+def untagged_stem(source: Path) -> str:
+    """Return the stem of the image that `blur` made `source` from."""
+    return source.stem.removesuffix(_TAGS["blur"])
+
+
+def is_earlier_output(path: Path, command: Command) -> bool:
+    """Say whether, by its name or by the record beside it, `path` is something `command` wrote."""
+    return (
+        path.stem.endswith((_TAGS[command], ".psf", ".reference"))
+        or has_record(path, command)
+        or (command == "blur" and is_earlier_output(path, "deblur"))
+    )
+
+
+def has_record(path: Path, command: Command) -> bool:
+    """Say whether `command` left its sidecar or report beside `path`."""
+    return sidecar_path(path).is_file() if command == "blur" else bool(earlier_record(path))
+
+
+def earlier_record(output: Path) -> dict[str, Any]:
+    """Return the report beside `output`, or nothing if that file is missing or not a report."""
+    try:
+        with record_path(output).open("rb") as file:
+            record = json.loads(file.read(MAX_CONFIG_BYTES))
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return record if isinstance(record, dict) and {"settings", "sources"} <= record.keys() else {}

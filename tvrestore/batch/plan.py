@@ -1,0 +1,118 @@
+"""Turn a call into jobs, finding every fault that can be found before work starts."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tvrestore.batch import names
+from tvrestore.batch.clashes import check_clashes, not_inputs
+from tvrestore.batch.inputs import ReferenceFolder, expand, identity
+from tvrestore.batch.job import Job, Request, Result
+from tvrestore.errors import InputError, SettingsError
+from tvrestore.files import check_writable, config_layer, default_layer, load_arrays, read_sidecar
+from tvrestore.report import check_plot
+from tvrestore.settings import Layer, resolve
+
+
+@dataclass(frozen=True)
+class Batch:
+    """An entry for each input, in order: its job, or its result if that is already settled."""
+
+    request: Request
+    entries: list[Job | Result]
+    left_out: list[Path]
+    """Images passed over as earlier outputs, or as this call's references, masks or PSFs."""
+
+
+class Planner:
+    """A call whose settings have been checked, ready to be planned for its inputs."""
+
+    def __init__(self, request: Request, flags: Layer) -> None:
+        self._request = request
+        self._layers = [flags] if request.config is None else [config_layer(request.config), flags]
+        self._settings = resolve(request.command, default_layer(), *self._layers)
+        load_arrays(self._settings)  # an unusable PSF is one error, not one for each input
+        if request.plot:
+            check_plot(request.plot.suffix)
+        folder = self._settings.reference if request.command == "deblur" else None
+        self._references = None
+        if isinstance(folder, Path) and folder.is_dir():
+            self._references = ReferenceFolder(folder)
+
+    def plan(self, inputs: Sequence[str]) -> Batch:
+        """Find the files that `inputs` name, and give each an output that harms no other file."""
+        request = self._request
+        entries, gathered, earlier = self._find(inputs)
+        strays = not_inputs(entries, gathered, request)
+        entries = [entry for entry in entries if entry.source not in strays]
+        _check_count(len(entries), request)
+        check_clashes(entries, request)
+        if any(isinstance(entry, Job) for entry in entries):
+            _prepare_destinations(request)
+        if request.skip_existing:
+            entries = [_unless_done(e) if isinstance(e, Job) else e for e in entries]
+        return Batch(request, entries, sorted(earlier | strays))
+
+    def _find(self, inputs: Sequence[str]) -> tuple[list[Job | Result], set[Path], set[Path]]:
+        """Return the entries, the paths that weren't named singly, and the earlier outputs."""
+        entries: dict[Hashable, Job | Result] = {}
+        gathered, earlier = set[Path](), set[Path]()
+        for name in inputs:
+            try:
+                found = expand(name)
+            except InputError as error:
+                entries[name] = Result.failure(Path(name), error)
+                continue
+            gathered.update(found)
+            for path in found or [Path(name)]:
+                if found and names.is_earlier_output(path, self._request.command):
+                    earlier.add(path)
+                elif (place := (identity(path.parent), path.name)) not in entries:
+                    entries[place] = self._entry(path)
+        return list(entries.values()), gathered - earlier, earlier
+
+    def _entry(self, source: Path) -> Job | Result:
+        request, settings = self._request, self._settings
+        try:
+            output = names.output_path(source, request)
+            sidecar, warnings = read_sidecar(source) if request.command == "deblur" else (None, [])
+            if sidecar:
+                settings = resolve("deblur", default_layer(), sidecar, *self._layers)
+            if self._references:
+                settings = replace(settings, reference=self._references.match(source))
+            companion = names.companion_path(source, output, settings, request.command)
+        except Exception as error:  # a bad file costs only itself
+            return Result.failure(source, error)
+        return Job(source, output, companion, settings, request, tuple(warnings))
+
+
+def _check_count(count: int, request: Request) -> None:
+    if count == 0:
+        raise InputError("only earlier outputs and references were found. Name the files you mean.")
+    for flag, value, remedy in (
+        ("-o", request.output, "Give --out-dir instead."),
+        ("--plot", request.plot, "Give --report FILE.html instead."),
+        ("--save-psf", request.save_psf, "Give one input."),
+    ):
+        if value and count > 1:
+            raise SettingsError(f"{flag} names one file, but there are {count} inputs. {remedy}")
+
+
+def _prepare_destinations(request: Request) -> None:
+    if request.out_dir:
+        try:
+            request.out_dir.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"cannot make {request.out_dir}: {error.strerror}. Choose another --out-dir."
+            ) from None
+    for path in request.shared_outputs.values():
+        check_writable(path)
+
+
+def _unless_done(job: Job) -> Job | Result:
+    """Stand the earlier report in for a job whose output exists."""
+    if not job.output.is_file():
+        return job
+    paths = {"input": str(job.source), "output": str(job.output)}
+    return Result(job.source, {**names.earlier_record(job.output), **paths, "skipped": True})

@@ -1,0 +1,100 @@
+"""Run a batch: in this process, in workers or on a cluster, within one memory budget."""
+
+from collections.abc import Callable, Generator
+from contextlib import closing
+from functools import partial
+
+from tvrestore.batch.blur import blur_file
+from tvrestore.batch.budget import (
+    PROCESS_BYTES,
+    WORKING_BYTES,
+    OverBudget,
+    default_budget,
+    workers_within,
+)
+from tvrestore.batch.deblur import deblur_file
+from tvrestore.batch.engine import Engine, LocalEngine
+from tvrestore.batch.job import Advance, Finished, Job, Jobs, Request, Result, Watch
+from tvrestore.batch.plan import Batch
+from tvrestore.machine import solver_threads, usable_cores
+
+
+def run_batch(batch: Batch, watch: Watch) -> Generator[Result, None, None]:
+    """Do the batch's jobs, and yield a result for each of its entries, in order."""
+    jobs = {index: entry for index, entry in enumerate(batch.entries) if isinstance(entry, Job)}
+    ready = {index: entry for index, entry in enumerate(batch.entries) if isinstance(entry, Result)}
+    for index in ready:
+        watch(index, 1.0)
+    with closing(_dispatch(jobs, batch.request, watch)) as finished:
+        for index in range(len(batch.entries)):
+            while index not in ready:
+                key, ready[key] = next(finished)
+                watch(key, 1.0)
+            yield ready.pop(index)
+
+
+def _dispatch(jobs: Jobs, request: Request, watch: Watch) -> Finished:
+    budget = request.max_memory or default_budget()
+    if request.scheduler is not None:
+        yield from _on_cluster(jobs, request.scheduler, request.jobs, budget, watch)
+    elif len(jobs) > 1 and budget >= 2 * (PROCESS_BYTES + WORKING_BYTES):
+        yield from _in_workers(jobs, request.jobs, budget, watch)
+    else:
+        yield from _here(jobs, budget, watch)
+
+
+def _here(jobs: Jobs, budget: int, watch: Watch) -> Finished:
+    engine = LocalEngine(budget - PROCESS_BYTES, solver_threads())
+    for key, job in jobs.items():
+        yield key, _attempt(engine, job, partial(watch, key))
+
+
+def _in_workers(jobs: Jobs, wanted: int | None, budget: int, watch: Watch) -> Finished:
+    from tvrestore.batch.workers import run_in_workers
+
+    def share_among(jobs: Jobs, count: int) -> Finished:
+        memory = (budget - PROCESS_BYTES) // count - PROCESS_BYTES
+        work = partial(_attempt, LocalEngine(memory, solver_threads(count)))
+        return run_in_workers(jobs, work, count, watch)
+
+    count = min(wanted or solver_threads(), usable_cores(), len(jobs), workers_within(budget))
+    return _largest_alone(jobs, max(count, 1), share_among)
+
+
+def _on_cluster(
+    jobs: Jobs, address: str, wanted: int | None, budget: int, watch: Watch
+) -> Finished:
+    from tvrestore.batch.cluster import ClusterEngine, connect
+
+    with connect(address) as cluster:
+
+        def share_among(jobs: Jobs, count: int) -> Finished:
+            engine = ClusterEngine(cluster, budget - PROCESS_BYTES, count)
+            return cluster.run(jobs, partial(_attempt, engine), count, watch)
+
+        count = min(wanted or 2 * cluster.slots, len(jobs), budget // (2 * WORKING_BYTES))
+        yield from _largest_alone(jobs, max(count, 1), share_among)
+
+
+def _largest_alone(
+    jobs: Jobs, count: int, share_among: Callable[[Jobs, int], Finished]
+) -> Finished:
+    """Run `count` jobs at a time, and then, one by one, those that need the whole budget."""
+    large = {}
+    with closing(share_among(jobs, count)) as finished:
+        for key, result in finished:
+            if result.error is OverBudget and count > 1:
+                large[key] = jobs[key]
+            else:
+                yield key, result
+    yield from share_among(large, 1)
+
+
+def _attempt(engine: Engine, job: Job, advance: Advance) -> Result:
+    """Do `job`, so that whatever goes wrong costs this file alone."""
+    try:
+        if job.request.command == "blur":
+            return blur_file(job)
+        return deblur_file(job, engine, advance)
+    except Exception as error:
+        return Result.failure(job.source, error)

@@ -1,0 +1,122 @@
+"""Worker processes that take one file at a time, so that one that dies costs only that file.
+
+The standard library's pools won't do: one hangs when a worker dies, and the other fails every task.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import NoReturn
+
+from tvrestore.batch.job import Finished, Job, Jobs, Result, Watch, Work
+from tvrestore.errors import InputError
+
+_GRACE_SECONDS = 5
+_PROGRESS_SECONDS = 0.2
+
+
+def run_in_workers(jobs: Jobs, work: Work, count: int, watch: Watch) -> Finished:
+    """Yield each job's key and result as it finishes. No worker outlives the iterator."""
+    waiting = deque(jobs)
+    idle: list[_Worker] = []
+    busy: dict[_Worker, int] = {}
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < count:
+                worker = idle.pop() if idle else _Worker(work)
+                busy[worker] = waiting.popleft()
+                worker.send(jobs[busy[worker]])
+            ready = wait([worker.connection for worker in busy])
+            for worker in [worker for worker in busy if worker.connection in ready]:
+                message = worker.receive()
+                if isinstance(message, float):
+                    watch(busy[worker], message)
+                    continue
+                key = busy.pop(worker)
+                if message:
+                    idle.append(worker)
+                yield key, message or Result.failure(jobs[key].source, worker.cause_of_death())
+    finally:
+        for worker in [*idle, *busy]:
+            worker.stop()
+
+
+class _Worker:
+    """The parent's end of one worker process."""
+
+    def __init__(self, work: Work) -> None:
+        # A fork starts at once with the libraries loaded, but is safe only on Linux.
+        fork = sys.platform == "linux"
+        context = (
+            multiprocessing.get_context("fork") if fork else multiprocessing.get_context("spawn")
+        )
+        self.connection, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(theirs, work), daemon=True)
+        self._process.start()
+        theirs.close()
+
+    def send(self, job: Job) -> None:
+        """Hand over a job. If the worker is dead, `receive` will say so."""
+        with suppress(OSError):
+            self.connection.send(job)
+
+    def receive(self) -> Result | float | None:
+        """Return a result, or the share of the job that is done, or None if the worker died."""
+        try:
+            message: Result | float = self.connection.recv()
+        except (EOFError, OSError):
+            return None
+        return message
+
+    def cause_of_death(self) -> InputError:
+        """Clear up after a dead worker, and say what became of it."""
+        self.stop()
+        code = self._process.exitcode or 0
+        how = f"was stopped by signal {-code}" if code < 0 else f"ended with status {code}"
+        return InputError(f"its worker {how}. If memory ran out, lower --jobs or --max-memory.")
+
+    def stop(self) -> None:
+        """End the process, giving it time to remove a half-written file."""
+        self._process.terminate()
+        self._process.join(_GRACE_SECONDS)
+        self._process.kill()
+        self._process.join()
+        self.connection.close()
+
+
+def _serve(connection: Connection, work: Work) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
+    signal.signal(signal.SIGTERM, _leave)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    last_told = time.monotonic()
+
+    def advance(share: float) -> None:
+        nonlocal last_told
+        if time.monotonic() - last_told > _PROGRESS_SECONDS:
+            last_told = time.monotonic()
+            connection.send(float(share))
+
+    with suppress(EOFError, OSError):
+        while True:
+            connection.send(work(connection.recv(), advance))
+
+
+def _leave(number: int, _: object) -> NoReturn:
+    signal.signal(number, signal.SIG_IGN)
+    raise SystemExit(128 + number)
+
+
+def _end_with_parent() -> None:
+    """Stop this worker when its parent goes, even by kill -9."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        if hasattr(signal, "pthread_kill") and (main := threading.main_thread().ident):
+            signal.pthread_kill(main, signal.SIGTERM)
+            time.sleep(_GRACE_SECONDS)
+        os._exit(1)

@@ -1,0 +1,67 @@
+"""The command line. Each command imports the numerical code only once it runs."""
+
+import io
+import signal
+import sys
+import threading
+from typing import Any
+
+import click
+
+from tvrestore import __version__
+from tvrestore.cli.blur import blur
+from tvrestore.cli.compare import compare
+from tvrestore.cli.deblur import deblur
+from tvrestore.errors import InputError, SettingsError
+
+_INTERRUPTED = 130
+
+
+class _Program(click.Group):
+    """Turns each fault that a user can act on into one line and an exit status."""
+
+    def main(self, *args: Any, **keywords: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*args, **keywords)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        _treat_termination_as_interrupt(ctx)
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            from tvrestore.cli.terminal import complain
+
+            complain("Error", str(error))
+            ctx.exit(2 if isinstance(error, SettingsError) else 1)
+        except KeyboardInterrupt:
+            click.echo("Interrupted. Finished files are kept.", err=True)
+            ctx.exit(_INTERRUPTED)
+
+
+def _treat_termination_as_interrupt(ctx: click.Context) -> None:
+    """Let a plain `kill` unwind as Ctrl-C does, so that no part file is left."""
+    if threading.current_thread() is threading.main_thread():
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
+
+
+@click.group(
+    "tvrestore",
+    cls=_Program,
+    commands=[blur, compare, deblur],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="tvrestore")
+def main() -> None:
+    """Remove blur and noise from images by total-variation regularization.
+
+    \b
+    Examples:
+      tvrestore deblur photo.jpg --sigma 2
+      tvrestore blur --sigma 1 --saltpepper 0.3
+      tvrestore deblur tvrestore_sample_blurred.png
+
+    The exit status is 0 if all went well, 1 if any input failed, and 2 for a wrong call or config.
+    """

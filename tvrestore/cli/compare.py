@@ -1,0 +1,33 @@
+"""`tvrestore compare`."""
+
+from pathlib import Path
+
+import click
+
+from tvrestore.cli.options import SectionedCommand
+from tvrestore.settings import Layer
+
+_IMAGE = click.Path(path_type=Path, readable=False)
+
+
+@click.command(
+    cls=SectionedCommand,
+    short_help="Score an image against the true one.",
+    sections={"Options": ["axes", "json"]},
+)
+@click.argument("image", type=_IMAGE)
+@click.argument("reference", type=_IMAGE)
+def compare(image: Path, reference: Path, axes: str | None, json: bool) -> None:
+    """Print the SNR, PSNR, SSIM and relative error of IMAGE against REFERENCE.
+
+    \b
+    Example:
+      tvrestore compare in_restored.png photo.png
+    """
+    from tvrestore.cli.terminal import print_scores
+    from tvrestore.files import read_image
+    from tvrestore.pipeline import compare_pictures
+
+    axes = Layer.parse("flag", {"axes": axes}).values["axes"]
+    scores = compare_pictures(read_image(image), read_image(reference), axes)
+    print_scores({"input": image, "reference": reference, **scores}, json=json)

@@ -1,0 +1,119 @@
+"""The options that commands share, and the sections that `--help` shows them in."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tvrestore.settings import SPECS
+
+_PATH = click.Path(path_type=Path, readable=False)
+_UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
+_LEAST_MEMORY = 300 * 2**20
+_REPORT_SUFFIXES = (".json", ".csv", ".html")
+
+
+class SectionedCommand(click.Command):
+    """A command whose options are given, and shown, under headings."""
+
+    def __init__(self, *args: Any, sections: Mapping[str, Sequence[str]], **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self._sections = {title: list(map(_option, names)) for title, names in sections.items()}
+        self.params += [option for options in self._sections.values() for option in options]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, options in self._sections.items():
+            rows = [row for option in options if (row := option.get_help_record(ctx))]
+            with formatter.section(title):
+                formatter.write_dl(rows, col_max=24)
+
+
+def group(name: str, *, without: Sequence[str] = ()) -> list[str]:
+    """List the settings in one group, less those that are shown elsewhere."""
+    return [key for key, spec in SPECS.items() if spec.group == name and key not in without]
+
+
+def _option(name: str) -> click.Option:
+    flag = name.replace("_", "-")
+    if name not in SPECS:
+        short = ["-o"] if name == "output" else []
+        return click.Option([*short, f"--{flag}"], **_OTHERS[name])
+    spec = SPECS[name]
+    flags = f"--{flag}" if spec.metavar else f"--{flag}/--no-{flag}"
+    # A setting stays text here: `Layer.parse` checks it, as it does a YAML key or a keyword.
+    kind = click.Path(readable=False) if spec.metavar in ("FILE", "PSF", "MATRIX") else None
+    return click.Option([flags], default=None, type=kind, metavar=spec.metavar, help=spec.help)
+
+
+def parse_size(text: str) -> int:
+    """Read a size such as 2G or 1.5GiB, in powers of 1024."""
+    match = re.fullmatch(r"(\d{1,15}(?:\.\d*)?|\.\d+) ?(?:([kmgt])i?)?b?", text.strip().lower())
+    if not match:
+        raise ValueError("give a size such as 800M or 2G.")
+    size = int(float(match[1]) * _UNITS[match[2] or ""])
+    if size < _LEAST_MEMORY:
+        raise ValueError(f"{text} is too little to work in. Give 300M or more.")
+    return size
+
+
+def _extension(text: str) -> str:
+    if not re.fullmatch(r"\.?[A-Za-z0-9]+", text):
+        raise ValueError("give an extension such as png or tif.")
+    return text.removeprefix(".").lower()
+
+
+def _file_name(_: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    if path and path.name in ("", ".."):
+        raise click.BadParameter("give the name of a file, not of a folder.")
+    if path and option.name == "report" and path.suffix.lower() not in _REPORT_SUFFIXES:
+        raise click.BadParameter("end its name with .json, .csv or .html.")
+    return path
+
+
+def _file(help: str) -> dict[str, Any]:
+    return {"type": _PATH, "metavar": "FILE", "callback": _file_name, "help": help}
+
+
+def _switch(help: str) -> dict[str, Any]:
+    return {"is_flag": True, "help": help}
+
+
+_OTHERS: dict[str, dict[str, Any]] = {
+    "output": _file("The output for one input. [default: beside the input]"),
+    "out_dir": {"type": _PATH, "metavar": "DIR", "help": "A folder for the outputs."},
+    "format": {
+        "type": _extension,
+        "metavar": "EXT",
+        "help": "The outputs' type, where -o doesn't say. [default: the input's; png if lossy]",
+    },
+    "depth": {
+        "type": click.Choice(["8", "16", "float"], case_sensitive=False),
+        "metavar": "8|16|float",
+        "help": "The outputs' sample type. [default: the input's]",
+    },
+    "config": {
+        "type": click.Path(readable=False),
+        "metavar": "FILE|NAME",
+        "help": "Settings from a YAML file, a saved report, or a preset by name. Flags beat it.",
+    },
+    "json": _switch("Print one line of JSON for each input."),
+    "report": _file("Report on all inputs in one .json, .csv or .html file."),
+    "plot": _file("Draw before, after, reference and convergence in one picture."),
+    "save_psf": _file("Write the blur that was used, as an image, .npy or text."),
+    "quiet": _switch("Print only warnings, errors and --json."),
+    "jobs": {
+        "type": click.IntRange(min=1),
+        "metavar": "N",
+        "help": "Files to work on at once. [default: one for each core]",
+    },
+    "skip_existing": _switch("Pass over each input whose output exists."),
+    "max_memory": {
+        "type": parse_size,
+        "metavar": "SIZE",
+        "help": "Memory for the whole run, such as 2G. Larger images are cut into tiles. "
+        "[default: 70% of what is free]",
+    },
+    "scheduler": {"metavar": "ADDRESS", "help": "Solve on the Dask cluster at this address."},
+}

@@ -1,5 +1,9 @@
 """Sizes past which input is refused, before anything that large is allocated."""
 
+import math
+
+from tvrestore.errors import InputError
+
 MAX_SAMPLES = 2**36
 """Samples in an image that is read through a memory map."""
 
@@ -15,8 +19,19 @@ MAX_PSF_SAMPLES = 2**26
 MAX_MATRIX_SIDE = 8192
 """Rows or columns in `h1`, `h2` or `cross_channel`."""
 
+MAX_TEXT_BYTES = 2**27
+"""Size of a matrix or PSF that is written as text."""
+
 MAX_CONFIG_BYTES = 2**22
 """Size of a config, a sidecar, or a report that is used as a config."""
 
 MAX_CONFIG_DEPTH = 16
 """Levels of nesting in a config."""
+
+
+def check_samples(shape: tuple[int, ...], limit: int) -> None:
+    """Refuse an image whose header promises more than `limit` samples."""
+    if (count := math.prod(shape)) > limit:
+        raise InputError(
+            f"it has {count:,} samples, over the limit of {limit:,}. Crop or split it."
+        )

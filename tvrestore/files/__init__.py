@@ -1,0 +1,27 @@
+"""Images, matrices and configs to and from files. Only the formats in use are imported."""
+
+from tvrestore.files.configs import config_layer, default_layer
+from tvrestore.files.disk import check_writable, write_bytes
+from tvrestore.files.formats import is_image_name
+from tvrestore.files.kernels import check_psf_name, load_arrays, write_psf
+from tvrestore.files.picture import Picture
+from tvrestore.files.reading import read_image
+from tvrestore.files.sidecars import read_sidecar, sidecar_path, write_sidecar
+from tvrestore.files.writing import write_image
+
+__all__ = [
+    "Picture",
+    "check_psf_name",
+    "check_writable",
+    "config_layer",
+    "default_layer",
+    "is_image_name",
+    "load_arrays",
+    "read_image",
+    "read_sidecar",
+    "sidecar_path",
+    "write_bytes",
+    "write_image",
+    "write_psf",
+    "write_sidecar",
+]

@@ -1,0 +1,60 @@
+"""Between the numbers that a file stores and the values that are restored."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tvrestore.arrays import Array
+
+
+@dataclass(frozen=True)
+class Coding:
+    """Integers stand for a share of `peak`, and floats for themselves."""
+
+    dtype: np.dtype[Any]
+    peak: int
+    inverted: bool = False
+    """Whether 0 is shown as white."""
+
+    @classmethod
+    def of(cls, dtype: Any) -> "Coding":
+        """Return the coding that uses all of `dtype`."""
+        dtype = np.dtype(dtype).newbyteorder("=")
+        return cls(dtype, int(np.iinfo(dtype).max) if dtype.kind in "iu" else 1)
+
+    @property
+    def is_float(self) -> bool:
+        """Whether samples are stored as they are."""
+        return self.dtype.kind == "f"
+
+    @property
+    def name(self) -> str:
+        """The coding in words, such as "12-bit"."""
+        if self.dtype.kind in "ub":
+            return f"{self.peak.bit_length()}-bit"
+        return f"{8 * self.dtype.itemsize}-bit {'float' if self.is_float else 'signed'}"
+
+    def decode(self, stored: Array, out: Array) -> None:
+        """Put the values of `stored` in the float array `out`, with NaN for infinities."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            out[...] = stored
+        if self.is_float:
+            out[np.isinf(out)] = np.nan
+            return
+        if self.inverted:
+            np.subtract(self.peak, out, out=out)
+        out /= self.peak
+
+    def encode(self, values: Array) -> Array:
+        """Return `values` as stored. Integers are rounded and clipped, and NaN becomes black."""
+        if self.is_float:
+            most = min(np.finfo(self.dtype).max, np.finfo(values.dtype).max)
+            return np.asarray(np.clip(values, -most, most), self.dtype)
+        low = np.iinfo(self.dtype).min if self.dtype.kind == "i" else 0
+        # A 64-bit peak rounds up as a float, to a number that no longer fits.
+        high = self.peak if self.peak < 2**53 else np.nextafter(float(self.peak), 0)
+        levels = np.clip(values, -2, 2).astype(np.float64) * self.peak
+        levels[np.isnan(levels)] = 0
+        levels = np.clip(np.rint(levels), low, high)
+        return np.asarray(high - levels if self.inverted else levels, self.dtype)

@@ -1,0 +1,68 @@
+"""Layers of settings from configs, presets and earlier reports."""
+
+import functools
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from tvrestore.errors import SettingsError
+from tvrestore.files.documents import read_document
+from tvrestore.settings import Layer
+
+FORMAT = 1
+"""The version of configs, sidecars and reports that this program reads and writes."""
+
+_PACKAGE = Path(__file__).parents[1]
+_PRESETS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+
+@functools.cache
+def default_layer() -> Layer:
+    """Return the lowest layer."""
+    path = _PRESETS / "default.yaml"
+    return layer_of("default", read_mapping(path), path)
+
+
+def config_layer(name: str | Path) -> Layer:
+    """Read a config, a sidecar or a report; or the preset of that name, if there is no such file."""
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 (never raises)
+    if not os.path.exists(path) or path.is_dir():  # noqa: PTH110 (never raises)
+        presets = {preset.stem: preset for preset in sorted(_PRESETS.glob("*.yaml"))}
+        if (preset := presets.get(str(name).lower().removesuffix(".yaml"))) is None:
+            raise SettingsError(
+                f"there is no config {name}. Give a YAML file, or one of {', '.join(presets)}."
+            )
+        path = preset
+    return layer_of("config", read_mapping(path), path)
+
+
+def read_mapping(path: Path) -> dict[str, Any]:
+    """Return the keys and values of a config."""
+    document = read_document(path)
+    if isinstance(document, list) and len(document) == 1:  # what --report writes for one input
+        document = document[0]
+    if not isinstance(document, dict | None):
+        raise SettingsError(
+            f"{path} holds no single set of settings. Write lines such as sigma: 1.5, "
+            "or give the report of one image."
+        )
+    return document or {}
+
+
+def layer_of(name: str, mapping: dict[str, Any], path: Path) -> Layer:
+    """Check the format number of what was read from `path`, and then its settings."""
+    version = re.fullmatch(r"([1-9]\d{0,8})(\.0)?", str(mapping.get("format") or FORMAT))
+    if version is None:
+        raise SettingsError(
+            f"{path}: format is the file's version, and must be {FORMAT}. "
+            "Choose an image format with --format."
+        )
+    if int(version[1]) > FORMAT:
+        raise SettingsError(
+            f"{path} has format {version[1]}, but this tvrestore reads format {FORMAT}. Upgrade it."
+        )
+    if isinstance(mapping.get("settings"), dict):
+        mapping = mapping["settings"]
+    settings = {key: value for key, value in mapping.items() if key not in ("format", "checksum")}
+    return Layer.parse(name, settings, path)

@@ -1,0 +1,88 @@
+"""Open files with errors that say what to do, and write them whole or not at all."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from tvrestore.errors import InputError
+
+_OPEN_FILES = Path("/proc/self/fd")
+_REMEDIES = {
+    errno.ENOENT: "Check the path.",
+    errno.EACCES: "Check its permissions.",
+    errno.ENOSPC: "Free some space.",
+    errno.EDQUOT: "Free some space.",
+}
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
+    """Open `path` for reading."""
+    with _explained("read", path), path.open("rb") as file:
+        yield file
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Give a file that takes the place of `path` once the block has ended without an error."""
+    with _draft(path) as (file, part, target):
+        yield file
+        file.flush()
+        if not part.exists():
+            # Any `src_dir_fd` makes Python call linkat, which alone can follow the link in /proc.
+            os.link(_OPEN_FILES / str(file.fileno()), part, src_dir_fd=file.fileno())
+        file.close()
+        part.replace(target)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Write `content` to `path`, whole or not at all."""
+    with replacing(path) as file:
+        file.write(content)
+
+
+def check_writable(path: Path) -> None:
+    """Raise now what writing `path` would raise later, and leave no trace."""
+    with _draft(path):
+        pass
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[tuple[BinaryIO, Path, Path]]:
+    """Give an empty file beside `path`, a hidden name for it, and `path` with links followed."""
+    target = Path(os.path.realpath(path))
+    part = target.with_name(f".tvrestore-{os.urandom(6).hex()}.part")
+    with _explained("write", path):
+        with suppress(FileNotFoundError):
+            target.stat()  # which also finds a name that is too long
+            if not target.is_file():
+                raise InputError(f"{path} is a folder or a device. Give the name of a file.")
+            if not os.access(target, os.W_OK):
+                raise InputError(f"{path} is read-only. Remove it, or choose another name.")
+        try:
+            with open(part, "x+b", opener=_nameless) as file:
+                yield file, part, target
+        finally:
+            with suppress(OSError):
+                part.unlink()
+
+
+def _nameless(part: str, flags: int) -> int:
+    """Create a file with no name where the system can, so that even kill -9 leaves nothing."""
+    if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
+        with suppress(OSError):
+            return os.open(Path(part).parent, os.O_TMPFILE | os.O_RDWR, 0o666)
+    return os.open(part, flags, 0o666)
+
+
+@contextmanager
+def _explained(action: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        remedy = _REMEDIES.get(error.errno or 0, "Choose another file.")
+        raise InputError(f"cannot {action} {path}: {cause}. {remedy}") from None

@@ -1,0 +1,150 @@
+"""The 8-bit formats that Pillow reads without loss: JPEG, WebP, BMP and GIF."""
+
+import struct
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import Image
+
+from tvrestore.arrays import Array
+from tvrestore.files.exif import upright
+from tvrestore.files.picture import Metadata, Picture
+from tvrestore.limits import check_samples
+
+Image.MAX_IMAGE_PIXELS = None  # `limit` takes the place of Pillow's, which real scans exceed
+
+_MAX_JPEG_EXIF_BYTES = 65533
+
+
+def read(path: Path, limit: int) -> Picture:
+    """Decode a still, or every frame of an animation."""
+    with Image.open(path) as image:
+        known: dict[str, Any] = {"suffix": _suffix(image, path)}
+        count = getattr(image, "n_frames", 1)
+        if image.format == "MPO":
+            known["warnings"] = (f"Only the main picture was read of the {count} in the JPEG.",)
+            count = 1
+        if image.mode == "CMYK":
+            known |= {"color": "CMYK", "alpha": None}
+        if tables := getattr(image, "quantization", None):
+            known["jpeg_table"] = np.reshape(tables[min(tables)], (8, 8)).astype(float)
+        bands = 3 if image.mode == "P" else len(image.getbands())
+        check_samples((count, image.height, image.width, bands), limit)
+        info = dict(image.info)
+        pixels, durations = _decode(image, count)
+    once = 1 if image.format == "GIF" else 0  # a GIF counts its repeats, and not its plays
+    metadata = Metadata(
+        icc=info.get("icc_profile") or None,
+        dpi=_dpi(info),
+        durations=durations,
+        plays=info["loop"] and info["loop"] + once if "loop" in info else 1,
+    )
+    picture = Picture.from_pixels(pixels, metadata=metadata, **known)
+    return upright(picture, info["exif"]) if info.get("exif") else picture
+
+
+def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
+    """Encode as faithfully as the format allows."""
+    metadata, warnings = picture.metadata, []
+    animated = picture.axes is not None and picture.axes[0] == "T"
+    frames = picture.stored if animated else picture.stored[np.newaxis]
+    options: dict[str, Any] = {
+        "icc_profile": metadata.icc,
+        "exif": metadata.exif,
+        "dpi": metadata.dpi,
+    }
+    options = {key: value for key, value in options.items() if value}
+    if animated:
+        options |= {"save_all": True, "duration": [round(d) for d in metadata.durations]}
+        options["loop"] = metadata.plays
+        if any(map(np.array_equal, frames, frames[1:])):
+            warnings.append(f"{name} joins equal frames. Write a .png file to keep them apart.")
+    if name == "GIF":
+        return warnings + _write_gif(file, frames, picture, options)
+    if name == "JPEG":
+        options |= {"quality": 95, "subsampling": 0}
+        warnings.append("JPEG loses some detail. Write a .png file to keep every sample.")
+        if len(options.get("exif", b"")) > _MAX_JPEG_EXIF_BYTES:
+            del options["exif"]
+            warnings.append("JPEG cannot hold so much EXIF. Write a .png file to keep it.")
+    if name == "WebP":
+        options |= {"lossless": True, "exact": True}
+        if not picture.color:
+            options.pop("icc_profile", None)
+            warnings.append("WebP stores gray as RGB. Write a .png file to keep one channel.")
+    images = [_image(frame, picture.color) for frame in frames]
+    images[0].save(file, name, append_images=images[1:], **options)
+    return warnings
+
+
+def _decode(image: Image.Image, count: int) -> tuple[Array, list[float]]:
+    """Return (frames, rows, columns, channels), and each frame's duration."""
+    indexed = image.mode == "P" or image.format == "GIF"
+    frames, durations = [], []
+    for index in range(count):
+        image.seek(index)
+        image.load()
+        mode = {"1": "L", "P": "RGB"}.get(image.mode, image.mode)
+        if indexed or "transparency" in image.info:
+            mode = "RGBA"
+        frames.append(np.atleast_3d(image if mode == image.mode else image.convert(mode)))
+        durations.append(float(image.info.get("duration", 100)))
+    pixels = np.stack(frames) if count > 1 else frames[0][np.newaxis]
+    if indexed:
+        is_gray = (pixels[..., :2] == pixels[..., 1:3]).all()
+        pixels = pixels[..., 2 if is_gray else 0 : 3 if pixels[..., 3].min() == 255 else 4].copy()
+    return pixels, durations
+
+
+def _dpi(info: dict[Any, Any]) -> tuple[float, float] | None:
+    x, y = map(float, info.get("dpi", (0, 0)))
+    return (x, y) if 0 < x < 2**16 and 0 < y < 2**16 else None
+
+
+def _suffix(image: Image.Image, path: Path) -> str:
+    """Return the format's own suffix if it can be written again with nothing lost."""
+    if image.format == "GIF" or (image.format == "BMP" and image.mode != "RGBA"):
+        return f".{image.format.lower()}"
+    return ".webp" if image.format == "WEBP" and not _is_lossy_webp(path.read_bytes()) else ".png"
+
+
+def _is_lossy_webp(content: bytes) -> bool:
+    start = 12
+    while start + 8 <= len(content):
+        name, length = struct.unpack_from("<4sI", content, start)
+        if name == b"VP8 ":
+            return True
+        start += 8 + (16 if name == b"ANMF" else length + length % 2)  # a frame holds its chunks
+    return False
+
+
+def _image(frame: Array, color: str | None) -> Image.Image:
+    if color == "CMYK":
+        return Image.frombytes("CMYK", (frame.shape[1], frame.shape[0]), frame.tobytes())
+    return Image.fromarray(frame)
+
+
+def _write_gif(
+    file: BinaryIO, frames: Array, picture: Picture, options: dict[str, Any]
+) -> list[str]:
+    """Write each frame with its own palette, which is exact if its colours fit."""
+    images, exact = [], True
+    colors = 255 if picture.alpha else 256
+    for frame in frames:
+        rgba = np.asarray(Image.fromarray(frame).convert("RGBA"))
+        rgb = Image.fromarray(rgba[..., :3])
+        exact &= rgb.getcolors(colors) is not None and bool(np.isin(rgba[..., 3], (0, 255)).all())
+        image = rgb.quantize(colors)
+        if picture.alpha:
+            image.putpalette([*(image.getpalette() or []), *[0] * 768][:768])
+            image.paste(255, mask=Image.fromarray(rgba[..., 3] < 128))
+        images.append(image)
+    if picture.alpha:
+        options |= {"transparency": 255, "disposal": 2}
+    plays = options.pop("loop", 1)
+    if plays != 1:
+        options["loop"] = max(plays - 1, 0)
+    images[0].save(file, "GIF", append_images=images[1:], optimize=False, **options)
+    loss = "GIF holds 256 colours, each opaque or clear. Write a .png file to keep every sample."
+    return [] if exact else [loss]

@@ -1,0 +1,162 @@
+"""Matrices as people, spreadsheets and programs write them in text."""
+
+import csv
+import itertools
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvrestore.arrays import Array
+from tvrestore.errors import InputError
+from tvrestore.limits import MAX_MATRIX_SIDE
+
+_PLAINER = str.maketrans("−–\u00a0\u202f\u2009\u3000[]", "--      ")
+_COMMENT = re.compile(
+    r"(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|(?<![\d.])(?<!\d )%|//).*"
+)  # but not Excel's #DIV/0!
+_NUMBER = re.compile(r"[-+]?(?:(?:\d++[.,]?\d*+|[.,]\d++)(?:[ed][-+]?\d++)?|nan|inf)", re.I | re.A)
+_NUMERIC_LINE = re.compile(r"[-+\d.,;|\s\"eEdD]*+", re.A)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_MAX_LINES = 16 * MAX_MATRIX_SIDE
+
+
+@dataclass(frozen=True)
+class _Line:
+    number: int
+    text: str
+
+    def cells(self, separator: str | None) -> list[str]:
+        """Split the line, leaving out the empty cells that spreadsheets add on the right."""
+        if separator is None:
+            cells = self.text.replace('"', " ").split(None, MAX_MATRIX_SIDE)
+        elif '"' in self.text and self.text.count(separator) <= MAX_MATRIX_SIDE:
+            try:
+                cells = next(csv.reader([self.text], delimiter=separator, skipinitialspace=True))
+            except csv.Error:
+                raise self.fault("has a cell that is no number. Check its quotes.") from None
+        else:
+            cells = self.text.rstrip(f"{separator} \t").split(separator, MAX_MATRIX_SIDE)
+        if len(cells) > MAX_MATRIX_SIDE:
+            raise self.fault(f"is over the limit of {MAX_MATRIX_SIDE} columns. Give fewer.")
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+    def fault(self, message: str) -> InputError:
+        return InputError(f"line {self.number} {message}")
+
+
+def parse_matrix(text: str) -> Array:
+    """Return the rows of numbers in `text`, or say where it is wrong or could mean two things."""
+    lines = _lines(text)
+    numeric = [line for line in lines if _is_numeric(line.text)]
+    separator = _separator(numeric or lines)
+    if numeric:
+        width = len(numeric[0].cells(separator))
+        lines = list(itertools.dropwhile(lambda line: _is_title(line, separator, width), lines))
+    if not lines:
+        raise InputError("it holds no numbers. Write one row of the matrix on each line.")
+    if len(lines) > MAX_MATRIX_SIDE:
+        raise InputError(f"it is over the limit of {MAX_MATRIX_SIDE} rows. Give fewer.")
+    rows: list[Array] = []
+    for line in lines:
+        rows.append(_row(line, separator))
+        if len(rows[-1]) != len(rows[0]):
+            raise line.fault(
+                f"has {len(rows[-1])} numbers, but line {lines[0].number} has {len(rows[0])}. "
+                "Make the rows equal, and start any other line with #."
+            )
+    _check_commas(lines, separator)
+    _check_header(lines, separator)
+    return np.stack(rows)
+
+
+def _lines(text: str) -> list[_Line]:
+    """Return the lines that hold more than a comment and separators."""
+    if text.count("\n") > _MAX_LINES:
+        raise InputError(f"it is over the limit of {MAX_MATRIX_SIDE} rows. Give fewer.")
+    lines = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if any(mark in line for mark in "#%/"):
+            line = _COMMENT.sub("", line)
+        if (line := line.translate(_PLAINER)).strip(' \t,;|"'):
+            lines.append(_Line(number, line))
+    return lines
+
+
+def _is_numeric(text: str) -> bool:
+    return bool(_NUMERIC_LINE.fullmatch(text) and re.search(r"\d", text))
+
+
+def _separator(lines: list[_Line]) -> str | None:
+    """Return what stands between cells, or None for white space."""
+    for separator, pattern in (
+        (";", r";[\s;]*+\S"),
+        ("|", r"\|"),
+        (",", r'",|,"|,\s++\S|\s,\s'),
+        ("\t", r"[^\s,]\t++[^\s,]"),
+        (None, r"[^\s,]\s++[^\s,]"),
+    ):
+        if any(re.search(pattern, line.text) for line in lines):
+            mixed = separator == "\t" and any(re.search(r"\S ++\S|\t\t", x.text) for x in lines)
+            return None if mixed else separator
+    return ";" if all(line.text.rstrip().endswith(";") for line in lines) else ","
+
+
+def _is_title(line: _Line, separator: str | None, width: int) -> bool:
+    """Tell a title or a row of names from a row of the matrix with a slip in it."""
+    cells = line.cells(separator)
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    has_word = re.search(r"[^\W\d_]{2}", line.text) or not re.search(r"(?<![^\W\d])\d", line.text)
+    if _is_numeric(line.text) or not has_word or re.search(r"#[A-Z#]", line.text):
+        return False
+    return numbers == 0 or (numbers < len(cells) and len(cells) != width)
+
+
+def _row(line: _Line, separator: str | None) -> Array:
+    cells = _Line(line.number, line.text.rstrip("; \t")).cells(separator)
+    if separator == "\t":
+        cells = list(itertools.dropwhile(lambda cell: not cell, cells))  # indentation
+    for cell in cells:
+        if not _NUMBER.fullmatch(cell):
+            what = f"{cell[:20]!r}, which is no number" if cell else "an empty cell"
+            raise line.fault(f"has {what}. Correct it, or start the line with #.")
+    row = np.array([float(cell.lower().replace(",", ".").replace("d", "e")) for cell in cells])
+    if not np.isfinite(row).all():
+        raise line.fault("has NaN or an infinite number. Give finite numbers.")
+    return row
+
+
+def _check_commas(lines: list[_Line], separator: str | None) -> None:
+    """Refuse commas that could as well be decimal as stand between thousands or cells."""
+    remedy = "Write decimals with a point, and leave thousands unmarked."
+    if separator == "," and not any('"' in line.text for line in lines):
+        if any("." in line.text for line in lines):
+            return
+        fractions = all(re.fullmatch(r"\s*-?0,\d+(?:,-?0,\d+)*\s*", line.text) for line in lines)
+        for line in lines:
+            if fractions or re.search(r"\d,0\d", line.text):
+                raise line.fault(f"has commas that may be decimal or may part cells. {remedy}")
+        return
+    commas = (
+        (x, cell) for x in lines if "," in x.text for cell in x.cells(separator) if "," in cell
+    )
+    if (first := next(commas, None)) is None:
+        return
+    line, cell = first
+    if any("." in other.text for other in lines):
+        raise line.fault(f"has {cell}, but other numbers have a point. {remedy}")
+    if separator != ";" and all(_GROUPED.fullmatch(c) for _, c in itertools.chain([first], commas)):
+        raise line.fault(f"has {cell}, whose comma may be decimal or mark thousands. {remedy}")
+
+
+def _check_header(lines: list[_Line], separator: str | None) -> None:
+    """Refuse a first row that looks like the column numbers that pandas writes."""
+    cells = lines[0].cells(separator)
+    counts = len(cells) > 2 and cells == [str(column) for column in range(len(cells))]
+    if counts and any("." in line.text for line in lines[1:]):
+        raise lines[0].fault(
+            "may number the columns, or be a row. Start it with #, or write its 0 as 0.0."
+        )

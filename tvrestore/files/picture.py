@@ -1,0 +1,165 @@
+"""An image as its file stores it, and its frames as the numerical code reads them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from tvrestore.arrays import Array, Shape, Source, Window
+from tvrestore.errors import InputError
+from tvrestore.files import mapped
+from tvrestore.files.coding import Coding
+from tvrestore.layout import Layout
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What an output takes over from its input, where its format has a place for it."""
+
+    icc: bytes | None = None
+    exif: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    """Along X, then Y."""
+    voxel: Mapping[str, float] = field(default_factory=dict)
+    """The step along each calibrated axis: Z, Y and X in `unit`, and T in seconds."""
+    unit: str = "µm"
+    durations: Sequence[float] = ()
+    """Milliseconds for each frame of an animation."""
+    plays: int = 0
+    """How often an animation is shown; 0 for ever."""
+    native: Mapping[str, Any] = field(default_factory=dict)
+    """What only one format understands, under that format's name."""
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Samples in their stored type, the way up that viewers show them."""
+
+    stored: Array
+    """With `alpha`, the last axis holds the channels and then the opacity."""
+    coding: Coding
+    axes: str | None = None
+    """What the file says that the axes of `shape` are."""
+    paged: bool = False
+    """Whether the first axis counts pages, so that the picture cannot be taken for YXC."""
+    color: Literal["RGB", "CMYK"] | None = None
+    alpha: Literal["straight", "premultiplied"] | None = None
+    metadata: Metadata = field(default_factory=Metadata)
+    suffix: str = ".npy"
+    """The suffix of an output that loses nothing: the input's own, unless that is lossy."""
+    jpeg_table: Array | None = None
+    """A JPEG's 8×8 quantisation steps for luminance, lowest frequency first."""
+    path: Path | None = None
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def from_array(cls, array: Array) -> "Picture":
+        """Take an array as it is, with no meaning for its axes."""
+        if array.dtype.kind not in "buif":
+            raise InputError(f"the array holds {array.dtype.name} values. Give real numbers.")
+        return cls(array, Coding.of(array.dtype))
+
+    @classmethod
+    def from_pixels(cls, pixels: Array, **known: Any) -> "Picture":
+        """Take (frames, rows, columns, channels) of gray or RGB, each with or without alpha."""
+        frames, channels = len(pixels), pixels.shape[-1]
+        implied = {
+            "coding": Coding.of(pixels.dtype),
+            "axes": "T" * (frames > 1) + "YX" + "C" * (channels > 2),
+            "color": "RGB" if channels > 2 else None,
+            "alpha": "straight" if channels in (2, 4) else None,
+        }
+        stored = pixels[slice(None) if frames > 1 else 0, ..., slice(None) if channels > 1 else 0]
+        return cls(stored, **implied | known)
+
+    @property
+    def samples(self) -> Array:
+        """The stored samples without their opacity."""
+        if not self.alpha:
+            return self.stored
+        return self.stored[..., 0] if self.stored.shape[-1] == 2 else self.stored[..., :-1]
+
+    @property
+    def opacity(self) -> Array | None:
+        """The stored opacity of each of `samples`."""
+        if not self.alpha:
+            return None
+        last = self.stored[..., -1] if self.stored.shape[-1] == 2 else self.stored[..., -1:]
+        return np.broadcast_to(last, self.shape)
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of `samples`."""
+        return self.samples.shape
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """The size of a voxel along Z, Y and X, if the file gives all three."""
+        voxel = self.metadata.voxel
+        return tuple(voxel[axis] for axis in "ZYX") if set("ZYX") <= set(voxel) else None
+
+    @property
+    def resident_bytes(self) -> int:
+        """The memory that the picture holds on to."""
+        return mapped.resident_bytes(self.stored)
+
+    def layout(self, axes: str | None) -> Layout:
+        """Return the layout that `axes` names, or else the file's own."""
+        if self.paged and not (axes or self.axes):
+            rest = "YXC" if self.color else "YX"
+            choices = f"Z{rest} for a volume, T{rest} for time points"
+            choices += "" if self.color else ", or CYX for channels"
+            if len(self.shape) > len(rest) + 1:
+                choices = f"with one letter for each, as in {('TZC'[: len(self.shape) - len(rest)])}{rest}"
+            raise InputError(
+                f"{self.path} is {'×'.join(map(str, self.shape))}, and doesn't say what its pages "
+                f"are. Give --axes {choices}."
+            )
+        layout = Layout.of(self.shape, axes or self.axes)
+        if self.axes and layout.axes.find("YX") != self.axes.find("YX"):
+            raise InputError(
+                f"{self.path} has the axes {self.axes}, but --axes {axes} moves its rows or "
+                "columns. Keep Y and X in their places."
+            )
+        return layout
+
+    def frames(
+        self, layout: Layout, dtype: DTypeLike, *, hide_transparent: bool = False
+    ) -> Sequence[Source]:
+        """Return a frame for each time point, with NaN under full transparency if asked."""
+        series = layout.to_series(self.samples)
+        opacity = None if self.opacity is None else layout.to_series(self.opacity)
+        return [
+            _Frame(self, frame, None if opacity is None else opacity[t], dtype, hide_transparent)
+            for t, frame in enumerate(series)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    picture: Picture
+    samples: Array
+    opacity: Array | None
+    dtype: DTypeLike
+    hide_transparent: bool
+
+    @property
+    def shape(self) -> Shape:
+        return self.samples.shape
+
+    def __getitem__(self, window: Window, /) -> Array:
+        samples, coding = self.samples[window], self.picture.coding
+        values = np.empty(samples.shape, self.dtype)
+        for strip in mapped.strips(samples):
+            part = values[strip]
+            coding.decode(samples[strip], out=part)
+            if self.opacity is not None:
+                opacity = self.opacity[window][strip]
+                if self.picture.alpha == "premultiplied":
+                    np.divide(part, opacity / coding.peak, out=part, where=opacity > 0)
+                if self.hide_transparent:
+                    part[opacity == 0] = np.nan
+        return values

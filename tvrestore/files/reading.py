@@ -1,0 +1,79 @@
+"""Read an image of any format, which is told by the file's content and not by its name."""
+
+import logging
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from tvrestore.errors import InputError
+from tvrestore.files.disk import opened
+from tvrestore.files.formats import FORMATS, Format, format_of_content
+from tvrestore.files.picture import Picture
+from tvrestore.limits import MAX_DECODED_SAMPLES, MAX_SAMPLES, check_samples
+
+
+def read_image(path: Path, limit: int = MAX_DECODED_SAMPLES) -> Picture:
+    """Read `path`, unless that means decoding more than `limit` samples."""
+    kind = format_of_file(path)
+    if kind is None:
+        names = ", ".join(known.name for known in FORMATS)
+        raise InputError(f"{path} is empty, or no image of a known kind. Give one of {names}.")
+    codec = kind.codec()
+    try:
+        with _complaints() as complaints:
+            picture: Picture = codec.read(path, limit)
+            check_samples(picture.stored.shape, MAX_SAMPLES)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path} is too large for the free memory. Free some.") from None
+    except Exception as error:  # decoders meet damage with every kind of exception
+        raise _damaged(path, kind, str(error) or type(error).__name__) from None
+    if complaints:
+        raise _damaged(path, kind, complaints[0])
+    keeps_name = picture.suffix in kind.suffixes and path.suffix.lower() in kind.suffixes
+    return replace(picture, path=path, suffix=path.suffix if keeps_name else picture.suffix)
+
+
+def format_of_file(path: Path) -> Format | None:
+    """Return the format of the image in `path`, if it holds one."""
+    with opened(path) as file:
+        return format_of_content(file.read(16))
+
+
+def _damaged(path: Path, kind: Format, detail: str) -> InputError:
+    detail = " ".join(detail.split())[:100].rstrip(".")
+    return InputError(
+        f"{path} is a damaged or unsupported {kind.name} file ({detail}). Copy or export it again."
+    )
+
+
+class _LostPages(logging.Handler):
+    """Collects what tifffile only logs: that it has given up on the rest of a file's pages."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.ERROR)
+        self.messages: list[str] = []
+        self._thread = threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        source, _, message = record.getMessage().partition("> ")
+        if record.thread == self._thread and "TiffTag" not in source + message:
+            self.messages.append(message or source)
+
+
+@contextmanager
+def _complaints() -> Iterator[list[str]]:
+    """Keep the decoders' remarks off the terminal, and give those that mean lost data."""
+    handlers = {"tifffile": (lost := _LostPages()), "imagecodecs": logging.NullHandler()}
+    for name, handler in handlers.items():
+        logging.getLogger(name).addHandler(handler)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield lost.messages
+    finally:
+        for name, handler in handlers.items():
+            logging.getLogger(name).removeHandler(handler)

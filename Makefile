@@ -4,7 +4,7 @@ PYTHON ?= $(shell for python in python3 python python3.14 python3.13 python3.12 
 	$$python $(RECENT) 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint reference clean
 
 demo: .venv/has-plot
 	mkdir -p demo
@@ -19,6 +19,9 @@ lint: .venv/has-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy --strict
+
+reference: .venv/has-plot
+	$(BIN)/python docs/make_reference.py >docs/reference.md
 
 clean:
 	rm -rf .venv build demo dist

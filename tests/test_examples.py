@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from scipy import integrate
 from skimage import data
+from tvrestore.files import config_layer, default_layer
 
 import tvrestore
-from tvrestore.files import config_layer, default_layer
 from tvrestore.settings import resolve
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

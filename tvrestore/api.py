@@ -69,7 +69,7 @@ def deblur(
     """
     picture = Picture.from_array(np.asarray(image))
     restoration = Restoration(picture, _resolve("deblur", settings))
-    plan = restore.decide(restoration.frames[restoration.middle], restoration.loaded)
+    plan = restoration.decide()
     series, outcomes = np.empty(restoration.shape, restoration.dtype), []
     for t, frame in enumerate(restoration.frames):
         series[t], outcome = restore.solve(

@@ -1,7 +1,8 @@
 """The path from a picture to its result, which the Python calls and the commands share."""
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from tvrestore.errors import InputError
 from tvrestore.files import Picture, load_arrays, read_image
 from tvrestore.layout import Layout
 from tvrestore.report import make_record, score, snr
-from tvrestore.restore import Outcome, Plan
+from tvrestore.restore import Outcome, Plan, decide
 from tvrestore.settings import Settings
 
 _STRIP_SAMPLES = 2**20
@@ -62,14 +63,15 @@ class Restoration(Scene):
         self.resident_bytes = picture.resident_bytes
         self.observed = picture.frames(self.layout, np.float64)
         self.frames = self._trusted_frames()
+        self.middle = _middle_of(self.frames)
         self.shape = self._restored_shape()
         self.reference = self._read_reference()
-        self._note_missing_samples()
+        if picture.coding.is_float:
+            self._note_missing_samples()
 
-    @property
-    def middle(self) -> int:
-        """The time point that stands for all of them in automatic choices and previews."""
-        return len(self.frames) // 2
+    def decide(self) -> Plan:
+        """Settle whatever the settings leave automatic, once for every tile and time point."""
+        return decide(self.frames[self.middle], self.loaded, jpeg_table=self.picture.jpeg_table)
 
     def record(
         self,
@@ -141,7 +143,7 @@ class Restoration(Scene):
         return frames
 
     def _note_missing_samples(self) -> None:
-        if missing := sum(map(_count_missing, self.observed)):
+        if missing := sum(int(nan.sum()) for frame in self.observed for nan in _missing(frame)):
             samples = "1 sample was" if missing == 1 else f"{missing:,} samples were"
             self.warnings.append(f"{samples} NaN or infinite, and filled in from nearby.")
 
@@ -217,9 +219,20 @@ def _mask_from_array(mask: Any) -> Picture:
     return Picture.from_array(samples != 0 if samples.dtype.kind in "iu" else samples)
 
 
-def _count_missing(frame: Source) -> int:
+def _middle_of(frames: Sequence[Source]) -> int:
+    """Pick the time point that stands for all of them in automatic choices and previews."""
+    usable = [t for t, frame in enumerate(frames) if not all(map(np.all, _missing(frame)))]
+    if not usable:
+        raise InputError(
+            "every sample is NaN, transparent or masked. Give an image with something to restore."
+        )
+    return usable[len(usable) // 2]
+
+
+def _missing(frame: Source) -> Iterator[Array]:
+    """Yield which samples are NaN, a strip of rows at a time."""
     rows = frame.shape[-2]
-    step = max(1, _STRIP_SAMPLES * rows // int(np.prod(frame.shape)))
+    step = max(1, _STRIP_SAMPLES * rows // math.prod(frame.shape))
     before = (slice(None),) * (len(frame.shape) - 2)
-    strips = (frame[(*before, slice(row, row + step), slice(None))] for row in range(0, rows, step))
-    return sum(int(np.isnan(strip).sum()) for strip in strips)
+    for row in range(0, rows, step):
+        yield np.isnan(frame[(*before, slice(row, row + step), slice(None))])

@@ -4,6 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tvrestore.report import render_page
+
 
 def test_an_8_bit_image_is_shown_sample_for_sample(run):
     pixels = np.random.default_rng(0).integers(0, 256, (24, 32, 3))
@@ -43,3 +45,10 @@ def test_a_long_history_is_thinned_but_keeps_its_end(run):
     changes = run.preview(outcome=outcome).changes
     assert len(changes) <= 300
     assert changes[-1] == (10_000, 1e-4)
+
+
+def test_a_page_of_a_thousand_images_is_one_that_a_browser_can_hold(run):
+    noise = np.random.default_rng(0).random((3, 800, 800))
+    preview = run.preview(before=noise, after=noise, reference=None, among=1000)
+    assert 1000 * len(render_page([run.record()], [preview])) < 250e6  # for pure noise
+    assert "the central" in preview.caption

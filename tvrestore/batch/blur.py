@@ -8,7 +8,6 @@ from tvrestore import __version__
 from tvrestore.arrays import Array
 from tvrestore.batch.job import Job, Result
 from tvrestore.batch.names import check_destinations
-from tvrestore.chart import draw_chart
 from tvrestore.degrade import blur_kernel
 from tvrestore.files import Picture, read_image, write_image, write_psf, write_sidecar
 from tvrestore.layout import Layout
@@ -19,6 +18,8 @@ SAMPLE = Path("tvrestore_sample.png")
 
 def write_sample() -> None:
     """Draw the test chart to `SAMPLE`."""
+    from tvrestore.chart import draw_chart
+
     chart, layout = draw_chart(), Layout("YXC")
     _write(SAMPLE, layout.to_series(chart) / 255, Picture.from_array(chart), layout)
 
@@ -62,7 +63,7 @@ def _write(
 
 
 def _sidecar(job: Job) -> dict[str, Any]:
-    """Return the settings that describe the written image. Paths stay paths, to be made relative."""
+    """Return the settings that describe the written image, with paths still paths."""
     values = {
         name: path if isinstance(path := getattr(job.settings, name), Path) else value
         for name, value in job.settings.plain("blur").items()

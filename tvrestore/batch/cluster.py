@@ -14,7 +14,7 @@ from typing import Any
 from tvrestore import __version__, restore
 from tvrestore.arrays import Array
 from tvrestore.batch.budget import PROCESS_BYTES, WORKING_BYTES, room_to_solve
-from tvrestore.batch.engine import LocalEngine, Piece
+from tvrestore.batch.engine import Piece
 from tvrestore.batch.job import Advance, Finished, Jobs, Watch, Work
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.pipeline import Restoration, read_whole
@@ -133,21 +133,21 @@ class ClusterEngine:
     def decide(self, restoration: Restoration) -> Plan:
         frame = restoration.frames[restoration.middle]
         if _COPIES_IN_TRANSIT * 8 * math.prod(frame.shape) > WORKING_BYTES:
-            return LocalEngine(self.memory, threads=1).decide(restoration)
+            return restoration.decide()  # which reads only the parts that it needs
         table = restoration.picture.jpeg_table
         task = partial(restore.decide, read_whole(frame), restoration.loaded, jpeg_table=table)
         plan: Plan = self.cluster.result(self.cluster.submit(task))
         return plan
 
     def solve(
-        self, pieces: Sequence[Piece], plan: Plan, advance: Advance
+        self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
     ) -> Iterator[tuple[Array, Outcome]]:
         waiting, sent, width = deque(pieces), deque[Any](), 1
         for done in range(1, len(pieces) + 1):
             while waiting and len(sent) < width:
                 frame, tile = waiting.popleft()
                 samples = tile.read(frame)
-                sent.append(self.cluster.submit(restore.solve, samples, plan))
+                sent.append(self.cluster.submit(restore.solve, samples, plan, trace=trace))
                 affordable = self.memory // self.files // (2 * _COPIES_IN_TRANSIT * samples.nbytes)
                 width = max(1, min(affordable, 2 * self.cluster.slots))
             advance((done - 1) / len(pieces))

@@ -36,7 +36,7 @@ def deblur_file(job: Job, engine: Engine, advance: Advance) -> Result:
         record["settings"]["psf"] = str(job.companion.absolute())
     write_bytes(record_path(job.output), f"{to_json(record, indent=2)}\n".encode())
 
-    preview = _preview(restoration, written, plan, outcomes) if previewed and written else None
+    preview = _preview(job, restoration, written, plan, outcomes) if previewed and written else None
     if request.plot and preview:
         write_bytes(request.plot, render_plot(preview, record, request.plot.suffix))
     return Result(job.source, record, preview if request.wants_page else None)
@@ -58,7 +58,8 @@ def _restore(
         plan = engine.decide(restoration)
         tiles = cut(frames[0].shape, plan, room)
         places = [(t, tile) for t in range(len(frames)) for tile in tiles]
-        solutions = engine.solve([(frames[t], tile) for t, tile in places], plan, advance)
+        pieces = [(frames[t], tile) for t, tile in places]
+        solutions = engine.solve(pieces, plan, advance, trace=job.request.plot is not None)
         for t, tile in places:
             solved, outcome = next(solutions)
             kept = tile.trim(solved)
@@ -86,9 +87,15 @@ def _read_back(output: Path, restoration: Restoration) -> Sequence[Source] | Non
 
 
 def _preview(
-    restoration: Restoration, written: Sequence[Source], plan: Plan, outcomes: Sequence[Outcome]
+    job: Job,
+    restoration: Restoration,
+    written: Sequence[Source],
+    plan: Plan,
+    outcomes: Sequence[Outcome],
 ) -> Preview:
     t = restoration.middle
-    reference = restoration.reference[t] if restoration.reference else None
+    reference = restoration.reference[t] if restoration.reference and job.request.plot else None
     outcome = outcomes[len(outcomes) // 2]
-    return Preview.of(restoration.observed[t], written[t], reference, plan, outcome)
+    return Preview.of(
+        restoration.observed[t], written[t], reference, plan, outcome, among=job.among
+    )

@@ -27,9 +27,9 @@ class Engine(Protocol):
         """Settle whatever the settings leave automatic."""
 
     def solve(
-        self, pieces: Sequence[Piece], plan: Plan, advance: Advance
+        self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
     ) -> Iterator[tuple[Array, Outcome]]:
-        """Yield the solution of each piece, in order."""
+        """Yield the solution of each piece, in order. `trace` records every objective."""
 
 
 @dataclass(frozen=True)
@@ -43,18 +43,17 @@ class LocalEngine:
         return room_to_solve(self.memory, held)
 
     def decide(self, restoration: Restoration) -> Plan:
-        frame = restoration.frames[restoration.middle]
-        return restore.decide(frame, restoration.loaded, jpeg_table=restoration.picture.jpeg_table)
+        return restoration.decide()
 
     def solve(
-        self, pieces: Sequence[Piece], plan: Plan, advance: Advance
+        self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
     ) -> Iterator[tuple[Array, Outcome]]:
         def watch(done: int, progress: restore.Progress) -> None:
             advance((done + _share_done(progress)) / len(pieces))
 
+        solve = partial(restore.solve, threads=self.threads, trace=trace)
         for done, (frame, tile) in enumerate(pieces):
-            callback = partial(watch, done)
-            yield restore.solve(tile.read(frame), plan, threads=self.threads, callback=callback)
+            yield solve(tile.read(frame), plan, callback=partial(watch, done))
 
 
 def _share_done(progress: restore.Progress) -> float:

@@ -52,6 +52,8 @@ class Job:
     settings: Settings
     request: Request
     warnings: tuple[str, ...] = ()
+    among: int = 1
+    """The number of inputs in the call, which share the room on its HTML page."""
 
 
 @dataclass(frozen=True)

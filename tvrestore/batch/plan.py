@@ -9,7 +9,15 @@ from tvrestore.batch.clashes import check_clashes, not_inputs
 from tvrestore.batch.inputs import ReferenceFolder, expand, identity
 from tvrestore.batch.job import Job, Request, Result
 from tvrestore.errors import InputError, SettingsError
-from tvrestore.files import check_writable, config_layer, default_layer, load_arrays, read_sidecar
+from tvrestore.files import (
+    check_psf_name,
+    check_writable,
+    config_layer,
+    default_layer,
+    load_arrays,
+    read_sidecar,
+)
+from tvrestore.files.formats import format_of_name
 from tvrestore.report import check_plot
 from tvrestore.settings import Layer, resolve
 
@@ -32,8 +40,7 @@ class Planner:
         self._layers = [flags] if request.config is None else [config_layer(request.config), flags]
         self._settings = resolve(request.command, default_layer(), *self._layers)
         load_arrays(self._settings)  # an unusable PSF is one error, not one for each input
-        if request.plot:
-            check_plot(request.plot.suffix)
+        _check_formats(request)
         folder = self._settings.reference if request.command == "deblur" else None
         self._references = None
         if isinstance(folder, Path) and folder.is_dir():
@@ -49,8 +56,7 @@ class Planner:
         check_clashes(entries, request)
         if any(isinstance(entry, Job) for entry in entries):
             _prepare_destinations(request)
-        if request.skip_existing:
-            entries = [_unless_done(e) if isinstance(e, Job) else e for e in entries]
+        entries = [_settled(e, len(entries)) if isinstance(e, Job) else e for e in entries]
         return Batch(request, entries, sorted(earlier | strays))
 
     def _find(self, inputs: Sequence[str]) -> tuple[list[Job | Result], set[Path], set[Path]]:
@@ -86,6 +92,17 @@ class Planner:
         return Job(source, output, companion, settings, request, tuple(warnings))
 
 
+def _check_formats(request: Request) -> None:
+    if request.output and request.output.suffix:
+        format_of_name(request.output)
+    elif request.format:
+        format_of_name(Path(f"*.{request.format}"))
+    if request.plot:
+        check_plot(request.plot.suffix)
+    if request.save_psf:
+        check_psf_name(request.save_psf)
+
+
 def _check_count(count: int, request: Request) -> None:
     if count == 0:
         raise InputError("only earlier outputs and references were found. Name the files you mean.")
@@ -110,9 +127,9 @@ def _prepare_destinations(request: Request) -> None:
         check_writable(path)
 
 
-def _unless_done(job: Job) -> Job | Result:
-    """Stand the earlier report in for a job whose output exists."""
-    if not job.output.is_file():
-        return job
+def _settled(job: Job, count: int) -> Job | Result:
+    """Return `job` as one of `count`, or its earlier report if it is to be skipped."""
+    if not (job.request.skip_existing and job.output.is_file()):
+        return replace(job, among=count)
     paths = {"input": str(job.source), "output": str(job.output)}
     return Result(job.source, {**names.earlier_record(job.output), **paths, "skipped": True})

@@ -4,7 +4,7 @@ import io
 import signal
 import sys
 import threading
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
@@ -30,14 +30,20 @@ class _Program(click.Group):
         _treat_termination_as_interrupt(ctx)
         try:
             return super().invoke(ctx)
+        except click.UsageError as error:
+            _fail(ctx, error.format_message(), status=2)
         except InputError as error:
-            from tvrestore.cli.terminal import complain
-
-            complain("Error", str(error))
-            ctx.exit(2 if isinstance(error, SettingsError) else 1)
+            _fail(ctx, str(error), status=2 if isinstance(error, SettingsError) else 1)
         except KeyboardInterrupt:
             click.echo("Interrupted. Finished files are kept.", err=True)
             ctx.exit(_INTERRUPTED)
+
+
+def _fail(ctx: click.Context, message: str, *, status: int) -> NoReturn:
+    from tvrestore.cli.terminal import complain
+
+    complain("Error", message)
+    ctx.exit(status)
 
 
 def _treat_termination_as_interrupt(ctx: click.Context) -> None:

@@ -35,7 +35,7 @@ def blur(inputs: tuple[str, ...], json: bool, quiet: bool, **options: Any) -> No
     from tvrestore.batch import SAMPLE, write_sample
     from tvrestore.cli.execute import execute, prepare
 
-    batch = prepare("blur", options).plan(inputs or [str(SAMPLE)])
+    batch = prepare("blur", inputs or [str(SAMPLE)], options)
     if not inputs:
         write_sample()
     execute(batch, json=json, quiet=quiet)

@@ -38,4 +38,4 @@ def deblur(inputs: tuple[str, ...], json: bool, quiet: bool, **options: Any) -> 
     """
     from tvrestore.cli.execute import execute, prepare
 
-    execute(prepare("deblur", options).plan(inputs), json=json, quiet=quiet)
+    execute(prepare("deblur", inputs, options), json=json, quiet=quiet)

@@ -16,12 +16,12 @@ from tvrestore.report import render_csv, render_json, render_page, to_json
 from tvrestore.settings import SPECS, Command, Layer
 
 
-def prepare(command: Command, options: Mapping[str, Any]) -> Planner:
-    """Check the options of `command`."""
+def prepare(command: Command, inputs: Sequence[str], options: Mapping[str, Any]) -> Batch:
+    """Check a call, and plan its work."""
     given = {name: value for name, value in options.items() if value is not None}
     flags = Layer.parse("flag", {name: value for name, value in given.items() if name in SPECS})
     request = Request(command, **{name: v for name, v in given.items() if name not in SPECS})
-    return Planner(request, flags)
+    return Planner(request, flags).plan(inputs)
 
 
 def execute(batch: Batch, *, json: bool, quiet: bool) -> None:

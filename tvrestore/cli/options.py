@@ -9,6 +9,7 @@ import click
 
 from tvrestore.settings import SPECS
 
+_COLUMN = 22  # the width of the flags in --help, the same under every heading
 _PATH = click.Path(path_type=Path, readable=False)
 _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _LEAST_MEMORY = 300 * 2**20
@@ -27,7 +28,7 @@ class SectionedCommand(click.Command):
         for title, options in self._sections.items():
             rows = [row for option in options if (row := option.get_help_record(ctx))]
             with formatter.section(title):
-                formatter.write_dl(rows, col_max=24)
+                formatter.write_dl([(flag.ljust(_COLUMN), text) for flag, text in rows], _COLUMN)
 
 
 def group(name: str, *, without: Sequence[str] = ()) -> list[str]:
@@ -47,7 +48,7 @@ def _option(name: str) -> click.Option:
     return click.Option([flags], default=None, type=kind, metavar=spec.metavar, help=spec.help)
 
 
-def parse_size(text: str) -> int:
+def _size(text: str) -> int:
     """Read a size such as 2G or 1.5GiB, in powers of 1024."""
     match = re.fullmatch(r"(\d{1,15}(?:\.\d*)?|\.\d+) ?(?:([kmgt])i?)?b?", text.strip().lower())
     if not match:
@@ -56,6 +57,12 @@ def parse_size(text: str) -> int:
     if size < _LEAST_MEMORY:
         raise ValueError(f"{text} is too little to work in. Give 300M or more.")
     return size
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch(r"0*[1-9][0-9]{0,8}", text):
+        raise ValueError("give a whole number, 1 or more.")
+    return int(text)
 
 
 def _extension(text: str) -> str:
@@ -104,13 +111,13 @@ _OTHERS: dict[str, dict[str, Any]] = {
     "save_psf": _file("Write the blur that was used, as an image, .npy or text."),
     "quiet": _switch("Print only warnings, errors and --json."),
     "jobs": {
-        "type": click.IntRange(min=1),
+        "type": _count,
         "metavar": "N",
         "help": "Files to work on at once. [default: one for each core]",
     },
     "skip_existing": _switch("Pass over each input whose output exists."),
     "max_memory": {
-        "type": parse_size,
+        "type": _size,
         "metavar": "SIZE",
         "help": "Memory for the whole run, such as 2G. Larger images are cut into tiles. "
         "[default: 70% of what is free]",

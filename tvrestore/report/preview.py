@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 Curve: TypeAlias = tuple[tuple[int, float], ...]
 Levels: TypeAlias = tuple[float, float]
 
-_MAX_SIDE = 768
-_MAX_PNG_BYTES = 2**19
+_MAX_SIDE, _MIN_SIDE = 768, 192
+_PAGE_PIXELS = 40 * _MAX_SIDE**2  # shared by the images of a batch, so that a browser can open it
 _MAX_CURVE_POINTS = 300
 
 
@@ -31,8 +31,11 @@ class View:
     width: int
 
     @classmethod
-    def of(cls, samples: Array, levels: Levels) -> "View":
-        """Show (rows, columns, 1 or 3) `samples` from black to white; a missing one is black."""
+    def of(cls, samples: Array, levels: Levels, side: int = _MAX_SIDE) -> "View":
+        """Show (rows, columns, 1 or 3) `samples` from black to white; a missing one is black.
+
+        The image is lossless if that takes at most `side`² bytes.
+        """
         from PIL import Image
 
         black, white = levels
@@ -41,7 +44,7 @@ class View:
         image = Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
         file, mime = io.BytesIO(), "image/png"
         image.save(file, "png")
-        if file.tell() > _MAX_PNG_BYTES:
+        if file.tell() > side**2:
             file, mime = io.BytesIO(), "image/jpeg"
             image.save(file, "jpeg", quality=92, subsampling=0)
         return cls(file.getvalue(), mime, image.height, image.width)
@@ -74,30 +77,32 @@ class Preview:
         reference: Source | None,
         plan: "Plan",
         outcome: "Outcome",
+        among: int = 1,
     ) -> "Preview":
-        """Preview one frame, reading only the part that is shown."""
-        observed, restored = _visible(before), _visible(after)
-        truth = None if reference is None else _visible(reference)
+        """Preview one frame `among` so many, reading only the part that is shown."""
+        side = min(max(math.isqrt(_PAGE_PIXELS // among), _MIN_SIDE), _MAX_SIDE)
+        observed, restored = _visible(before, side), _visible(after, side)
+        truth = None if reference is None else _visible(reference, side)
         levels = _levels(restored if truth is None else truth)
         keeps_scale = plan.kernel is not None and 0.5 < plan.kernel[0].sum() < 2
         return cls(
-            before=View.of(observed, levels if keeps_scale else _levels(observed)),
-            after=View.of(restored, levels),
-            reference=None if truth is None else View.of(truth, levels),
+            before=View.of(observed, levels if keeps_scale else _levels(observed), side),
+            after=View.of(restored, levels, side),
+            reference=None if truth is None else View.of(truth, levels, side),
             kernel=None if plan.kernel is None else _kernel_view(plan.kernel),
-            caption=_caption(after.shape, levels),
+            caption=_caption(after.shape, levels, side),
             changes=_curve(outcome.changes),
             objectives=_curve(outcome.objectives),
         )
 
 
-def _visible(frame: Source) -> Array:
+def _visible(frame: Source, side: int = _MAX_SIDE) -> Array:
     """Read the centre of the middle plane as (rows, columns, 1 or 3), with NaN for infinity."""
     channels, *planes, rows, columns = frame.shape
     window = [slice(count // 2, count // 2 + 1) for count in planes]
     for length in (rows, columns):
-        start = max(length - _MAX_SIDE, 0) // 2
-        window.append(slice(start, min(start + _MAX_SIDE, length)))
+        start = max(length - side, 0) // 2
+        window.append(slice(start, min(start + side, length)))
     bands = [frame[(slice(band, band + 1), *window)] for band in _bands(channels)]
     samples = np.stack([band.reshape(band.shape[-2:]) for band in bands], -1, dtype=np.float64)
     return np.where(np.isfinite(samples), samples, np.nan)
@@ -127,11 +132,11 @@ def _kernel_view(kernel: Array) -> View:
     return View.of(samples, (min(samples.min(), 0.0), max(samples.max(), 0.0) or 1.0))
 
 
-def _caption(shape: Shape, levels: Levels) -> str:
+def _caption(shape: Shape, levels: Levels, side: int) -> str:
     channels, *planes, rows, columns = shape
     notes = [f"plane {count // 2 + 1} of {count}" for count in planes]
-    if max(rows, columns) > _MAX_SIDE:
-        shown = f"{min(rows, _MAX_SIDE)}×{min(columns, _MAX_SIDE)}"
+    if max(rows, columns) > side:
+        shown = f"{min(rows, side)}×{min(columns, side)}"
         notes.append(f"the central {shown} of {rows}×{columns} pixels")
     if channels not in (1, 3):
         bands = ", ".join(str(band + 1) for band in _bands(channels))

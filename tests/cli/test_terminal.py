@@ -1,0 +1,73 @@
+import os
+import re
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from commands import GIVEN, photo, run, start
+
+from tvrestore.cli import main
+
+ROOT = Path(__file__).parents[2]
+
+
+def modules_imported_by(line):
+    command = [sys.executable, "-X", "importtime", "-m", "tvrestore", *line.split()]
+    listing = subprocess.run(command, check=True, capture_output=True, text=True).stderr
+    return set(re.findall(r"\| +([\w.]+)$", listing, re.MULTILINE))
+
+
+def test_help_waits_for_no_large_library():
+    assert not {"numpy", "rich", "yaml"} & modules_imported_by("deblur --help")
+
+
+def test_a_plain_run_imports_nothing_that_it_does_not_use():
+    photo("a.png")
+    unused = {"astropy", "dask", "matplotlib", "tifffile", "rich.progress", "multiprocessing"}
+    unused |= {f"scipy.{name}" for name in ("ndimage", "signal", "linalg", "optimize")}
+    assert not unused & modules_imported_by("deblur a.png --model tv2l1 --mu 0.2")
+
+
+def test_help_starts_with_an_example_and_the_common_options():
+    text = run("deblur --help").stdout
+    places = [text.index(words) for words in ("Examples:", "Common options:", "--mu", "--beta")]
+    assert places == sorted(places)
+
+
+def test_the_reference_is_current():
+    script = [sys.executable, ROOT / "docs/make_reference.py"]
+    generated = subprocess.run(script, check=True, capture_output=True).stdout
+    assert (ROOT / "docs/reference.md").read_bytes() == generated, "run make reference"
+
+
+def test_the_shell_can_complete_an_option():
+    words = {"COMP_WORDS": "tvrestore deblur --max-m", "COMP_CWORD": "2"}
+    result = CliRunner().invoke(main, env=words | {"_TVRESTORE_COMPLETE": "bash_complete"})
+    assert result.stdout == "plain,--max-memory\n"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_terminal_gets_one_bar_for_a_batch_and_results_stay_clean():
+    photo("a.png", "b.png")
+    ours, theirs = os.openpty()
+    process = start(f"deblur . {GIVEN}", stderr=theirs, env=os.environ | {"TERM": "xterm"})
+    os.close(theirs)
+    screen = b""
+    with os.fdopen(ours, "rb", buffering=0) as terminal, suppress(OSError):
+        while chunk := terminal.read(4096):
+            screen += chunk
+    results, _ = process.communicate()
+    shares = [int(share) for share in re.findall(rb"(\d+)%", screen)]
+    assert shares == sorted(shares)
+    assert (shares[0], shares[-1]) == (0, 100)
+    assert screen.rindex(b"\x1b[?25h") > screen.rindex(b"\x1b[?25l"), "the cursor is shown again"
+    assert [line.split()[0] for line in results.splitlines()] == ["a.png", "b.png"]
+
+
+def test_a_pipe_gets_no_bar_even_if_colour_is_forced(monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    photo("a.png")
+    assert run(f"deblur a.png {GIVEN}").stderr == ""

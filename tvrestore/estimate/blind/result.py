@@ -1,0 +1,19 @@
+"""What a search for the blur comes back with."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Generic[Value]):
+    """A Gaussian's sigma, or a centred kernel that sums to 1, and how far to rely on it."""
+
+    value: Value
+    finding: str
+    """What was found, in words for the report."""
+    trusted: bool
+    """False if no blur was found or it is doubtful. The value is then no blur at all."""
+    least_mu: float = 0.0
+    """The TV weight, for the L2 fit and in the frame's units, that hides the estimate's error."""

@@ -1,4 +1,4 @@
-"""From settings to the blur that they describe, checked against the image that it is for."""
+"""From settings to the blur, model and tuning that they describe, checked against the image."""
 
 import math
 from typing import Any
@@ -11,6 +11,7 @@ from tvrestore.limits import MAX_PSF_SAMPLES
 from tvrestore.operators import kernels
 from tvrestore.operators.blur import Blur
 from tvrestore.settings import Settings
+from tvrestore.solver.problem import Model, Tuning
 
 
 def blur_of(settings: Settings, shape: Shape, *, observed: bool = True) -> Blur:
@@ -26,6 +27,33 @@ def blur_of(settings: Settings, shape: Shape, *, observed: bool = True) -> Blur:
         )
     kernel = kernels.centred(kernel / totals if settings.normalize else kernel)
     return Blur(kernel, settings.boundary, mixing)
+
+
+def model_of(settings: Settings, shape: Shape, coupling: Array | None) -> Model:
+    """Return the objective, from settings in which nothing is left as `auto`."""
+    spacing = per_axis("spacing", settings.spacing or 1.0, shape)
+    return Model(
+        fit=settings.model[3:],
+        mu=float(settings.mu),
+        isotropic=settings.model.startswith("tv2"),
+        second_order=settings.second_order,
+        nonnegative=settings.nonnegative,
+        coupling=coupling,
+        weights=tuple(min(spacing) / distance for distance in spacing),
+    )
+
+
+def tuning_of(settings: Settings) -> Tuning:
+    """Return how the ADM runs, from settings in which nothing is left as `auto`."""
+    paper = settings.solver == "paper"
+    unsplit = paper and settings.model.endswith("l2")  # Algorithm 1 has no ρ
+    return Tuning(
+        beta=float(settings.beta),
+        rho=2.0 if unsplit else float(settings.rho),
+        tol=float(settings.tol),
+        max_iter=int(settings.max_iter),
+        arnoldi_steps=settings.arnoldi_steps if paper else None,
+    )
 
 
 def per_axis(name: str, value: Any, shape: Shape) -> tuple[Any, ...]:

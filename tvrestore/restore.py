@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvrestore.arrays import Array, Shape, Source
-from tvrestore.describe import blur_of, half_bandwidths
-from tvrestore.estimate.penalties import choose_tuning
+from tvrestore.choose import Chooser
+from tvrestore.describe import tuning_of
+from tvrestore.estimate.impulses import Impulses
 from tvrestore.operators.blur import Blur
 from tvrestore.settings import Settings
 from tvrestore.solver.adm import Callback, Outcome, Progress
@@ -18,64 +19,59 @@ __all__ = ["Callback", "Outcome", "Plan", "Progress", "decide", "solve"]
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """All that a solve needs. Every tile and time point of an image shares one plan."""
+
     settings: Settings
+    """With none left as `auto`."""
     blur: Blur
     model: Model
     tuning: Tuning
+    impulses: Impulses | None
     findings: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @property
     def kernel(self) -> Array | None:
+        """The PSF as (1 or channels, *space), or None for h1 and h2."""
         return self.blur.kernel
 
     @property
     def radius(self) -> Shape:
+        """The PSF's half-width along each axis."""
         return self.blur.radius
 
     @property
     def overlap(self) -> Shape:
+        """How far a tile must reach past what it keeps, for its cut edges not to show."""
         return tuple(3 * r + 24 for r in self.radius)
 
     @property
     def tileable(self) -> bool:
+        """Whether a part of the frame can be solved by itself."""
         return self.blur.kernel is not None
 
-    def restored_shape(self, shape: Shape) -> Shape:
-        return self.blur.restored_shape(shape)
-
     def bytes_needed(self, shape: Shape) -> int:
-        return 110 * math.prod(grid_shape(shape, self.blur))
+        """Return the most memory that solving a frame of this shape takes."""
+        return 160 * math.prod(grid_shape(shape, self.blur))
 
 
 def decide(frame: Source, settings: Settings, *, jpeg_table: Array | None = None) -> Plan:
-    sample = frame[(slice(None), *[slice(0, 256)] * (len(frame.shape) - 1))]
-    defaults = {"model": "tv2l1", "mu": 0.2, "boundary": "zero", "sigma": 1.0}
-    s = settings.choose(
-        **{
-            k: v
-            for k, v in defaults.items()
-            if isinstance(getattr(settings, k), str) and getattr(settings, k) == "auto"
-        }
+    """Settle whatever `settings` leave automatic, reading only samples of a large frame."""
+    chooser = Chooser(frame, settings, jpeg_table)
+    chooser.choose_blur()
+    chooser.choose_boundary()
+    chooser.choose_model()
+    chooser.choose_weight()
+    chooser.choose_tuning()
+    return Plan(
+        chooser.settings,
+        chooser.blur,
+        chooser.model(),
+        tuning_of(chooser.settings),
+        chooser.impulses,
+        tuple(chooser.findings),
+        tuple(chooser.warnings),
     )
-    if s.sigma is not None and s.r is None:
-        r = half_bandwidths(s, frame.shape)
-        s = s.choose(r=r[0] if len(set(r)) == 1 else r)
-    blur = blur_of(s, frame.shape)
-    model = Model(s.model[3:], float(s.mu), s.model[2] == "2", s.second_order, s.nonnegative)
-    t = choose_tuning(sample, blur, model)
-    s = s.choose(
-        **{k: getattr(t, k) for k in ("beta", "rho", "tol", "max_iter") if getattr(s, k) == "auto"}
-    )
-    split = model.fit != "l2" or s.solver == "fast"
-    tuning = Tuning(
-        float(s.beta),
-        float(s.rho) if split else 2.0,
-        float(s.tol),
-        int(s.max_iter),
-        s.arnoldi_steps if s.solver == "paper" else None,
-    )
-    return Plan(s, blur, model, tuning, (), ())
 
 
 def solve(
@@ -86,9 +82,10 @@ def solve(
     callback: Callback | None = None,
     trace: bool = False,
 ) -> tuple[Array, Outcome]:
-    frame = np.ascontiguousarray(
-        frame, np.float32 if plan.settings.precision == "single" else float
-    )
+    """Restore a frame or a tile. NaN marks the samples to fill in."""
+    frame = np.ascontiguousarray(frame, "f4" if plan.settings.precision == "single" else "f8")
+    if plan.impulses:
+        frame = plan.impulses.remove(frame)
     return minimise(
         frame, plan.blur, plan.model, plan.tuning, threads=threads, callback=callback, trace=trace
     )

@@ -1,0 +1,1 @@
+"""What `auto` decides: the noise, the boundary, the weight, the penalties and the blur."""

@@ -1,17 +1,44 @@
-"""Choose the ADM's penalties and stop. They decide how soon it arrives, not where."""
+"""Choose the ADM's penalties and stop. They decide how soon it arrives, not where.
+
+The constants were found by trial on photographs in [0, 1], and are scaled to the data.
+"""
+
+import math
 
 import numpy as np
 
-from tvrestore.arrays import Array
+from tvrestore.estimate.sample import Sample, known
 from tvrestore.operators.blur import Blur
+from tvrestore.solver.fill import without_impulses
 from tvrestore.solver.problem import Model, Tuning
 
+_USUAL_DEVIATION, _USUAL_SIZE = 0.22, 0.5  # a photograph's, and its root mean square
+_TOL = {"l1": 2e-4, "l2": 3e-4, "kl": 3e-4}
+_MAX_ITER = 1000
 
-def choose_tuning(sample: Array, blur: Blur, model: Model) -> Tuning:
-    scale = float(np.nanmax(sample) - np.nanmin(sample)) or 1.0
-    gain = blur.gain()
-    if model.fit == "l2":
-        beta = 20 * model.mu * gain / scale
-        masked = blur.boundary == "open" or np.isnan(sample).any()
-        return Tuning(beta, min(2.0, 30 * beta / gain**2) if masked else 2.0, 3e-4, 500)
-    return Tuning(10 * model.mu * gain / scale, 10 / scale, 3e-4, 500)
+
+def choose_tuning(sample: Sample, blur: Blur, model: Model) -> Tuning:
+    """Return the tuning for a frame like `sample`."""
+    values = known(without_impulses(sample.values) if model.fit == "l1" else sample.values)
+    values = values if values.size else known(sample.values)
+    size = float(np.sqrt(np.mean(values**2))) or 1.0
+    deviation = max(float(values.std()), 1e-4 * size)
+    scale, gain = deviation / _USUAL_DEVIATION, blur.gain()
+
+    beta = (10 if model.second_order else 15) * model.mu * gain / scale
+    whole = sample.known_share == 1 and blur.boundary != "open"
+    if model.fit == "l1":
+        rho = 40 / scale if whole else min(40 / scale, 30 * beta / gain**2)
+    else:
+        # Near its minimum, the Poisson fit is the squared one over twice the brightness.
+        curvature = 2.0 if model.fit == "l2" else 1 / max(float(values.mean()), 1e-3 * size)
+        balanced = math.sqrt(8 * curvature * beta) / gain * sample.known_share
+        most = 12 * beta / blur.sharpness() ** 2  # or gaps fill in slowly
+        rho = curvature if whole else min(curvature, balanced, most)
+    tol = _TOL[model.fit] * min(scale * _USUAL_SIZE / size, 1)
+    return Tuning(rounded(beta), rounded(rho), rounded(max(tol, 1e-6)), _MAX_ITER)
+
+
+def rounded(value: float) -> float:
+    """Keep the two digits of an estimate that mean something."""
+    return float(f"{value:.2g}")

@@ -45,6 +45,12 @@ class Blur:
             gain = abs(self.kernel.sum()) / len(self.kernel)
         return float(gain if self.mixing is None else gain * _brightening(self.mixing)) or 1.0
 
+    def sharpness(self) -> float:
+        """Return how much of white noise H lets through: 1 for no blur, 0.28 for sigma 1."""
+        if self.kernel is None:
+            return math.prod(math.sqrt(np.sum(f**2) / len(f)) for f in self.factors) or 1.0
+        return math.sqrt(np.sum(self.kernel**2) / len(self.kernel))
+
     def restored_shape(self, observed: Shape) -> Shape:
         """Return the shape of X, given that of B."""
         if self.kernel is not None:

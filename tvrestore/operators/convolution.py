@@ -5,7 +5,7 @@ import numpy as np
 from tvrestore.arrays import Array, Shape
 from tvrestore.operators.axes import at, fold
 from tvrestore.operators.base import Operator
-from tvrestore.operators.bases import Basis, Fourier, Waves, fast_size, is_awkward
+from tvrestore.operators.bases import Basis, Cosine, Fourier, Waves, fast_size, is_awkward
 
 
 class Convolution(Operator):
@@ -46,9 +46,13 @@ class Convolution(Operator):
                 grid[at(axis, source)] += grid[at(axis, position)]
         return grid[tuple(map(slice, y.shape))].copy()
 
-    def power(self, basis: Basis) -> Array:
+    def power(self, basis: Basis) -> Array | float:
         assert isinstance(basis, Waves)
-        return np.asarray(np.abs(basis.response(self.kernel)) ** 2)
+        kernels = [self.kernel]
+        if isinstance(basis, Cosine):  # a product of cosines holds waves of every diagonal slant
+            for axis in self._axes[1:]:
+                kernels += [np.flip(kernel, axis) for kernel in kernels]
+        return sum(np.abs(basis.response(kernel)) ** 2 for kernel in kernels) / len(kernels)
 
     def _wraps_by_itself(self, x: Array) -> bool:
         return self.periodic and not any(map(is_awkward, x.shape[1:]))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from tvrestore.arrays import Array
+from tvrestore.arrays import Array, Window
 from tvrestore.solver.splits import Split, System, objective
 from tvrestore.solver.strips import relative_change
 
@@ -48,6 +48,7 @@ def adm(
     x_step: XStep,
     x: Array,
     *,
+    watched: Window,
     relaxation: float,
     tol: float,
     max_iter: int,
@@ -61,12 +62,13 @@ def adm(
         V = V + α·(K(X) − Y)            for each split, where V = Y + Z/β
         Y = shrink(V)
 
-    With α = 1 these are the paper's Algorithms 1 and 2. `trace` records every objective.
+    With α = 1 these are the paper's Algorithms 1 and 2. The change is measured on the `watched`
+    part of X, and `trace` records every objective.
     """
     outcome = Outcome()
     for iteration in range(1, max_iter + 1):
         previous, (x, known) = x, x_step.solve()
-        change = relative_change(x, previous)
+        change = relative_change(x[watched], previous[watched])
         del previous
         outcome.changes.append(change)
         if trace:

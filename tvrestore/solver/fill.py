@@ -1,4 +1,6 @@
-"""First guesses for samples that weren't observed. The fit ignores them, but the ADM starts there."""
+"""First guesses for samples that are missing or wrong. They decide only where the ADM starts."""
+
+import itertools
 
 import numpy as np
 
@@ -26,6 +28,19 @@ def _local_mean(total: Array, weight: Array) -> Array:
         coarse = coarse.repeat(2, axis)[at(axis, slice(total.shape[axis]))]
     trust = 0.02 * weight.max()
     return np.asarray((total + trust * coarse) / np.maximum(weight + trust, 1e-30))
+
+
+def without_impulses(x: Array) -> Array:
+    """Return a cheap stand-in for a median filter: medians of three, one axis after another."""
+    for step, axis in itertools.product((1, 2), range(1 - x.ndim, 0)):
+        if x.shape[axis] > 2 * step:
+            starts = (slice(-2 * step), slice(step, -step), slice(2 * step, None))
+            a, b, c = (x[at(axis, part)] for part in starts)
+            low, median = np.minimum(a, b), np.maximum(a, b)
+            np.maximum(low, np.minimum(median, c, out=median), out=median)
+            edges = median[at(axis, slice(1))], median[at(axis, slice(-1, None))]
+            x = np.concatenate([*[edges[0]] * step, median, *[edges[1]] * step], axis)
+    return x
 
 
 def bridge(x: Array, shape: Shape, offset: Shape) -> Array:

@@ -8,10 +8,13 @@ import scipy.fft
 from tvrestore.arrays import Array
 from tvrestore.operators.axes import at, ends, fold, multiply_along, set_ends
 from tvrestore.operators.base import Chain
-from tvrestore.operators.bases import Basis, Fourier
+from tvrestore.operators.bases import Basis, Fourier, Waves
 from tvrestore.operators.toeplitz import Toeplitz, factor_matrix
 from tvrestore.solver.splits import System
+from tvrestore.solver.strips import norm
 from tvrestore.solver.terms import Term
+
+_TAIL = 0.02
 
 
 def inverse_diagonal(system: System, basis: Basis, dtype: np.dtype) -> Array:
@@ -23,6 +26,19 @@ def inverse_diagonal(system: System, basis: Basis, dtype: np.dtype) -> Array:
     return np.divide(1, diagonal, out=np.zeros_like(diagonal), where=visible)
 
 
+def is_short_ranged(system: System, basis: Waves, x: Array) -> bool:
+    """Say whether A⁻¹ dies away within the margin by which `basis` outgrows the frame."""
+    inverse = inverse_diagonal(system, basis, x.dtype)
+    for axis in basis.axes:
+        margin = (basis.shape[axis] - x.shape[axis]) // (2 if isinstance(basis, Fourier) else 1)
+        if margin:
+            cosines = np.cos(np.outer(np.arange(2 * margin), basis.frequencies(axis)))
+            response = multiply_along(cosines, inverse, axis)
+            if norm(response[at(axis, slice(margin, None))]) > _TAIL * norm(response):
+                return False
+    return True
+
+
 class Preconditioner:
     """M⁻¹ ≈ A⁻¹. The basis may be larger than the frame, whose size may be awkward to transform.
 
@@ -30,7 +46,7 @@ class Preconditioner:
     """
 
     def __init__(
-        self, system: System, basis: Basis, x: Array, boundary: str, *, exact_inside: bool
+        self, system: System, basis: Basis, x: Array, boundary: str, *, exact_inside: bool = False
     ) -> None:
         self._system, self._basis, self._exact_inside = system, basis, exact_inside
         self._boundary = boundary

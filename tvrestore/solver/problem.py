@@ -1,7 +1,7 @@
 """From an observed frame, a blur and a model to terms, and from terms to the restored frame."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from tvrestore.operators.blur import Blur
 from tvrestore.operators.channels import ChannelMix
 from tvrestore.operators.differences import Gradient, Hessian
 from tvrestore.solver.adm import Callback, Outcome, adm
-from tvrestore.solver.fill import bridge, fill_missing
+from tvrestore.solver.fill import bridge, fill_missing, without_impulses
 from tvrestore.solver.krylov import GrowingGKS
 from tvrestore.solver.splits import System, objective
 from tvrestore.solver.steps import fast_step
@@ -38,6 +38,13 @@ class Model:
     """Weighted axes across the channels, as rows. With them, all channels share one length."""
     weights: tuple[float, ...] | None = None
     """A factor on the differences along each axis."""
+
+    def has_terms_of(self, other: "Model") -> bool:
+        """Say whether the same μ means the same in both models."""
+        mine, theirs = (
+            (m.fit, m.isotropic, m.second_order, m.coupling is None) for m in (self, other)
+        )
+        return mine == theirs
 
 
 @dataclass(frozen=True)
@@ -80,28 +87,29 @@ def minimise(
     NaN samples are left out of the fit. With `margin`, an open boundary's X keeps the scene that
     was found past the frame, `blur.radius` wide.
     """
+    seen, scene = _regions(observed.shape, blur)
     with using_threads(threads, observed.size):
-        unit = _unit(observed)
-        terms = _terms(observed, blur, model, tuning, unit)
+        unit, m = _unit(observed), tuning.arnoldi_steps
         x = np.zeros(grid_shape(observed.shape, blur), observed.dtype)
-        system, m = System(terms, x), tuning.arnoldi_steps
+        system = _system(observed, blur, model, tuning, unit, x)
         x, outcome = adm(
             system,
             GrowingGKS(system, x, m) if m else fast_step(system, blur, model.coupling, x),
             x,
+            watched=(slice(None), *(seen or ())),
             relaxation=1.0 if m else RELAXATION,
             tol=tuning.tol,
             max_iter=tuning.max_iter,
             callback=callback,
             trace=trace,
         )
+        terms = system.terms
         del system
         if model.nonnegative:
             x = np.maximum(x, 0)
         scale = unit**2 if model.fit == "l2" else unit
         outcome.objective = scale * objective(terms, x)
         outcome.objectives = [scale * value for value in outcome.objectives]
-    seen, scene = _regions(observed.shape, blur)
     return x[(..., *((scene if margin else seen) or ()))] * unit, outcome
 
 
@@ -119,44 +127,53 @@ def _regions(observed: Shape, blur: Blur) -> tuple[Window, Window] | tuple[None,
     return tuple(slice(r, r + n) for n, r in sizes), tuple(slice(0, n + 2 * r) for n, r in sizes)
 
 
-def _terms(observed: Array, blur: Blur, model: Model, tuning: Tuning, unit: float) -> list[Term]:
-    """Return the fit, then the regularisers, for the problem in which B is divided by `unit`."""
+def _system(
+    observed: Array, blur: Blur, model: Model, tuning: Tuning, unit: float, x: Array
+) -> System:
+    """Return the ADM's starting state, for the problem in which B is divided by `unit`."""
     if model.fit == "l2":
         mu, beta, rho = model.mu / unit, tuning.beta, tuning.rho
     else:
         mu, beta, rho = model.mu, tuning.beta * unit, tuning.rho * unit
     seen, scene = _regions(observed.shape, blur)
-    b, missing = _prepared(observed if unit == 1 else observed / unit, blur, model)
-    terms: list[Term] = [FITS[model.fit](blur.operator(), rho, seen, b, missing)]
 
-    def across_channels(operator: Operator) -> Operator:
-        return operator if model.coupling is None else Chain(ChannelMix(model.coupling), operator)
+    b, nan = observed if unit == 1 else observed / unit, np.isnan(observed)
+    missing = nan if nan.any() else None
+    if missing is not None:
+        b = fill_missing(b, missing)
+    if model.fit == "kl":
+        b = np.maximum(b, 0)
+    r = without_impulses(b) if model.fit == "l1" and not tuning.arnoldi_steps else b
+    if seen:
+        b, r = (bridge(part, x.shape, blur.radius) for part in (b, r))
+        if missing is not None:
+            missing = np.zeros(x.shape, bool)
+            missing[(..., *seen)] = nan
 
-    coupled = model.coupling is not None
-    gradient = Gradient(model.weights or (1.0,) * (b.ndim - 1), periodic=blur.periodic)
-    terms.append(Variation(across_channels(gradient), beta, scene, mu, model.isotropic, coupled))
+    fit = FITS[model.fit](blur.operator(), rho, seen, b, missing)
+    return System(fit, _priors(replace(model, mu=mu), beta, blur, scene), r.copy(), x)
+
+
+def _priors(model: Model, beta: float, blur: Blur, scene: Window | None) -> list[Term]:
+    """Return the terms that say what a likely X looks like."""
+
+    def variation(differences: Operator, share: float, *, isotropic: bool) -> Variation:
+        if model.coupling is not None:
+            differences = Chain(ChannelMix(model.coupling), differences)
+        coupled = model.coupling is not None
+        return Variation(
+            differences,
+            share * beta * (1 if share == 1 else SECOND),
+            scene,
+            share * model.mu,
+            isotropic,
+            coupled,
+        )
+
+    gradient = Gradient(model.weights or (1.0,) * len(blur.radius), periodic=blur.periodic)
+    terms: list[Term] = [variation(gradient, 1, isotropic=model.isotropic)]
     if model.second_order:
-        hessian, weight = across_channels(Hessian(gradient)), mu * model.second_order
-        penalty = SECOND * beta * model.second_order
-        terms.append(Variation(hessian, penalty, scene, weight, True, coupled))
+        terms.append(variation(Hessian(gradient), model.second_order, isotropic=True))
     if model.nonnegative:
         terms.append(NonNegative(Identity(), NONNEG * beta, None))
     return terms
-
-
-def _prepared(b: Array, blur: Blur, model: Model) -> tuple[Array, Array | None]:
-    """Return B on the solver's grid with no NaN left in it, and which samples were NaN."""
-    missing: Array | None = np.isnan(b)
-    if missing is not None and missing.any():
-        b = fill_missing(b, missing)
-    else:
-        missing = None
-    if model.fit == "kl":
-        b = np.maximum(b, 0)
-    if blur.boundary == "open":
-        grid = grid_shape(b.shape, blur)
-        if missing is not None:
-            sizes = zip(grid, b.shape, (0, *blur.radius), strict=True)
-            missing = np.pad(missing, [(r, total - size - r) for total, size, r in sizes])
-        b = bridge(b, grid, blur.radius)
-    return b, missing

@@ -8,7 +8,7 @@ from tvrestore.arrays import Array
 from tvrestore.operators.axes import at
 from tvrestore.operators.base import Operator
 from tvrestore.solver.strips import Strip, each, strips_of
-from tvrestore.solver.terms import SquaredFit, Term
+from tvrestore.solver.terms import Fit, SquaredFit, Term
 
 
 class Split:
@@ -17,10 +17,8 @@ class Split:
     For the fit, the paper calls these R and W, and the penalty ρ.
     """
 
-    def __init__(self, term: Term, x: Array) -> None:
-        self.term = term
-        self.y = term.start(x)
-        self.v = self.y.copy()
+    def __init__(self, term: Term, y: Array) -> None:
+        self.term, self.y, self.v = term, y, y.copy()
 
     def target(self, rows: tuple[slice, ...] = (slice(None),)) -> Array:
         """Return Y − Z/β, towards which the X-step draws K(X)."""
@@ -83,17 +81,17 @@ def _cost(term: Term, x: Array) -> float:
 class System:
     """The X-step's equation A(X) = E, with A = Σ β·KᵀK and E = Σ Kᵀ(β·Y − Z) over the terms.
 
-    A plain L2 fit needs no split: it adds 2·HᵀH to A and the constant 2·Hᵀ(B) to E.
+    The fit's variable starts at `r`, and the others at zero. A plain L2 fit needs no split: it
+    adds 2·HᵀH to A and the constant 2·Hᵀ(B) to E.
     """
 
-    def __init__(self, terms: Sequence[Term], x: Array) -> None:
-        self.terms = terms
-        self.splits = [Split(term, x) for term in terms if not _is_quadratic(term)]
+    def __init__(self, fit: Fit, priors: Sequence[Term], r: Array, x: Array) -> None:
+        self.fit, self.terms = fit, [fit, *priors]
+        self.fit_split = None if _is_quadratic(fit) else Split(fit, r)
+        self.splits = [self.fit_split] if self.fit_split else []
+        self.splits += [Split(term, _zeros_after(term.operator, x)) for term in priors]
+        self._constant = None if self.fit_split else 2 * fit.operator.adjoint(fit.observed)
         self._shape, self._dtype = x.shape, x.dtype
-        self._constant: Array | None = None
-        for term in terms:
-            if isinstance(term, SquaredFit) and _is_quadratic(term):
-                self._constant = 2 * term.operator.adjoint(term.observed)
 
     def apply(self, x: Array) -> Array:
         """Return A(X)."""
@@ -124,6 +122,12 @@ class System:
         return total
 
 
-def _is_quadratic(term: Term) -> bool:
-    whole = isinstance(term, SquaredFit) and term.missing is None and term.region is None
-    return whole and term.penalty == 2
+def _is_quadratic(fit: Fit) -> bool:
+    whole = fit.missing is None and fit.region is None
+    return isinstance(fit, SquaredFit) and whole and fit.penalty == 2
+
+
+def _zeros_after(operator: Operator, x: Array) -> Array:
+    """Return K(0), having applied K to one pixel to learn how many components it has."""
+    pixel = operator.apply(x[(slice(None), *[slice(1)] * (x.ndim - 1))])
+    return np.zeros((*pixel.shape[: -x.ndim], *x.shape), x.dtype)

@@ -1,10 +1,12 @@
 """The fast solver's X-steps: one division where a basis diagonalises A, a bounded GKS elsewhere."""
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
-from tvrestore.arrays import Array
+from tvrestore.arrays import Array, Shape
+from tvrestore.operators.base import Operator
 from tvrestore.operators.bases import (
     Basis,
     Cosine,
@@ -16,9 +18,9 @@ from tvrestore.operators.bases import (
 from tvrestore.operators.blur import Blur
 from tvrestore.operators.convolution import Convolution
 from tvrestore.operators.kernels import is_symmetric
-from tvrestore.operators.toeplitz import Toeplitz, factor_matrix
+from tvrestore.operators.toeplitz import Factors, Toeplitz, factor_matrix
 from tvrestore.solver.adm import XStep
-from tvrestore.solver.preconditioners import Preconditioner, inverse_diagonal
+from tvrestore.solver.preconditioners import Preconditioner, inverse_diagonal, is_short_ranged
 from tvrestore.solver.splits import Split, System
 from tvrestore.solver.strips import add_scaled, dot, norm
 
@@ -42,9 +44,9 @@ class Division:
 class FourierDivision(Division):
     """A division that applies Hᵀ and H while it has the spectrum, which saves two FFTs of six."""
 
-    def __init__(self, system: System, basis: Basis, x: Array, response: Array) -> None:
+    def __init__(self, system: System, basis: Basis, x: Array, fit: Split, response: Array) -> None:
         super().__init__(system, basis, x)
-        self._fit, self._response = system.splits[0], response
+        self._fit, self._response = fit, response
         self._adjoint = self._fit.term.penalty * response.conj()
 
     def solve(self) -> tuple[Array, dict[Split, Array]]:
@@ -60,11 +62,12 @@ class FourierDivision(Division):
 class BoundedGKS:
     """Minimise the error in the A-norm along preconditioned residuals, keeping only the last few.
 
-    Directions are added until the residual has fallen to 0.3 of where the iteration began.
+    Directions are added until the residual has fallen to 0.3 of where the iteration began. The
+    first iteration begins with all of E as its residual, so it goes much further.
     """
 
-    _KEPT, _MOST_STEPS, _REDUCTION, _REFRESH = 2, 60, 0.3, 16
-    _FIRST = 1e-5
+    _KEPT, _MOST_STEPS, _REFRESH = 2, 60, 16
+    _REDUCTION, _FIRST_REDUCTION = 0.3, 1e-5
 
     def __init__(self, system: System, preconditioner: Preconditioner, x: Array) -> None:
         self._system, self._preconditioner = system, preconditioner
@@ -76,7 +79,7 @@ class BoundedGKS:
             self._ax = self._system.apply(self._x)
         x, residual = self._x.copy(), self._system.right_side()
         add_scaled(residual, -1, self._ax)
-        goal = (self._REDUCTION if self._calls > 1 else self._FIRST) * norm(residual)
+        goal = (self._REDUCTION if self._calls > 1 else self._FIRST_REDUCTION) * norm(residual)
         kept: deque[tuple[Array, Array, float]] = deque(maxlen=self._KEPT - 1)
         for _ in range(self._MOST_STEPS):
             p, ap = self._preconditioner.direction(residual)
@@ -99,41 +102,45 @@ class BoundedGKS:
 
 
 def fast_step(system: System, blur: Blur, coupling: Array | None, x: Array) -> XStep:
-    """Return the cheapest X-step for a system whose first term is the fit."""
-    shape, spatial, fit = x.shape[1:], blur.spatial(), system.terms[0]
+    """Return the cheapest X-step for this blur and this coupling of the channels."""
     channels, channels_exact = _channel_basis(blur, coupling)
+    shape, spatial, fit = x.shape[1:], blur.spatial(), system.fit
+    symmetric = blur.kernel is not None and is_symmetric(blur.kernel)
+    mirrored = symmetric and (blur.boundary == "reflect" or not any(blur.radius))
+    diagonal = blur.periodic or mirrored
 
-    def gks(basis: Basis, *, exact_inside: bool) -> tuple[XStep, Preconditioner]:
-        inverse = Preconditioner(system, basis, x, blur.boundary, exact_inside=exact_inside)
-        return BoundedGKS(system, inverse, x), inverse
+    if not diagonal and (factors := _dense_factors(spatial, shape)):
+        basis: Basis = Eigenvectors(factors, channels, x.dtype.type)
+        return BoundedGKS(system, Preconditioner(system, basis, x, blur.boundary), x)
 
-    if blur.kernel is None:
-        return gks(Eigenvectors(blur.factors, channels, x.dtype.type), exact_inside=False)[0]
-    cosine = not blur.periodic and is_symmetric(blur.kernel)
-    diagonal = blur.periodic or (cosine and (blur.boundary == "reflect" or not any(blur.radius)))
-    if diagonal and channels_exact and not any(map(is_awkward, shape)):
-        basis = (Cosine if cosine else Fourier)(shape, channels)
-        if isinstance(fit.operator, Convolution) and not cosine and system.splits[0].term is fit:
-            return FourierDivision(system, basis, x, fit.operator.response(x))
+    # Zeros around the frame let the FFT follow a lopsided blur, which the cosines cannot.
+    padded = blur.boundary == "zero" and not symmetric
+    waves = Fourier if blur.periodic or padded else Cosine
+    margin = (_MARGIN + 2 * max(blur.radius)) * (2 if waves is Fourier else 1)
+    grid = tuple(fast_size(n + margin) if padded or is_awkward(n) else n for n in shape)
+    if grid != shape and not padded and not is_short_ranged(system, waves(grid, channels), x):
+        grid = shape
+    basis = waves(grid, channels)
+
+    if diagonal and channels_exact and grid == shape:
+        if isinstance(fit.operator, Convolution) and blur.periodic and system.fit_split:
+            return FourierDivision(system, basis, x, system.fit_split, fit.operator.response(x))
         return Division(system, basis, x)
-    if isinstance(spatial, Toeplitz) and not diagonal and max(shape) <= _DENSE_SIDE:
-        factors = [
-            factor_matrix(taps, size, blur.boundary)
-            for taps, size in zip(spatial.taps, shape, strict=True)
-        ]
-        return gks(Eigenvectors(factors, channels, x.dtype.type), exact_inside=False)[0]
-    margin = _MARGIN + 2 * max(blur.radius)
-    padded = not (cosine or blur.periodic)
-    grid = tuple(
-        fast_size(size + margin * (1 if cosine else 2)) if padded or is_awkward(size) else size
-        for size in shape
-    )
-    step, inverse = gks(
-        (Cosine if cosine else Fourier)(grid, channels), exact_inside=channels_exact
-    )
-    if cosine and not diagonal and blur.boundary == "zero" and isinstance(spatial, Toeplitz):
+    exact_inside = channels_exact and (symmetric or waves is Fourier)
+    inverse = Preconditioner(system, basis, x, blur.boundary, exact_inside=exact_inside)
+    if symmetric and not diagonal and isinstance(spatial, Toeplitz):
         inverse.correct_rims(fit, spatial, x)
-    return step
+    return BoundedGKS(system, inverse, x)
+
+
+def _dense_factors(spatial: Operator, shape: Shape) -> Sequence[Array]:
+    """Return the blur's factors if they are given as matrices, or are small enough to be."""
+    if isinstance(spatial, Factors):
+        return spatial.matrices
+    if isinstance(spatial, Toeplitz) and max(shape) <= _DENSE_SIDE:
+        axes = zip(spatial.taps, shape, strict=True)
+        return [factor_matrix(taps, size, spatial.boundary) for taps, size in axes]
+    return ()
 
 
 def _channel_basis(blur: Blur, coupling: Array | None) -> tuple[Array | None, bool]:

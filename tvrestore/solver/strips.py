@@ -103,6 +103,10 @@ def add_scaled(total: Array, scale: float, x: Array) -> None:
 
 def relative_change(x: Array, previous: Array) -> float:
     """Return ‖X − X_previous‖ / ‖X_previous‖, taking no change from zero as 0 and any as 1."""
-    parts = each(lambda run: (norm(run[0] - run[1]), norm(run[1])), _runs(x, previous))
+
+    def sizes(strip: Strip) -> tuple[float, float]:
+        return norm(x[strip.rows] - previous[strip.rows]), norm(previous[strip.rows].ravel())
+
+    parts = each(sizes, strips_of(x.shape))
     change, size = (math.hypot(*column) for column in zip(*parts, strict=True))
     return change / size if size else float(change > 0)

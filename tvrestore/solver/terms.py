@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -18,11 +17,6 @@ class Term(ABC):
     penalty: float
     region: Window | None
     """The part of space that the term charges for; None for all of it."""
-
-    def start(self, x: Array) -> Array:
-        """Return the first Y, for an X shaped like `x`."""
-        corner = self.operator.apply(x[(slice(None), *[slice(1)] * (x.ndim - 1))])
-        return np.zeros((*corner.shape[: -x.ndim], *x.shape), x.dtype)
 
     @abstractmethod
     def shrink(self, v: Array, rows: Window, out: Array) -> None:
@@ -88,9 +82,6 @@ class Fit(Term):
     observed: Array
     missing: Array | None
 
-    def start(self, x: Array) -> Array:
-        return self.observed.copy()
-
     def shrink(self, v: Array, rows: Window, out: Array) -> None:
         pull = self._pull(v, self.observed[rows])
         if self.missing is not None:
@@ -143,5 +134,4 @@ class PoissonFit(Fit):
         return np.asarray(r - b + b * np.log(np.maximum(b, 1e-12) / r))
 
 
-FitName = Literal["l1", "l2", "kl"]
 FITS: dict[str, type[Fit]] = {"l1": AbsoluteFit, "l2": SquaredFit, "kl": PoissonFit}

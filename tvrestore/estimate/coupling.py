@@ -1,0 +1,30 @@
+"""The weighted axes across the channels that `color: coupled` measures its differences along."""
+
+import numpy as np
+
+from tvrestore.arrays import Array
+
+_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+_LUMINANCE_WEIGHT = 0.35
+POWER = 0.5
+LEAST = 0.1
+
+
+def coupling_axes(sample: Array) -> Array | None:
+    """Return orthogonal rows, shorter where a scene varies more, so that those edges cost less.
+
+    Three channels take luminance and two opponent colours. Any other number take the principal
+    axes of their own differences.
+    """
+    if len(sample) == 1:
+        return None
+    if len(sample) == 3:
+        return _OPPONENT * np.array([[_LUMINANCE_WEIGHT], [1], [1]])
+    steps = (sample[..., 2:] - sample[..., :-2], sample[..., 2:, :] - sample[..., :-2, :])
+    differences = np.hstack([np.nan_to_num(step).reshape(len(sample), -1) for step in steps])
+    energies, axes = np.linalg.eigh(differences @ differences.T)
+    if energies[-1] <= 0:
+        return np.eye(len(sample))
+    energies = np.maximum(energies, 1e-12 * energies[-1])
+    weights = np.clip((np.quantile(energies, 0.25) / energies) ** (POWER / 2), LEAST, 1)
+    return np.asarray(weights[:, np.newaxis] * axes.T)

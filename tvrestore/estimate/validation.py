@@ -1,0 +1,79 @@
+"""Generalized cross-validation (GCV), frequency by frequency.
+
+With residual r over n samples, GCV scores a weight by ‖r‖² / (n − trace)², where the trace is that
+of the map from B to H(X). One random probe measures it: nudge B, and see how far H(X) follows.
+"""
+
+import math
+
+import numpy as np
+
+from tvrestore.arrays import Array
+from tvrestore.estimate.sample import known
+from tvrestore.estimate.trials import Trials
+from tvrestore.operators.axes import along, multiply_along
+from tvrestore.operators.bases import Cosine
+from tvrestore.solver.problem import Model
+
+_RING, _RINGS = 0.05, 14  # cycles per pixel; the last ring takes in the corners
+_LOW_RINGS, _HIGH_RINGS = slice(0, 4), slice(8, None)
+
+
+class Validation:
+    """For one model: the residual's energy and its degrees of freedom, n − trace, in each ring."""
+
+    def __init__(self, trials: Trials, model: Model) -> None:
+        b, trial = trials.values, trials.solve(model)
+        # A clipped sample has no noise left to judge by.
+        unclipped = (b > np.nanmin(b)) & (b < np.nanmax(b))
+        counted = unclipped if 10 * unclipped.sum() > known(b).size else ~np.isnan(b)
+        noise = np.ones_like(b)  # its size, up to a factor
+        if model.fit == "kl":
+            noise = np.sqrt(np.maximum((b - trial.residual) / trials.brightness, 0.05))
+        residual = np.where(counted, trial.residual / noise, 0)
+
+        probe = counted * np.random.default_rng(0).choice([-1.0, 1.0], b.shape)
+        size = noise * max(0.3 * residual[counted].std(), 2e-4 * trials.span)
+        nudged = trials.on(b + size * probe).solve(model, trial.iterations)
+        unfollowed = np.where(counted, (nudged.residual - trial.residual) / size, 0)
+
+        self._axes = model.coupling
+        residual, probe, unfollowed = map(self._coefficients, (residual, probe, unfollowed))
+        self._energy = _by_ring(residual**2)
+        self._count = _by_ring(probe**2)
+        self._freedom = _by_ring(probe * unfollowed)
+
+    def score(self, *, low_frequencies: bool = False) -> float:
+        """Return the logarithm of the GCV score: lower is better."""
+        rings = _LOW_RINGS if low_frequencies else slice(None)
+        energy, freedom = self._energy[:, rings].sum(), self._freedom[:, rings].sum()
+        return math.log(energy / freedom**2) if min(energy, freedom) > 0 else math.inf
+
+    def deviation(self) -> float:
+        """Return the noise's standard deviation."""
+        return math.sqrt(self._energy.sum() / max(self._freedom.sum(), 1))
+
+    def is_white(self) -> bool:
+        """Say whether the noise, in luminance and in colour, reaches the highest frequencies."""
+        energy, count, freedom = self._energy, self._count, self._freedom
+        freedom = np.maximum(freedom, 0.3 * count)  # with less, the residual says little
+        enough = count[:, 1:] > 100
+        lower = np.where(enough, energy[:, 1:] / np.maximum(freedom[:, 1:], 1), 0).max(axis=1)
+        highest = energy[:, _HIGH_RINGS].sum(axis=1), freedom[:, _HIGH_RINGS].sum(axis=1)
+        return bool(np.all(lower * highest[1] <= 2.2 * highest[0]))
+
+    def _coefficients(self, x: Array) -> Array:
+        if self._axes is not None and len(x) == 3:
+            x = multiply_along(self._axes / np.linalg.norm(self._axes, axis=1)[:, None], x, -x.ndim)
+        return Cosine(x.shape[1:], None).analyse(x)
+
+
+def _by_ring(coefficients: Array) -> Array:
+    """Sum over rings of frequency in the plane: a row for RGB's luminance, and one for the rest."""
+    cycles = (
+        along(np.arange(n) / (2 * n), axis) for axis, n in enumerate(coefficients.shape[-2:], -2)
+    )
+    rings = np.minimum(np.hypot(*cycles) / _RING, _RINGS - 1).astype(int).ravel()
+    groups = np.split(coefficients, [1] if len(coefficients) == 3 else [])
+    planes = (group.reshape(-1, rings.size).sum(axis=0) for group in groups)
+    return np.array([np.bincount(rings, plane, _RINGS) for plane in planes])

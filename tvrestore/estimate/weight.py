@@ -1,0 +1,107 @@
+"""Choose μ.
+
+No one rule is safe. Cross-validation is nearly perfect for white noise, but it takes noise that
+lacks high frequencies for detail, and amplifies it. So a JPEG's weight comes from its quantisation,
+and other such noise is cross-validated on its low frequencies alone.
+
+The constants are least-squares fits to the best weights for simulated blurs of photographs.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tvrestore.estimate.noise import contrast, noise_level
+from tvrestore.estimate.sample import known
+from tvrestore.estimate.trials import Trials
+from tvrestore.estimate.validation import Validation
+from tvrestore.solver.problem import Model
+
+
+class Weight(NamedTuple):
+    """A cross-validated μ, the noise's standard deviation, and whether that noise is white."""
+
+    mu: float
+    deviation: float
+    white: bool
+
+
+def usual_weight(trials: Trials, model: Model, variance: float) -> float:
+    """Return the μ that suits white noise of this variance, give or take a factor of two."""
+    edges = max(contrast(trials.values), 1e-3 * trials.span)
+    channels = 1 if model.coupling is None else 2.1 * math.sqrt(len(model.coupling))
+    if model.fit == "l1":
+        return 0.7 * trials.blur.sharpness() * math.sqrt(channels)
+    mu = 1.8 * variance * trials.blur.sharpness() * channels / edges
+    return mu if model.fit == "l2" else mu / (2 * trials.brightness)
+
+
+def jpeg_weight(trials: Trials, model: Model, step: float | None = None) -> float:
+    """Return μ for a JPEG with this quantisation step; without one, for a fine JPEG.
+
+    What is left of the finest detail shows how much noise went into the file. Colour is stored
+    more coarsely than luminance, and counts double.
+    """
+    finest = math.hypot(noise_level(trials.values.mean(axis=0)) or 0, 3e-4 * trials.span)
+    step = step or min(0.012 * trials.span, 15 * finest)
+    return usual_weight(trials, model, 3.7 * step * finest * (1 if model.coupling is None else 2))
+
+
+def cross_validated_weight(trials: Trials, model: Model) -> Weight:
+    """Return the μ with which H(X) would best predict another exposure."""
+    validation = functools.cache(lambda mu: Validation(trials, replace(model, mu=mu)))
+    level = noise_level(trials.values) or 1e-3 * trials.span
+    mu = tried = usual_weight(trials, model, max(level, 2e-4 * trials.span) ** 2) / 2
+    if validation(mu).is_white():
+        mu, tried = _least(lambda mu: validation(mu).score(), mu, 2.5, range(-3, 9))
+    if not (white := validation(tried).is_white()):
+        floor = jpeg_weight(trials, model)
+        mu, tried = _least(
+            lambda mu: validation(mu).score(low_frequencies=True), floor, 2.5, range(4)
+        )
+    return Weight(mu, validation(tried).deviation(), white)
+
+
+def matching_weight(trials: Trials, model: Model, cleaned: Trials, pilot: Model) -> float:
+    """Return the μ that brings `model` closest to what a better, `pilot` model makes of `cleaned`."""
+    target = cleaned.solve(pilot).x
+    inside = ~np.isnan(trials.values) if target.shape == trials.values.shape else ...
+
+    def distance(mu: float) -> float:
+        difference = trials.solve(replace(model, mu=mu)).x - target
+        return math.log(np.mean(difference[inside] ** 2) + 1e-300)
+
+    variance = pilot.mu / usual_weight(cleaned, pilot, 1.0)
+    variance += (trials.sample.known_share - cleaned.sample.known_share) * trials.span**2 / 4
+    return _least(distance, usual_weight(trials, model, variance), 1.7, range(-12, 8))[0]
+
+
+def without_outliers(trials: Trials, model: Model) -> Trials:
+    """Leave out the samples that a cautious L1 restoration doesn't come near."""
+    robust = replace(model, fit="l1")
+    misfit = np.abs(trials.solve(replace(robust, mu=usual_weight(trials, robust, 0))).residual)
+    bound = max(6 * float(np.quantile(known(misfit), 0.4)), 0.04 * trials.span)
+    return trials.on(np.where(misfit > bound, np.nan, trials.values))
+
+
+def _least(
+    cost: Callable[[float], float], start: float, factor: float, steps: range
+) -> tuple[float, float]:
+    """Walk downhill from `start`. Return the lowest point of a parabola, and the best one tried."""
+
+    @functools.cache
+    def height(step: int) -> float:
+        return cost(start * factor**step) if step in steps else math.inf
+
+    best = 0
+    for direction in (1, -1):
+        while height(best + direction) < height(best):
+            best += direction
+    below, here, above = (height(best + offset) for offset in (-1, 0, 1))
+    bend = below - 2 * here + above
+    offset = (below - above) / (2 * bend) if 0 < bend < math.inf else 0
+    return start * factor ** (best + offset), start * factor**best

@@ -65,7 +65,8 @@ def _from_json(text: str) -> Any:
 
 
 def _from_yaml(text: str) -> Any:
-    events = iter(yaml.parse(text, _PARSER))
+    # libyaml refuses the escapes that stand for a file name's undecodable bytes.
+    events = iter(yaml.parse(text, yaml.BaseLoader if "\\uDC" in text else _PARSER))
     nodes = (event for event in events if isinstance(event, yaml.NodeEvent))
     documents = [d for event in nodes if (d := _node(event, events, {}, 1)) is not None]
     if len(documents) > 1:

@@ -15,6 +15,7 @@ import psutil
 
 TVRESTORE = str(Path(sys.executable).with_name("tvrestore"))
 MIB = 2**20
+_UNUSUAL = ("OMP_NUM_THREADS", "PYTHONDONTWRITEBYTECODE")  # a user has neither set
 
 
 class Run(NamedTuple):
@@ -36,7 +37,7 @@ def run(command: Sequence[str], *, threads: int | None = None, watch_memory: boo
     The peak is the largest sum of resident memory over the command's processes, so pages that they
     share count more than once. Watching takes a little of a core, so it is off for close timings.
     """
-    env = {name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"}
+    env = {name: value for name, value in os.environ.items() if name not in _UNUSUAL}
     env |= {"OMP_NUM_THREADS": str(threads)} if threads else {}
     with tempfile.TemporaryFile("w+") as output:
         started, peak = time.perf_counter(), 0

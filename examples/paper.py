@@ -1,12 +1,12 @@
 """Rerun the five examples of Bentbib, El Guide and Jbilou, and print our figures beside theirs.
 
 Each row is solved twice: by the paper's solver with the paper's settings, and by the default
-solver with the paper's mu, averaged over three draws of the noise. The output is Markdown.
+solver with the paper's mu, averaged over three draws of the noise. Images are scored as a file
+would hold them, clipped to [0, 1]. The output is Markdown.
 """
 
 import argparse
 from pathlib import Path
-from statistics import mean
 from typing import Any, NamedTuple
 
 import imageio.v3 as iio
@@ -91,48 +91,48 @@ def problem(example: int, gray: Path | None, color: Path | None) -> tuple[np.nda
     return transform.downscale_local_mean(photograph, (2, 2, 1)[: photograph.ndim]), {}
 
 
-def rerun(example: int, row: Row, tv: str, truth: np.ndarray, factors: dict) -> list[dict]:
-    """Return the report of the paper's solver, then the default solver's for each draw."""
+def rerun(example: int, row: Row, tv: str, truth: np.ndarray, factors: dict) -> list[str]:
+    """Return the model's name, then the cells of the paper's solver and of the default one."""
     preset = yaml.safe_load((CONFIGS / f"example{example}.yaml").read_bytes())
     blur = {name: preset[name] for name in BLUR if name in preset} | factors
-    noise = {"saltpepper" if "saltpepper" in preset else "gaussian": row.noise}
-    observed = [tvrestore.blur(truth, **blur, **noise, seed=seed) for seed in range(DRAWS)]
+    noise = "saltpepper" if "saltpepper" in preset else "gaussian"
+    model = tv + preset["model"][3:]
 
-    default = blur | {"model": tv + preset["model"][3:], "mu": row.mu, "reference": truth}
+    def solve(seed: int, **settings: Any) -> tuple[int, float]:
+        observed = tvrestore.blur(truth, **blur, **{noise: row.noise}, seed=seed)
+        result = tvrestore.deblur(observed, **blur, model=model, mu=row.mu, **settings)
+        if example == 5:
+            figure = np.linalg.norm(result.image - truth) / np.linalg.norm(truth)
+        else:
+            figure = tvrestore.snr(result.image.clip(0, 1), truth)
+        return result.report["iterations"], figure
+
     paper = {name: preset.get(name) for name in ("solver", "rho", "tol", "precision")}
-    return [
-        tvrestore.deblur(observed[0], **default, **paper, beta=row.beta).report,
-        *(tvrestore.deblur(image, **default).report for image in observed),
-    ]
+    default = np.mean([solve(seed) for seed in range(DRAWS)], axis=0)
+    return [model, cell(example, *solve(0, **paper, beta=row.beta)), cell(example, *default)]
+
+
+def cell(example: int, iterations: float | None, figure: float) -> str:
+    """Write a figure to the paper's precision, with its iterations if they are known."""
+    return f"{figure:.{4 if example == 5 else 2}f}" + (f" ({iterations:.0f})" if iterations else "")
 
 
 def print_table(example: int, truth: np.ndarray, factors: dict) -> None:
     """Print one example: a line for each noise level and model."""
-    key, name, form = ("relative_error", "Re", ".4f") if example == 5 else ("snr", "SNR", ".2f")
-
-    def cell(iterations: float | None, figure: float) -> str:
-        return f"{figure:{form}}" + (f" ({iterations:.0f})" if iterations else "")
-
-    def averaged(reports: list[dict]) -> str:
-        return cell(*(mean(report[k] for report in reports) for k in ("iterations", key)))
-
-    print(f"### Example {example}: {name} (iterations)\n")
+    print(f"### Example {example}: {'Re' if example == 5 else 'SNR in dB'} (iterations)\n")
     print_line("Noise", "mu", "Model", "Printed", "Paper solver", "Default solver")
     print_line(*["---"] * 6)
     for row in PRINTED[example]:
         for tv, printed in ("tv1", row.tv1), ("tv2", row.tv2):
-            paper, *default = rerun(example, row, tv, truth, factors)
-            model = paper["settings"]["model"]
-            print_line(
-                row.noise, row.mu, model, cell(*printed), averaged([paper]), averaged(default)
-            )
+            model, *ours = rerun(example, row, tv, truth, factors)
+            print_line(row.noise, row.mu, model, cell(example, *printed), *ours)
     print()
 
 
 def print_line(*cells: Any) -> None:
     """Print a line of a table, padded so that it reads well in a terminal too."""
     widths = (5, 6, 5, 11, 12, 14)
-    padded = (f"{cell!s:{width}}" for cell, width in zip(cells, widths, strict=True))
+    padded = (f"{text!s:{width}}" for text, width in zip(cells, widths, strict=True))
     print(f"| {' | '.join(padded)} |", flush=True)
 
 

@@ -161,12 +161,10 @@ class _Masked:
 
     def __getitem__(self, window: Window, /) -> Array:
         if self.mask.shape == self.shape:
-            trusted = np.abs(self.mask[window]) > 0
+            trust = np.abs(self.mask[window])
         else:
-            trusted = (np.abs(self.mask[(slice(None), *window[1:])]) > 0).any(axis=0)
-        samples = self.frame[window]
-        np.copyto(samples, np.nan, where=~trusted)
-        return samples
+            trust = np.abs(self.mask[(slice(None), *window[1:])]).max(axis=0)
+        return np.where(trust > 0, self.frame[window], np.nan)
 
 
 def compare_pictures(picture: Picture, reference: Picture, axes: str | None) -> dict[str, float]:

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from tvrestore.files import default_layer, load_arrays
 
 from tvrestore import restore
+from tvrestore.files import default_layer, load_arrays
 from tvrestore.report import Preview, make_record, score, snr
 from tvrestore.settings import Layer, resolve
 

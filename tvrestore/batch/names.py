@@ -11,7 +11,6 @@ from tvrestore.limits import MAX_CONFIG_BYTES
 from tvrestore.settings import Command, Settings
 
 _TAGS = {"blur": "_blurred", "deblur": "_restored"}
-_CERTAIN_SUFFIXES = {".png": ".png", ".jpg": ".png", ".jpeg": ".png", ".npy": ".npy"}
 
 
 def output_path(source: Path, request: Request) -> Path:
@@ -26,7 +25,9 @@ def output_path(source: Path, request: Request) -> Path:
 
 def _lossless_suffix(source: Path) -> str:
     """Return the suffix that keeps all of `source`, opening it only if its name doesn't tell."""
-    return _CERTAIN_SUFFIXES.get(source.suffix) or read_image(source).suffix
+    if source.suffix.lower() in (".png", ".npy", ".fits"):
+        return source.suffix
+    return ".png" if source.suffix.lower() in (".jpg", ".jpeg") else read_image(source).suffix
 
 
 def record_path(output: Path) -> Path:

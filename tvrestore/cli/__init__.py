@@ -1,5 +1,7 @@
 """The command line. Each command imports the numerical code only once it runs."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -24,6 +26,7 @@ class _Program(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
+        atexit.register(gc.freeze)  # collecting NumPy and SciPy at exit is 5% of a small run
         return super().main(*args, **keywords)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -116,7 +116,7 @@ def _deblur_rows(record: Record) -> dict[str, str]:
     tiles = f" ({record['tiles']} parts)" if record["tiles"] > 1 else ""
     rows = {
         "Blur": _settings_text(record, _BLUR),
-        "Model": _settings_text(record, _MODEL),
+        "Model": _settings_text(record, _MODEL).removeprefix("model "),
         "Solver": f"{ending} {record['iterations']} iterations{tiles}, {record['seconds']:.2f} s",
     }
     if record["relative_error"] == 0:  # JSON has no infinity, so the record holds null

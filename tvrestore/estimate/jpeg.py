@@ -6,6 +6,7 @@ import scipy.fft
 from tvrestore.arrays import Array
 
 _LUMINANCE = {1: [1.0], 3: [0.299, 0.587, 0.114]}
+_LOWEST = (0, 1), (1, 0), (1, 1)
 _STEPS = np.arange(2, 65)
 
 
@@ -16,15 +17,15 @@ def quantisation_step(sample: Array, table: Array | None) -> float | None:
     the cosine coefficients of its 8×8 blocks lie at multiples of the step.
     """
     if table is not None:
-        return float(np.sqrt(np.mean(np.square(table[:2, :2], dtype=float)))) / 255
+        return float(np.mean([table[place] for place in _LOWEST])) / 255
     if sample.ndim != 3 or len(sample) not in _LUMINANCE or not 0 < np.nanmax(sample) <= 1:
         return None
     rows, columns = (size // 8 for size in sample.shape[1:])
     luminance = 255 * np.tensordot(_LUMINANCE[len(sample)], sample[:, : 8 * rows, : 8 * columns], 1)
     cosines = scipy.fft.dct(np.eye(8), axis=0, norm="ortho")[:2]
     blocks = cosines @ luminance.reshape(rows, 8, columns, 8).swapaxes(1, 2) @ cosines.T
-    steps = [_lattice_step(blocks[..., i, j].ravel()) for i, j in ((0, 1), (1, 0), (1, 1))]
-    return float(np.sqrt(np.mean(np.square(steps)))) / 255 if all(steps) else None
+    steps = [_lattice_step(blocks[..., i, j].ravel()) for i, j in _LOWEST]
+    return float(np.mean(steps)) / 255 if all(steps) else None
 
 
 def _lattice_step(coefficients: Array) -> int:

@@ -21,6 +21,8 @@ from tvrestore.estimate.trials import Trials
 from tvrestore.estimate.validation import Validation
 from tvrestore.solver.problem import Model
 
+_LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
+
 
 class Weight(NamedTuple):
     """A cross-validated μ, the noise's standard deviation, and whether that noise is white."""
@@ -46,22 +48,23 @@ def jpeg_weight(trials: Trials, model: Model, step: float | None = None) -> floa
     What is left of the finest detail shows how much noise went into the file. Colour is stored
     more coarsely than luminance, and counts double.
     """
-    finest = math.hypot(noise_level(trials.values.mean(axis=0)) or 0, 3e-4 * trials.span)
+    least = 3e-4 if step else _LEAST_NOISE * trials.span  # a JPEG's smooth blocks may show none
+    finest = math.hypot(noise_level(trials.values.mean(axis=0)) or 0, least)
     step = step or min(0.012 * trials.span, 15 * finest)
-    return usual_weight(trials, model, 3.7 * step * finest * (1 if model.coupling is None else 2))
+    return usual_weight(trials, model, 4 * step * finest * (1 if model.coupling is None else 2))
 
 
 def cross_validated_weight(trials: Trials, model: Model) -> Weight:
     """Return the μ with which H(X) would best predict another exposure."""
     validation = functools.cache(lambda mu: Validation(trials, replace(model, mu=mu)))
     level = noise_level(trials.values) or 1e-3 * trials.span
-    mu = tried = usual_weight(trials, model, max(level, 2e-4 * trials.span) ** 2) / 2
+    mu = tried = usual_weight(trials, model, max(level, _LEAST_NOISE * trials.span) ** 2) / 2
     if validation(mu).is_white():
         mu, tried = _least(lambda mu: validation(mu).score(), mu, 2.5, range(-3, 9))
     if not (white := validation(tried).is_white()):
         floor = jpeg_weight(trials, model)
         mu, tried = _least(
-            lambda mu: validation(mu).score(low_frequencies=True), floor, 2.5, range(4)
+            lambda mu: validation(mu).score(low_frequencies=True), floor, 2.5, range(9)
         )
     return Weight(mu, validation(tried).deviation(), white)
 

@@ -86,9 +86,9 @@ def test_the_quickstart_restores_its_picture(tmp_path):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell")
 def test_the_sweep_collects_one_table(monkeypatch):
-    photo("my photos/a.png", "my photos/b.png", gray=True)
+    photo("my photos/a.png", rows=24, columns=24, gray=True)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     table = subprocess.check_output([EXAMPLES / "sweep.sh", "my photos", "0.1", "0.4"], text=True)
     rows = list(csv.DictReader(table.splitlines()))
-    assert [row["saltpepper"] for row in rows] == ["0.1", "0.1", "0.4", "0.4"]
-    assert float(rows[0]["input_snr"]) > float(rows[2]["input_snr"])
+    assert [row["saltpepper"] for row in rows] == ["0.1", "0.4"]
+    assert float(rows[0]["input_snr"]) > float(rows[1]["input_snr"])

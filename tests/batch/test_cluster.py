@@ -1,4 +1,4 @@
-"""A real scheduler and two worker processes, all on loopback."""
+"""A real scheduler and two worker processes, all on loopback. Later tests kill them in turn."""
 
 import socket
 import subprocess
@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from commands import GIVEN, photo, refusal, reports
+from commands import GIVEN, photo, refusal, reports, start, wait_for
 from distributed import Client
 
 from tvrestore.restore import Plan
@@ -28,7 +28,9 @@ def cluster(tmp_path_factory):
     try:
         with Client(scheduler_file=folder / "at", timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-            yield SimpleNamespace(client=client, address=client.scheduler.address)
+            yield SimpleNamespace(
+                client=client, address=client.scheduler.address, scheduler=processes[0]
+            )
     finally:
         for process in processes:
             process.kill()
@@ -77,12 +79,28 @@ def test_tiles_survive_a_worker_killed_midway(cluster, monkeypatch):
     assert np.load("remote.npy") == pytest.approx(np.load("local.npy"), abs=1e-6)
 
 
-def test_an_unreachable_scheduler_gets_one_line(monkeypatch):
+def test_losing_the_scheduler_fails_each_file_in_plain_words(cluster):
+    photo("a.png", "b.png")
+    endless = f"deblur . {GIVEN} --tol 0 --max-iter 1e9 --jobs 1 --scheduler {cluster.address}"
+    with start(endless) as process:
+        wait_for(lambda: any(cluster.client.processing().values()))
+        cluster.scheduler.kill()
+        assert process.communicate()[1].splitlines()[:3] == [
+            "Error: a.png: the scheduler was lost. Rerun with --skip-existing.",
+            "Error: b.png: the scheduler was lost. Rerun with --skip-existing.",
+            "0 restored, 2 failed:",
+        ]
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_a_closed_or_silent_port_gets_one_line(listening, monkeypatch):
     monkeypatch.setattr("tvrestore.batch.cluster._CONNECT_SECONDS", 0.3)
     photo("a.png")
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))  # ours, and never listening
-        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if listening:
+            port.listen()
+        address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
         assert address in refusal(f"deblur a.png --scheduler {address}", status=1)
 
 

@@ -1,12 +1,13 @@
 """Send the numerical work to a Dask cluster. Files are read and written here, never there."""
 
+import asyncio
 import logging
 import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,7 +21,7 @@ from tvrestore.errors import InputError, SettingsError
 from tvrestore.pipeline import Restoration, read_whole
 from tvrestore.restore import Outcome, Plan
 
-_CONNECT_SECONDS = 4.0
+_CONNECT_SECONDS = 3.0
 _WORKER_SECONDS = 60.0
 _SHARE_OF_WORKER = 0.6  # Dask pauses a worker at 80% of its limit, and ends it at 95%
 _COPIES_IN_TRANSIT = 4  # a tile, its pickle, its solution and that one's pickle
@@ -41,23 +42,23 @@ class Cluster:
 
     def submit(self, function: Callable[..., Any], *args: Any, **keywords: Any) -> Any:
         """Start a task. Its arguments stay with the scheduler, so it survives a worker's death."""
-        return self._client.submit(function, *args, pure=False, **keywords)
+        with self._while_connected():
+            return self._client.submit(function, *args, pure=False, **keywords)
 
     def result(self, future: Any) -> Any:
         """Wait for a task, for as long as there are workers to do it."""
         from distributed import KilledWorker
 
         while True:
-            try:
-                return future.result(timeout=_CONNECT_SECONDS)
-            except TimeoutError:
-                self._await_workers()
-            except KilledWorker:
-                raise InputError("every worker that tried it died. Lower --max-memory.") from None
-            except Exception as error:
-                if self._client.status == "running" and future.status == "error":
-                    raise
-                raise InputError("the scheduler was lost. Rerun with --skip-existing.") from error
+            with self._while_connected():
+                try:
+                    return future.result(timeout=_CONNECT_SECONDS)
+                except TimeoutError:
+                    self._await_workers()
+                except KilledWorker:
+                    raise InputError(
+                        "each worker that tried it died. Lower --max-memory."
+                    ) from None
 
     def run(self, jobs: Jobs, work: Work, count: int, watch: Watch) -> Finished:
         """Keep `count` files in flight, and yield each job's key and result as it finishes."""
@@ -72,6 +73,15 @@ class Cluster:
             raise
         finally:
             pool.shutdown()
+
+    @contextmanager
+    def _while_connected(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, OSError | CancelledError):
+                raise
+            raise InputError("the scheduler was lost. Rerun with --skip-existing.") from error
 
     def _await_workers(self) -> list[dict[str, Any]]:
         deadline = time.monotonic() + _WORKER_SECONDS
@@ -99,22 +109,32 @@ def connect(address: str) -> Iterator[Cluster]:
         from distributed import Client
     except ImportError:
         raise SettingsError('--scheduler needs Dask. Run pip install ".[dask]".') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-        try:
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except ValueError:
-            raise SettingsError(
-                f"{address} is no address. Give one like tcp://HOST:8786."
-            ) from None
-        except (OSError, RuntimeError, TypeError):
-            raise InputError(
-                f"no Dask scheduler answers at {address}. Check the address that it printed."
-            ) from None
-        try:
-            yield Cluster(client)
-        finally:
-            client.close()
+    for name in "distributed", "distributed.client":  # each has a level of its own
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    if not asyncio.run(_is_scheduler(address)):
+        raise InputError(
+            f"no Dask scheduler answers at {address}. Give the address that it printed, "
+            "such as tcp://HOST:8786."
+        )
+    with (
+        dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}),
+        Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client,
+    ):
+        yield Cluster(client)
+
+
+async def _is_scheduler(address: str) -> bool:
+    """Ask what is at `address`. A `Client` would wait for ever on, say, the dashboard's port."""
+    from distributed import Security, rpc
+
+    arguments = Security().get_connection_args("client")
+    with suppress(Exception):
+        async with (
+            asyncio.timeout(_CONNECT_SECONDS),
+            rpc(address, connection_args=arguments) as peer,
+        ):
+            return bool((await peer.identity())["type"] == "Scheduler")
+    return False
 
 
 @dataclass(frozen=True)

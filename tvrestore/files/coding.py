@@ -35,6 +35,12 @@ class Coding:
             return f"{self.peak.bit_length()}-bit"
         return f"{8 * self.dtype.itemsize}-bit {'float' if self.is_float else 'signed'}"
 
+    def is_coarser_than(self, other: "Coding") -> bool:
+        """Say whether some samples of `other` would be rounded in this coding."""
+        if other.is_float:
+            return not self.is_float or self.dtype.itemsize < other.dtype.itemsize
+        return not self.is_float and self.peak < other.peak
+
     def decode(self, stored: Array, out: Array) -> None:
         """Put the values of `stored` in the float array `out`, with NaN for infinities."""
         with np.errstate(over="ignore", invalid="ignore"):

@@ -25,7 +25,7 @@ def default_layer() -> Layer:
 
 
 def config_layer(name: str | Path) -> Layer:
-    """Read a config, a sidecar or a report; or the preset of that name, if there is no such file."""
+    """Read a config, a sidecar or a report; or, if there is no such file, a preset."""
     path = Path(os.path.expanduser(name))  # noqa: PTH111 (never raises)
     if not os.path.exists(path) or path.is_dir():  # noqa: PTH110 (never raises)
         presets = {preset.stem: preset for preset in sorted(_PRESETS.glob("*.yaml"))}
@@ -52,7 +52,7 @@ def read_mapping(path: Path) -> dict[str, Any]:
 
 def layer_of(name: str, mapping: dict[str, Any], path: Path) -> Layer:
     """Check the format number of what was read from `path`, and then its settings."""
-    version = re.fullmatch(r"([1-9]\d{0,8})(\.0)?", str(mapping.get("format") or FORMAT))
+    version = re.fullmatch(r"([1-9]\d{0,8})(\.0)?", str(mapping.get("format", FORMAT)))
     if version is None:
         raise SettingsError(
             f"{path}: format is the file's version, and must be {FORMAT}. "
@@ -62,6 +62,8 @@ def layer_of(name: str, mapping: dict[str, Any], path: Path) -> Layer:
         raise SettingsError(
             f"{path} has format {version[1]}, but this tvrestore reads format {FORMAT}. Upgrade it."
         )
+    if {"input", "error"} <= mapping.keys():
+        raise SettingsError(f"{path} is the report of a run that failed. Give another.")
     if isinstance(mapping.get("settings"), dict):
         mapping = mapping["settings"]
     settings = {key: value for key, value in mapping.items() if key not in ("format", "checksum")}

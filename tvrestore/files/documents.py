@@ -19,7 +19,7 @@ _STANDARD_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map
 
 
 def read_document(path: Path) -> Any:
-    """Return dicts, lists and scalars. A YAML value stays text, for its setting's parser to judge."""
+    """Return dicts, lists and scalars. A YAML value stays text, for its parser to judge."""
     try:
         text = read_text(path, MAX_CONFIG_BYTES)
     except InputError as error:
@@ -40,6 +40,8 @@ def _parse(text: str) -> Any:
     except yaml.reader.ReaderError:
         raise SettingsError("it holds a control character. Save it as plain text.") from None
     except yaml.MarkedYAMLError as error:
+        if "nesting" in str(error.problem):  # libyaml reads ahead, and meets its own limit first
+            raise SettingsError(_TOO_DEEP) from None
         line = f"line {error.problem_mark.line + 1}" if error.problem_mark else "it"
         raise SettingsError(
             f"{line} is not YAML ({error.problem}). Write name: value, and start a remark with #."
@@ -87,8 +89,8 @@ def _node(event: Any, events: Iterator[Any], anchors: dict[str, Any], depth: int
         if "\ufffd" in event.value:
             raise SettingsError(f"{line} is in an unknown code page. Save the file as UTF-8.")
         is_null = not event.style and event.value.lower() in ("", "~", "null")
-        anchors[event.anchor] = None if is_null else event.value
-        return anchors[event.anchor]
+        value = anchors[event.anchor or ""] = None if is_null else event.value
+        return value
     if depth > MAX_CONFIG_DEPTH:
         raise SettingsError(_TOO_DEEP)
     items = []

@@ -53,7 +53,7 @@ def turned(picture: Picture, orientation: object) -> Picture:
     y = picture.stored.ndim - (3 if picture.color or picture.alpha else 2)
     y = picture.axes.index("Y") if picture.axes else y
     stored = picture.stored.swapaxes(y, y + 1) if swap else picture.stored
-    picture = replace(picture, stored=np.flip(stored, [y + "YX".index(a) for a in backwards]))
+    picture = replace(picture, stored=np.flip(stored, tuple(y + "YX".index(a) for a in backwards)))
     if not swap:
         return picture
     metadata, table = picture.metadata, picture.jpeg_table

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvrestore.arrays import Shape, Window
+from tvrestore.arrays import Shape
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.files.coding import Coding
 from tvrestore.files.formats import Format
-from tvrestore.files.picture import Metadata, Picture
+from tvrestore.files.picture import Color, Metadata, Picture
 from tvrestore.layout import Layout
 
 _DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
@@ -22,15 +22,10 @@ def fit(
 ) -> tuple[Picture, list[str]]:
     """Return a blank picture for a series of `shape` in the format `kind`, and the warnings."""
     sizes = dict(zip(layout.series_axes, shape, strict=True))
-    color = like.color if like.color and sizes["C"] == len(like.color) else None
-    if sizes["C"] == 3 and (like.axes is None or "stacks" not in kind.holds):
-        color = color or ("RGB" if layout.axes[-1] == "C" or "stacks" not in kind.holds else None)
+    color = _color(kind, like, layout, sizes["C"])
     _check_shape(kind, sizes, color)
-    coding = _coding(kind, like.coding, depth)
-    warnings = [
-        f"{kind.name} cannot hold {what}. Write a {remedy} file to keep it."
-        for what, remedy in _losses(kind, like, layout, coding, depth)
-    ]
+    coding = _requested(kind, like.coding, depth) if depth else _nearest(kind, like)
+    warnings = _losses(kind, like, layout, like.coding if depth else coding)
 
     alpha = like.alpha if "transparency" in kind.holds else None
     if alpha and not _is_crop(shape, layout.to_series(like.samples).shape):
@@ -38,19 +33,14 @@ def fit(
         alpha = None
     if alpha and kind.name != "TIFF":
         alpha = "straight"
-    axes = _axes(kind, like, layout, sizes, bool(color or alpha))
+    axes = _axes(kind, like, layout, sizes, interleaved=bool(color or alpha))
     stored = [sizes[axis] for axis in axes]
     if alpha:
-        stored = [sizes[axis] for axis in axes.removesuffix("C")] + [sizes["C"] + 1]
+        stored = [*(sizes[axis] for axis in axes.removesuffix("C")), sizes["C"] + 1]
 
     metadata = _metadata(like.metadata, color, sizes)
     blank = np.broadcast_to(np.zeros((), coding.dtype), stored)
     return Picture(blank, coding, axes, color=color, alpha=alpha, metadata=metadata), warnings
-
-
-def centred(part: Shape, whole: Shape) -> Window:
-    """Return the window of shape `part` in the middle of `whole`."""
-    return tuple(slice((w - p) // 2, (w + p) // 2) for p, w in zip(part, whole, strict=True))
 
 
 def ink_to_rgb(picture: Picture) -> Picture:
@@ -71,6 +61,14 @@ def ink_to_rgb(picture: Picture) -> Picture:
     )
 
 
+def _color(kind: Format, like: Picture, layout: Layout, channels: int) -> Color | None:
+    """Return the input's colours. Three unnamed channels are RGB if they come last, or must be."""
+    if like.color and channels == len(like.color):
+        return like.color
+    is_unnamed_last = like.axes is None and layout.axes.endswith("C")
+    return "RGB" if channels == 3 and (is_unnamed_last or "stacks" not in kind.holds) else None
+
+
 def _check_shape(kind: Format, sizes: dict[str, int], color: str | None) -> None:
     if "stacks" in kind.holds:
         return
@@ -85,58 +83,53 @@ def _check_shape(kind: Format, sizes: dict[str, int], color: str | None) -> None
             raise InputError(f"{kind.name} cannot hold {what}. Write a .tif or .npy file.")
 
 
-def _coding(kind: Format, source: Coding, depth: str | None) -> Coding:
-    """Return the coding that was asked for, or else the nearest to the input's that `kind` has."""
-    if depth and not (depth == "float" and source.is_float and source.dtype.itemsize > 4):
-        if not kind.stores(np.dtype(_DEPTHS[depth])):
-            raise SettingsError(
-                f"{kind.name} cannot hold --depth {depth}. Write a .tif file, or change the depth."
-            )
-        return Coding.of(_DEPTHS[depth])
-    if source.peak in (1, 3, 15) and not source.is_float:
-        source = Coding(np.dtype("uint8"), 255, source.inverted)  # exactly, and with room for gray
-    if kind.stores(source.dtype):
-        is_packed = source.peak & (source.peak + 1) == 0
-        if (kind.name == "TIFF" and is_packed) or (kind.name == "PNM" and not source.inverted):
-            return source
+def _requested(kind: Format, source: Coding, depth: str) -> Coding:
+    """Return the coding that --depth names. Doubles stay doubles where they can."""
+    if depth == "float" and source.dtype == np.float64 and kind.stores(source.dtype):
         return Coding.of(source.dtype)
-    wider = ["float32"] if source.is_float else []
-    wider += ["uint16"] if source.dtype != np.uint8 else []
-    names = (*wider, "uint8", "float32", "bool")
-    coding = next(Coding.of(name) for name in names if kind.stores(np.dtype(name)))
-    return coding if coding.is_float or depth is None else _coding(kind, Coding.of("u1"), depth)
+    coding = Coding.of(_DEPTHS[depth])
+    if not kind.stores(coding.dtype):
+        raise SettingsError(
+            f"{kind.name} cannot hold --depth {depth}. Write a .tif file, or change the depth."
+        )
+    return coding
 
 
-def _losses(
-    kind: Format, like: Picture, layout: Layout, coding: Coding, depth: str | None
-) -> list[tuple[str, str]]:
-    """List what `like` has and `kind` cannot hold, each with a format that can."""
+def _nearest(kind: Format, like: Picture) -> Coding:
+    """Return the input's coding, or the nearest that `kind` has."""
+    source = like.coding
+    if source.peak in (1, 3, 15) and not source.is_float:
+        source = Coding(np.dtype("u1"), 255, source.inverted)  # exact, and with room for grays
+    if kind.stores(source.dtype):
+        any_peak = kind.name == "PNM" and not source.inverted
+        return source if any_peak or kind.name in like.metadata.native else Coding.of(source.dtype)
+    choices = ("f4", "u2", "u1", "b1") if source.is_float else ("u2", "u1", "f4", "b1")
+    return next(Coding.of(name) for name in choices if kind.stores(np.dtype(name)))
+
+
+def _losses(kind: Format, like: Picture, layout: Layout, coding: Coding) -> list[str]:
+    """Say what `like` has that a file of this kind and coding cannot hold."""
     metadata, source = like.metadata, like.coding
-    had = {
+    has = {
+        f"{source.name} depth": coding.is_coarser_than(source),
         "transparency": like.alpha,
         "CMYK": like.color == "CMYK",
         "ICC profile": metadata.icc,
         "EXIF": metadata.exif,
         "resolution": metadata.dpi,
         "voxel size": metadata.voxel,
+        f"axes ({layout.axes})": kind.name == "NumPy" and like.axes not in (None, "YX", "YXC"),
     }
-    lost = [what for what, present in had.items() if present and what not in kind.holds]
-    if kind.name == "NumPy" and like.axes and layout.axes not in ("YX", "YXC"):
-        lost.append(f"axis order, {layout.axes}")
-    if source.is_float:
-        coarser = not coding.is_float or coding.dtype.itemsize < source.dtype.itemsize
-    else:
-        coarser = not coding.is_float and (coding.peak < source.peak)
-    if coarser and depth is None:
-        lost.append(f"{source.name} depth")
-    losses = (
-        [(f"the input's {', '.join(lost[:-1])}{' or ' * (len(lost) > 1)}{lost[-1]}", ".tif")]
-        if lost
-        else []
-    )
-    if "FITS" in metadata.native and kind.name != "FITS":
-        losses.append(("the input's FITS header", ".fits"))
-    return losses
+    lost = [what for what, present in has.items() if present and what not in kind.holds]
+    losses = {
+        ".tif": lost,
+        ".fits": ["FITS header"] * ("FITS" in metadata.native.keys() - {kind.name}),
+    }
+    return [
+        f"{kind.name} cannot hold the input's {' or '.join(what)}. A {suffix} file would keep it."
+        for suffix, what in losses.items()
+        if what
+    ]
 
 
 def _is_crop(part: Shape, whole: Shape) -> bool:
@@ -144,7 +137,7 @@ def _is_crop(part: Shape, whole: Shape) -> bool:
 
 
 def _axes(
-    kind: Format, like: Picture, layout: Layout, sizes: dict[str, int], interleaved: bool
+    kind: Format, like: Picture, layout: Layout, sizes: dict[str, int], *, interleaved: bool
 ) -> str:
     """Return the order in which `kind` stores the axes: the input's own, if it can."""
     axes = layout.axes

@@ -106,7 +106,7 @@ def _values(picture: Picture) -> Array:
     """Return an image as (*space) or (*space, channels), as it would look over black."""
     values = np.empty(picture.shape)
     picture.coding.decode(picture.samples, out=values)
-    if picture.opacity is not None and picture.alpha == "straight":
+    if picture.alpha == "straight":
         values *= picture.opacity / picture.coding.peak
     axes = picture.axes or "C".rjust(values.ndim) * bool(picture.color)
     if "C" not in axes:

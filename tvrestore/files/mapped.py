@@ -65,4 +65,4 @@ def _mapping(array: Any) -> mmap.mmap | None:
         array = array.base
     # Dropping the pages of a caller's copy-on-write map would undo their changes to it.
     shared = isinstance(array, np.memmap) and array.mode != "c"
-    return array.base if shared else None  # type: ignore[no-any-return]
+    return array.base if shared else None

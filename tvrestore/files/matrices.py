@@ -11,13 +11,14 @@ from tvrestore.arrays import Array
 from tvrestore.errors import InputError
 from tvrestore.limits import MAX_MATRIX_SIDE
 
-_PLAINER = str.maketrans("−–\u00a0\u202f\u2009\u3000[]", "--      ")
-_COMMENT = re.compile(
-    r"(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|(?<![\d.])(?<!\d )%|//).*"
-)  # but not Excel's #DIV/0!
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
+_PLAINER = _FULL_WIDTH | str.maketrans("−–\u00a0\u202f\u2009\u3000[]", "--      ")
+# Neither a spreadsheet's #DIV/0! or ####, nor the % of a percentage, begins a comment.
+_COMMENT = re.compile(r"(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|(?<![\d.])(?<!\d\s)%|//).*")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d++[.,]?\d*+|[.,]\d++)(?:[ed][-+]?\d++)?|nan|inf)", re.I | re.A)
 _NUMERIC_LINE = re.compile(r"[-+\d.,;|\s\"eEdD]*+", re.A)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_TOO_LONG = f"it is over the limit of {MAX_MATRIX_SIDE} rows. Give fewer."
 _MAX_LINES = 16 * MAX_MATRIX_SIDE
 
 
@@ -54,18 +55,19 @@ def parse_matrix(text: str) -> Array:
     numeric = [line for line in lines if _is_numeric(line.text)]
     separator = _separator(numeric or lines)
     if numeric:
-        width = len(numeric[0].cells(separator))
+        width = sum(map(bool, numeric[0].cells(separator)))
         lines = list(itertools.dropwhile(lambda line: _is_title(line, separator, width), lines))
     if not lines:
         raise InputError("it holds no numbers. Write one row of the matrix on each line.")
     if len(lines) > MAX_MATRIX_SIDE:
-        raise InputError(f"it is over the limit of {MAX_MATRIX_SIDE} rows. Give fewer.")
+        raise InputError(_TOO_LONG)
+    lines = _without_margin(lines, separator)
     rows: list[Array] = []
     for line in lines:
         rows.append(_row(line, separator))
         if len(rows[-1]) != len(rows[0]):
             raise line.fault(
-                f"has {len(rows[-1])} numbers, but line {lines[0].number} has {len(rows[0])}. "
+                f"has length {len(rows[-1])}, but line {lines[0].number} has {len(rows[0])}. "
                 "Make the rows equal, and start any other line with #."
             )
     _check_commas(lines, separator)
@@ -76,7 +78,7 @@ def parse_matrix(text: str) -> Array:
 def _lines(text: str) -> list[_Line]:
     """Return the lines that hold more than a comment and separators."""
     if text.count("\n") > _MAX_LINES:
-        raise InputError(f"it is over the limit of {MAX_MATRIX_SIDE} rows. Give fewer.")
+        raise InputError(_TOO_LONG)
     lines = []
     for number, line in enumerate(text.split("\n"), 1):
         if any(mark in line for mark in "#%/"):
@@ -91,23 +93,31 @@ def _is_numeric(text: str) -> bool:
 
 
 def _separator(lines: list[_Line]) -> str | None:
-    """Return what stands between cells, or None for white space."""
+    """Return what stands between cells, or None for any white space."""
     for separator, pattern in (
         (";", r";[\s;]*+\S"),
         ("|", r"\|"),
         (",", r'",|,"|,\s++\S|\s,\s'),
+        (None, r"[^\s,]\t*+ \s*+[^\s,]"),
         ("\t", r"[^\s,]\t++[^\s,]"),
-        (None, r"[^\s,]\s++[^\s,]"),
     ):
         if any(re.search(pattern, line.text) for line in lines):
-            mixed = separator == "\t" and any(re.search(r"\S ++\S|\t\t", x.text) for x in lines)
-            return None if mixed else separator
+            return separator
+    if all("\t" in line.text for line in lines) and not any("," in line.text for line in lines):
+        return "\t"  # one number on each line, perhaps among empty cells
     return ";" if all(line.text.rstrip().endswith(";") for line in lines) else ","
+
+
+def _without_margin(lines: list[_Line], separator: str | None) -> list[_Line]:
+    """Remove the indentation, or the empty columns on the left, that all lines share."""
+    blanks = " \t" + (separator or "")
+    margin = min(len(line.text) - len(line.text.lstrip(blanks)) for line in lines)
+    return [_Line(line.number, line.text[margin:]) for line in lines]
 
 
 def _is_title(line: _Line, separator: str | None, width: int) -> bool:
     """Tell a title or a row of names from a row of the matrix with a slip in it."""
-    cells = line.cells(separator)
+    cells = list(filter(None, line.cells(separator)))
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
     has_word = re.search(r"[^\W\d_]{2}", line.text) or not re.search(r"(?<![^\W\d])\d", line.text)
     if _is_numeric(line.text) or not has_word or re.search(r"#[A-Z#]", line.text):
@@ -117,8 +127,6 @@ def _is_title(line: _Line, separator: str | None, width: int) -> bool:
 
 def _row(line: _Line, separator: str | None) -> Array:
     cells = _Line(line.number, line.text.rstrip("; \t")).cells(separator)
-    if separator == "\t":
-        cells = list(itertools.dropwhile(lambda cell: not cell, cells))  # indentation
     for cell in cells:
         if not _NUMBER.fullmatch(cell):
             what = f"{cell[:20]!r}, which is no number" if cell else "an empty cell"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -13,6 +13,8 @@ from tvrestore.errors import InputError
 from tvrestore.files import mapped
 from tvrestore.files.coding import Coding
 from tvrestore.layout import Layout
+
+Color: TypeAlias = Literal["RGB", "CMYK"]
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Picture:
     """What the file says that the axes of `shape` are."""
     paged: bool = False
     """Whether the first axis counts pages, so that the picture cannot be taken for YXC."""
-    color: Literal["RGB", "CMYK"] | None = None
+    color: Color | None = None
     alpha: Literal["straight", "premultiplied"] | None = None
     metadata: Metadata = field(default_factory=Metadata)
     suffix: str = ".npy"
@@ -83,17 +85,19 @@ class Picture:
         return self.stored[..., 0] if self.stored.shape[-1] == 2 else self.stored[..., :-1]
 
     @property
-    def opacity(self) -> Array | None:
-        """The stored opacity of each of `samples`."""
-        if not self.alpha:
-            return None
-        last = self.stored[..., -1] if self.stored.shape[-1] == 2 else self.stored[..., -1:]
-        return np.broadcast_to(last, self.shape)
+    def opacity(self) -> Array:
+        """The stored opacity of a picture with `alpha`, in a shape that broadcasts to `shape`."""
+        return self.stored[..., -1] if self.stored.shape[-1] == 2 else self.stored[..., -1:]
 
     @property
     def shape(self) -> Shape:
         """The shape of `samples`."""
         return self.samples.shape
+
+    @property
+    def is_animated(self) -> bool:
+        """Whether the first axis is time."""
+        return (self.axes or "").startswith("T")
 
     @property
     def spacing(self) -> tuple[float, ...] | None:
@@ -109,14 +113,9 @@ class Picture:
     def layout(self, axes: str | None) -> Layout:
         """Return the layout that `axes` names, or else the file's own."""
         if self.paged and not (axes or self.axes):
-            rest = "YXC" if self.color else "YX"
-            choices = f"Z{rest} for a volume, T{rest} for time points"
-            choices += "" if self.color else ", or CYX for channels"
-            if len(self.shape) > len(rest) + 1:
-                choices = f"with one letter for each, as in {('TZC'[: len(self.shape) - len(rest)])}{rest}"
             raise InputError(
                 f"{self.path} is {'×'.join(map(str, self.shape))}, and doesn't say what its pages "
-                f"are. Give --axes {choices}."
+                f"are. Give --axes {self._likely_axes()}."
             )
         layout = Layout.of(self.shape, axes or self.axes)
         if self.axes and layout.axes.find("YX") != self.axes.find("YX"):
@@ -131,11 +130,20 @@ class Picture:
     ) -> Sequence[Source]:
         """Return a frame for each time point, with NaN under full transparency if asked."""
         series = layout.to_series(self.samples)
-        opacity = None if self.opacity is None else layout.to_series(self.opacity)
+        opacity = (
+            layout.to_series(np.broadcast_to(self.opacity, self.shape)) if self.alpha else None
+        )
         return [
             _Frame(self, frame, None if opacity is None else opacity[t], dtype, hide_transparent)
             for t, frame in enumerate(series)
         ]
+
+    def _likely_axes(self) -> str:
+        page = "YXC" if self.color else "YX"
+        if len(self.shape) > len(page) + 1:
+            return "with T, Z or C for each axis beside Y and X, as in TZCYX"
+        channels = "" if self.color else ", CYX for channels"
+        return f"Z{page} for a volume{channels} or T{page} for time points"
 
 
 @dataclass(frozen=True, eq=False)

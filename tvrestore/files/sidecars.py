@@ -68,5 +68,5 @@ def _relative(path: Path, folder: Path) -> str:
         text = Path(os.path.relpath(path.parent.resolve() / path.name, folder.resolve())).as_posix()
     except ValueError:  # on another drive
         return str(path)
-    # A bare name such as paper, disk:3 or ~old would be read as something else.
-    return text if re.fullmatch(r"[^~:]+\.[A-Za-z]\w*", text) else f"./{text}"
+    # A bare name such as paper or disk:3 would be read as something else.
+    return text if re.fullmatch(r"[^:]+\.[A-Za-z]\w*", text) else f"./{text}"

@@ -28,7 +28,8 @@ def read_text(path: Path, limit: int) -> str:
     text = content.decode(_encoding(content), errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is neither text nor a format that fits here. Check its name.")
-    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+    text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+    return re.sub(r"(?m)^```\w*$", "", text)  # as pasted from a page of Markdown
 
 
 def _encoding(content: bytearray) -> str:

@@ -10,10 +10,33 @@ import numpy as np
 from tvrestore.arrays import Array, Shape, Window
 from tvrestore.files import mapped
 from tvrestore.files.disk import replacing
-from tvrestore.files.fitting import centred, fit, ink_to_rgb
+from tvrestore.files.fitting import fit, ink_to_rgb
 from tvrestore.files.formats import format_of_name
 from tvrestore.files.picture import Picture
 from tvrestore.layout import Layout
+
+
+@contextmanager
+def write_image(
+    path: Path, *, like: Picture, layout: Layout, shape: Shape, depth: str | None = None
+) -> Iterator["Output"]:
+    """Give an `Output` for a series of `shape`, and save it with all of `like` that fits."""
+    kind = format_of_name(path)
+    codec = kind.codec()
+    blank, warnings = fit(kind, like, layout, shape, depth)
+    blank = replace(blank, path=path)
+    with replacing(path) as file:
+        stored = codec.allocate(file, blank) if hasattr(codec, "allocate") else None
+        in_place = stored is not None
+        if stored is None:
+            stored = np.zeros(blank.stored.shape, blank.coding.dtype)
+        out = Output(replace(blank, stored=stored), like, layout, warnings)
+        yield out
+        if not in_place:
+            keeps_color = blank.color != "CMYK" or "CMYK" in kind.holds
+            picture = out.picture if keeps_color else ink_to_rgb(out.picture)
+            warnings += codec.write(file, picture, kind.name)
+        del out.picture, stored  # which frees the samples, and closes their map before the rename
 
 
 class Output:
@@ -22,41 +45,46 @@ class Output:
     def __init__(
         self, picture: Picture, like: Picture, layout: Layout, warnings: list[str]
     ) -> None:
+        self.picture = picture
         self.warnings = warnings
-        # An image that is not mapped shares the memory with its encoded copy at the end.
-        self.resident_bytes = 2 * picture.resident_bytes
-        self._picture, self._like = picture, like
-        own = Layout(picture.axes or layout.axes)
-        self._series = own.to_series(picture.samples)
-        self._opacity = None
-        if picture.alpha and like.opacity is not None:
-            self._opacity = own.to_series(
-                picture.stored[..., -1:] if "C" in own.axes else picture.stored[..., -1]
-            )
-            self._copy_opacity(layout.to_series(like.opacity)[:, :1], self._opacity)
+        self.resident_bytes = 2 * picture.resident_bytes  # with the encoded copy made at the end
+        self._source = like.coding
+        self._is_volume = "Z" in layout.axes
+        if picture.alpha:
+            self._copy_opacity(layout.to_series(like.opacity), like.coding.peak)
 
     def __setitem__(self, place: tuple[int, Window], values: Array) -> None:
         t, window = place
-        target, coding = self._series[t][window], self._picture.coding
+        picture = self.picture
+        target = self._series(picture.samples)[t][window]
+        if picture.alpha == "premultiplied":
+            opacity = np.broadcast_to(picture.opacity, picture.shape)
+            opacity = self._series(opacity)[t][window]
         for strip in mapped.strips(target):
             part = values[strip]
-            if self._opacity is not None and self._picture.alpha == "premultiplied":
-                opacity = np.broadcast_to(self._opacity[t], self._series.shape[1:])[window][strip]
-                part = part * np.where(opacity > 0, opacity / coding.peak, 1)
-            if not coding.is_float:
-                self._note_losses(part)
-            target[strip] = coding.encode(part)
+            if picture.alpha == "premultiplied":
+                part = part * np.where(opacity[strip] > 0, opacity[strip] / picture.coding.peak, 1)
+            self._note_losses(part)
+            target[strip] = picture.coding.encode(part)
 
-    def _copy_opacity(self, source: Array, target: Array) -> None:
-        source = source[centred(target.shape, source.shape)]
-        peak, coding = self._like.coding.peak, replace(self._picture.coding, inverted=False)
+    def _series(self, array: Array) -> Array:
+        """View `array` as the caller's series, though the file leaves out a Z of one plane."""
+        series = Layout(self.picture.axes or "").to_series(array)
+        return series[:, :, np.newaxis] if self._is_volume and series.ndim == 4 else series
+
+    def _copy_opacity(self, source: Array, peak: int) -> None:
+        """Copy the middle of `source`, which is all of it unless the image was cropped."""
+        target = self._series(self.picture.opacity)
+        sizes = zip(target.shape, source.shape, strict=True)
+        source = source[tuple(slice((old - new) // 2, (old + new) // 2) for new, old in sizes)]
+        coding = replace(self.picture.coding, inverted=False)
         for strip in mapped.strips(target, source):
             target[strip] = coding.encode(source[strip] / np.float64(peak))
 
     def _note_losses(self, values: Array) -> None:
-        """Warn of values that the input could hold and integers can't. Overshoot is just clipped."""
-        source, coding = self._like.coding, self._picture.coding
-        if source.dtype.kind in ("u", "b", coding.dtype.kind):
+        """Warn of values that the input could hold and the output can't, but not of overshoot."""
+        coding = self.picture.coding
+        if coding.is_float or self._source.dtype.kind in ("u", "b", coding.dtype.kind):
             return
         half = 0.5 / coding.peak
         losses = {
@@ -67,24 +95,3 @@ class Output:
             warning = f"{loss}. Write a TIFF with --depth float to keep such values."
             if found and warning not in self.warnings:
                 self.warnings.append(warning)
-
-
-@contextmanager
-def write_image(
-    path: Path, *, like: Picture, layout: Layout, shape: Shape, depth: str | None = None
-) -> Iterator[Output]:
-    """Give an `Output` for a series of `shape`, and save it with all of `like` that fits."""
-    kind = format_of_name(path)
-    codec = kind.codec()
-    picture, warnings = fit(kind, like, layout, shape, depth)
-    with replacing(path) as file:
-        stored = codec.allocate(file, picture) if hasattr(codec, "allocate") else None
-        is_mapped = stored is not None
-        if stored is None:
-            stored = np.zeros(picture.stored.shape, picture.coding.dtype)
-        picture = replace(picture, stored=stored)
-        yield Output(picture, like, layout, warnings)
-        if not is_mapped:
-            if picture.color == "CMYK" and "CMYK" not in kind.holds:
-                picture = ink_to_rgb(picture)
-            warnings += codec.write(file, picture, kind.name)

@@ -44,18 +44,23 @@ def read(path: Path, limit: int) -> Picture:
     return upright(picture, info["exif"]) if info.get("exif") else picture
 
 
+def read_frames(path: Path) -> Array:
+    """Return an animation as (frames, rows, columns, channels), each frame as it is shown."""
+    with Image.open(path) as image:
+        return _decode(image, getattr(image, "n_frames", 1))[0]
+
+
 def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
     """Encode as faithfully as the format allows."""
     metadata, warnings = picture.metadata, []
-    animated = picture.axes is not None and picture.axes[0] == "T"
-    frames = picture.stored if animated else picture.stored[np.newaxis]
+    frames = picture.stored if picture.is_animated else picture.stored[np.newaxis]
     options: dict[str, Any] = {
         "icc_profile": metadata.icc,
         "exif": metadata.exif,
         "dpi": metadata.dpi,
     }
     options = {key: value for key, value in options.items() if value}
-    if animated:
+    if picture.is_animated:
         options |= {"save_all": True, "duration": [round(d) for d in metadata.durations]}
         options["loop"] = metadata.plays
         if any(map(np.array_equal, frames, frames[1:])):
@@ -88,7 +93,9 @@ def _decode(image: Image.Image, count: int) -> tuple[Array, list[float]]:
         mode = {"1": "L", "P": "RGB"}.get(image.mode, image.mode)
         if indexed or "transparency" in image.info:
             mode = "RGBA"
-        frames.append(np.atleast_3d(image if mode == image.mode else image.convert(mode)))
+        frames.append(
+            np.atleast_3d(np.asarray(image if mode == image.mode else image.convert(mode)))
+        )
         durations.append(float(image.info.get("duration", 100)))
     pixels = np.stack(frames) if count > 1 else frames[0][np.newaxis]
     if indexed:

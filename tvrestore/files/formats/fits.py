@@ -1,5 +1,6 @@
 """FITS through astropy. The first image is the picture; the rest of the file is copied."""
 
+import io
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -50,15 +51,10 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
             units[index] = _in_place_of(units[index], picture)
         if picture.axes != "YX":
             units[index].header["AXES"] = (picture.axes, "Time, Channel, Z, Y, X; slowest first")
-        units.writeto(_Stream(file), output_verify="silentfix+ignore")
+        # astropy insists that a file has a name, and garbles the error of a full disk.
+        units.writeto(content := io.BytesIO(), output_verify="silentfix+ignore")
+    file.write(content.getbuffer())
     return []
-
-
-class _Stream:
-    """Hides from astropy that a file is one, since it insists on a name and a mode."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.write, self.tell, self.flush = file.write, file.tell, file.flush
 
 
 def _in_place_of(old: Any, picture: Picture) -> Any:

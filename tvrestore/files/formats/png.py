@@ -34,14 +34,15 @@ def read(path: Path, limit: int) -> Picture:
     width, height, bits, color_type = struct.unpack_from(">IIBB", found[b"IHDR"])
     frames, plays = struct.unpack(">II", found[b"acTL"]) if b"acTL" in found else (1, 0)
     check_samples((frames, height, width, _CHANNELS[color_type]), limit)
-    if b"acTL" in found and bits < 16:
-        from tvrestore.files.formats import common
-
-        pixels = common.read(path, limit).stored
+    if b"acTL" not in found:
+        pixels = imagecodecs.png_decode(content).reshape(1, height, width, -1)
+    elif bits == 16:
+        pixels = imagecodecs.apng_decode(content)
+        pixels = pixels.reshape(-1, height, width, _CHANNELS[color_type])
     else:
-        pixels = (imagecodecs.apng_decode if frames > 1 else imagecodecs.png_decode)(content)
-    count = len(pixels) if pixels.shape[:2] != (height, width) or frames > 1 else 1
-    pixels = pixels.reshape(count, height, width, -1)
+        from tvrestore.files.formats.common import read_frames
+
+        pixels = read_frames(path)
     if color_type == 3 and b"iCCP" not in found and pixels.shape[-1] > 2:
         pixels = _gray_if_possible(pixels, found[b"PLTE"])
 
@@ -67,7 +68,7 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
     """Encode with run lengths, which on photographs is as small as a search, and far quicker."""
     pixels = np.ascontiguousarray(picture.stored)
     rle = imagecodecs.PNG.STRATEGY.RLE
-    if picture.axes and picture.axes[0] == "T":
+    if picture.is_animated:
         pixels = pixels.reshape(*pixels.shape[:3], -1)
         color_type = {1: 0, 2: 4, 3: 2, 4: 6}[pixels.shape[-1]]
         content = imagecodecs.apng_encode(pixels, 1, strategy=rle, photometric=color_type)

@@ -2,8 +2,11 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
+
+from tifffile import PHOTOMETRIC
 
 from tvrestore.files.picture import Metadata, Picture
 
@@ -31,14 +34,15 @@ def read(tiff: Any, page: Any, metadata: Metadata) -> Metadata:
 def describe(picture: Picture, axes: str, big: bool) -> tuple[str | None, dict[str, Any]]:
     """Choose "ImageJ", "OME" or neither for an output, and return tifffile's options for it."""
     metadata = picture.metadata
-    if axes in ("YX", "YXS") and not (metadata.voxel or {"ImageJ", "OME"} & set(metadata.native)):
+    is_ome = "OME" in metadata.native or Path(picture.path or "").stem.lower().endswith(".ome")
+    if axes in ("YX", "YXS") and not (is_ome or "ImageJ" in metadata.native):
         return None, {"metadata": None}
     if picture.color == "CMYK" or picture.coding.inverted:
         return None, {"metadata": {"axes": axes}}
     is_rgb = picture.color == "RGB" and not picture.alpha
     types = ("uint8",) * is_rgb if "S" in axes else ("uint8", "uint16", "int16", "float32")
     fits = picture.coding.dtype.name in types and re.fullmatch("T?Z?C?YXS?", axes)
-    if fits and not big and "OME" not in metadata.native:
+    if fits and not big and not is_ome:
         return "ImageJ", _for_imagej(picture, axes)
     return "OME", _for_ome(metadata, axes)
 
@@ -54,7 +58,7 @@ def _from_imagej(found: dict[str, Any], page: Any, metadata: Metadata) -> Metada
             if own in _MICRONS and unit in _MICRONS:
                 voxel[axis] *= _MICRONS[own] / _MICRONS[unit]
     kept = {key: found[key] for key in _IMAGEJ_KEPT if key in found}
-    native = {**metadata.native, "ImageJ": (kept, page.colormap)}
+    native = {**metadata.native, "ImageJ": (kept, page.photometric, page.colormap)}
     return replace(metadata, voxel=_usable(voxel), unit=unit, native=native)
 
 
@@ -81,7 +85,7 @@ def _from_ome(xml: str, metadata: Metadata) -> Metadata:
 
 def _for_imagej(picture: Picture, axes: str) -> dict[str, Any]:
     voxel = picture.metadata.voxel
-    kept, colormap = picture.metadata.native.get("ImageJ", ({}, None))
+    kept, photometric, colormap = picture.metadata.native.get("ImageJ", ({}, None, None))
     described: dict[str, Any] = {**kept, "axes": axes}
     options: dict[str, Any] = {"metadata": described}
     if "T" in voxel:
@@ -91,8 +95,11 @@ def _for_imagej(picture: Picture, axes: str) -> dict[str, Any]:
         described["unit"] = re.sub(r"[^ -~]", lambda m: f"\\u{ord(m[0]):04X}", unit)
         described["spacing"] = voxel.get("Z", 1.0)
         options |= {"resolution": (1 / voxel["X"], 1 / voxel["Y"]), "resolutionunit": "none"}
+    # To ImageJ, a palette and min-is-white are only ways to show the samples.
     if colormap is not None and picture.coding.dtype == "uint8":
         options |= {"colormap": colormap, "photometric": "palette"}
+    elif photometric == PHOTOMETRIC.MINISWHITE:
+        options["photometric"] = photometric
     return options
 
 

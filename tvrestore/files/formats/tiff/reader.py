@@ -47,6 +47,8 @@ def read(path: Path, limit: int) -> Picture:
             native={"TIFF": {"compressed": page.compression != COMPRESSION.NONE}},
         )
         metadata = microscopy.read(tiff, page, metadata)
+        if any(len(s.levels) > 1 for s in series):
+            known["warnings"] = ("Smaller pages were taken for a pyramid's copies, and left out.",)
         orientation = page.tags.valueof("Orientation")
     gray_with_alpha = known.get("alpha") and stored.shape[-1] == 2
     axes = letters.replace("S", "" if gray_with_alpha else "C")
@@ -130,8 +132,9 @@ def _coding(page: Any, stored: Array) -> Coding:
     coding = Picture.from_array(stored).coding
     if coding.dtype.kind == "u" and isinstance(page.bitspersample, int):
         coding = replace(coding, peak=2**page.bitspersample - 1)
-    is_tagged = "PhotometricInterpretation" in page.tags
-    return replace(coding, inverted=is_tagged and page.photometric == PHOTOMETRIC.MINISWHITE)
+    # tifffile takes a missing tag for min-is-white, and ImageJ means only the display by it.
+    is_meant = "PhotometricInterpretation" in page.tags and not page.parent.is_imagej
+    return replace(coding, inverted=is_meant and page.photometric == PHOTOMETRIC.MINISWHITE)
 
 
 def _colors(page: Any) -> dict[str, Any]:

@@ -190,7 +190,8 @@ def size_of(shape: Shape) -> str:
 
 def layout_like(other: Picture, picture: Picture, layout: Layout) -> Layout:
     """Return the layout of a mask, reference or output that goes with `picture`."""
-    if other.shape == picture.shape:
+    names_its_order = sorted(other.axes or "") == sorted(layout.axes)
+    if other.shape == picture.shape and not names_its_order:
         return layout
     spatial = layout.axes.replace("T", "").replace("C", "")
     fitting = [axes for axes in (layout.axes, spatial) if len(axes) == len(other.shape)]

@@ -1,4 +1,4 @@
-"""`psf: auto`: a free-form kernel for camera shake, found from coarse to fine."""
+"""`psf: auto`: a free-form kernel for camera shake, and whether to believe it."""
 
 import math
 
@@ -6,71 +6,59 @@ import numpy as np
 
 from tvrestore.arrays import Array, Source
 from tvrestore.errors import InputError
-from tvrestore.estimate.blind.edges import refine
-from tvrestore.estimate.blind.patch import Patch, best_patch
+from tvrestore.estimate.blind.patch import best_patch
+from tvrestore.estimate.blind.pyramid import search
 from tvrestore.estimate.blind.result import Estimate
-from tvrestore.estimate.blind.support import enlarged
-from tvrestore.operators.kernels import centred
+from tvrestore.operators.blur import Blur
+from tvrestore.operators.toeplitz import Toeplitz
+from tvrestore.solver.problem import Model, Tuning, minimise
 
-_SIDE = 1024
-P = dict(small=36, lf=2e-3, lc=1.3, n=5, nc=10, r0=3, last=1.0, hi=1.0, lmax=1.0, nz=0)
-LOG = []
+_SIDE = 800
+_SHARP = 1.45  # the search finds up to this spread, in pixels, in a sharp photograph
+_SHARPER = 0.95  # a true kernel shrinks the share of the image that edges cover to below this
+_LEAST_MU = 8e-3  # per unit of contrast
+_NONE = np.ones((1, 1))
 
 
 def estimate_kernel(frame: Source, size: int | None) -> Estimate[Array]:
-    """Return the kernel that blurred the frame, at most `size` pixels square if that is given."""
+    """Return the kernel that blurred the frame, looking within `size` pixels if that is given."""
     if len(frame.shape) != 3:
-        raise InputError("psf auto works on flat images, and this is a volume. Give a PSF file.")
+        raise InputError(
+            "psf auto needs a flat image, but this is a volume. Give a PSF file, or a sigma."
+        )
     patch = best_patch(frame, _SIDE)
     if patch is None:
-        return _no_kernel("There is too little detail to find a blur")
-    kernel = _search(patch, size)
-    if _spread(kernel) < 1.0:
-        return _no_kernel("The image shows no sign of blur")
+        return _nothing("The image has too little detail to find a blur in, so none was removed.")
+    kernel = search(patch, size)
+    if _spread(kernel) < _SHARP:
+        return _nothing(
+            "The image shows no sign of camera shake, so no blur was removed. "
+            "If it is slightly soft, try --sigma auto."
+        )
+    if _edge_share(patch.gray, kernel) > _SHARPER * _edge_share(patch.gray, _NONE):
+        return _nothing(
+            "The best kernel that was found does not sharpen the image, so no blur was removed. "
+            "The image may be sharp already, or its blur may vary across the frame."
+        )
     rows, columns = kernel.shape
     finding = f"The blur was estimated from the image, as a kernel of {columns}×{rows} pixels."
-    return Estimate(kernel, finding, True, 8e-3 * patch.contrast)
+    return Estimate(kernel, finding, True, _LEAST_MU * patch.contrast)
 
 
-def _no_kernel(reason: str) -> Estimate[Array]:
-    return Estimate(np.ones((1, 1)), f"{reason}, so none was removed.", False)
-
-
-def _search(patch: Patch, size: int | None) -> Array:
-    coarsest = max(int(2 * math.log2(min(patch.gray.shape) / P["small"])), 0)
-    kernel = np.ones((1, 1), np.float32)
-    for level in range(coarsest, -1, -1):
-        scale = 2 ** (-level / 2)
-        blurred = _shrunk(patch.gray, scale)
-        radius = min(blurred.shape) // 6 if size is None else math.ceil(size // 2 * scale)
-        kernel = enlarged(kernel, math.sqrt(2), min(radius, min(blurred.shape) // 3))
-        usable = _usable(_shrunk(patch.highlights, scale) > 0.2, kernel)
-        cost = min(P["lf"] * P["lc"] ** level, P["lmax"])
-        costs = cost * np.geomspace(P["hi"], P["last"], P["n"] if level < 2 else P["nc"])
-        kernel = refine(blurred, usable, kernel, costs)
-        LOG.append(kernel)
-    kernel = centred(enlarged(kernel, 1, radius)[np.newaxis])[0].astype(float)
-    return np.asarray(kernel / kernel.sum())
-
-
-def _shrunk(image: Array, scale: float) -> Array:
-    from PIL import Image
-
-    rows, columns = (round(size * scale) for size in image.shape)
-    return np.asarray(Image.fromarray(image.astype(np.float32)).resize((columns, rows)))
-
-
-def _usable(highlights: Array, kernel: Array) -> Array:
-    """Mark the pixels that are clear of the frame, and whose blur reaches no highlight."""
-    from scipy.ndimage import maximum_filter
-
-    usable = ~maximum_filter(highlights, kernel.shape)
-    if usable.mean() < 0.5:
-        usable = ~maximum_filter(highlights, 3)
-    return np.pad(usable[1:-2, 1:-2], (1, 2))
+def _nothing(finding: str) -> Estimate[Array]:
+    return Estimate(_NONE.copy(), finding, False)
 
 
 def _spread(kernel: Array) -> float:
     """Return the kernel's standard deviation along its longest direction."""
     positions = np.indices(kernel.shape).reshape(2, -1)
     return math.sqrt(np.linalg.eigvalsh(np.cov(positions, aweights=kernel.ravel(), ddof=0))[-1])
+
+
+def _edge_share(gray: Array, kernel: Array) -> float:
+    """Restore roughly, and return the slopes' mean over their RMS. Blur and ringing raise it."""
+    blur, tuning = Blur(kernel[np.newaxis], "open"), Tuning(0.3, 0.25, 0.0, 12)
+    restored, _ = minimise(gray[np.newaxis], blur, Model("l2", 0.02), tuning)
+    smooth = Toeplitz([np.array([0.25, 0.5, 0.25])] * 2, "reflect").apply(restored)[0, 8:-8, 8:-8]
+    slopes = np.hypot(np.diff(smooth, axis=0)[:, 1:], np.diff(smooth, axis=1)[1:])
+    return float(slopes.mean() / math.sqrt(np.mean(slopes**2) + 1e-12))

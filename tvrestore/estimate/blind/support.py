@@ -6,34 +6,36 @@ import numpy as np
 
 from tvrestore.arrays import Array
 
-P = dict(cut=0.05, isl=0.05, grow=1.1, marg=3, q=1.0)
 
+def pruned(kernel: Array, *, firmly: bool = False) -> Array:
+    """Return the kernel without its haze and stray specks, scaled to sum to 1.
 
-def pruned(kernel: Array) -> Array:
-    """Return the kernel without its faint haze and stray specks, scaled to sum to 1."""
-    from scipy.ndimage import label  # slow to import, and only this search needs it
+    Pruning `firmly` also drops faint islands, which until then get the chance to join a stroke.
+    """
+    from scipy.ndimage import label  # slow to import, and `sigma: auto` has no use for it
 
     if not kernel.any():
         return np.pad(np.ones((1, 1), np.float32), [(size // 2,) * 2 for size in kernel.shape])
-    top = kernel.max()
-    if P["q"] < 1:
-        top = np.quantile(kernel[kernel > 0], P["q"], weights=kernel[kernel > 0], method="inverted_cdf")
-    islands, _ = label(kernel > P["cut"] * top, np.ones((3, 3)))
+    haze, faint, speck = (0.04, 0.2, 0.05) if firmly else (0.03, 0.03, 0.02)
+    islands, _ = label(kernel > haze * kernel.max(), np.ones((3, 3)))
     masses = np.bincount(islands.ravel(), kernel.ravel())
-    masses[0] = 0
-    kernel = kernel * (masses >= min(P["isl"] * masses.sum(), masses.max()))[islands]
+    masses *= np.bincount(islands[kernel > faint * kernel.max()], minlength=len(masses)) > 0
+    kernel = kernel * (masses >= min(speck * masses.sum(), masses.max()))[islands]
     return np.asarray(kernel / kernel.sum())
 
 
-def enlarged(kernel: Array, factor: float, largest_radius: int) -> Array:
-    """Return the kernel magnified about its centre of mass, with room around it to grow into."""
+def enlarged(kernel: Array, factor: float, least: int, most: int) -> Array:
+    """Return the kernel magnified about its centre of mass, with room around it to grow into.
+
+    Its radius along each axis stays between `least` and `most`.
+    """
 
     def interpolation(profile: Array) -> Array:
         offsets = np.arange(len(profile))
         offsets -= round(float(offsets @ profile))
         reach = factor * np.abs(offsets[profile > 0]).max()
-        r = min(math.ceil(P["grow"] * reach) + P["marg"], largest_radius)
-        return np.maximum(1 - np.abs(np.subtract.outer(np.arange(-r, r + 1) / factor, offsets)), 0)
+        r = min(max(math.ceil(1.2 * reach) + 5, least), most)
+        distances = np.abs(np.subtract.outer(np.arange(-r, r + 1) / factor, offsets))
+        return np.asarray(np.maximum(1 - distances, 0), np.float32)
 
-    kernel = interpolation(kernel.sum(axis=1)) @ kernel @ interpolation(kernel.sum(axis=0)).T
-    return pruned(kernel.astype(np.float32))
+    return pruned(interpolation(kernel.sum(axis=1)) @ kernel @ interpolation(kernel.sum(axis=0)).T)

@@ -1,0 +1,125 @@
+"""One level of the search: predict the scene's sharp edges, fit a kernel to them, and repeat.
+
+The weights suit an image whose standard deviation is 1.
+"""
+
+import numpy as np
+
+from tvrestore.arrays import Array, Shape
+from tvrestore.estimate.blind.support import pruned
+from tvrestore.operators.bases import Fourier, fast_size
+from tvrestore.operators.differences import Gradient
+from tvrestore.solver.fill import bridge
+
+_D = Gradient((1.0, 1.0), periodic=True)
+_MOMENTUM = 0.75  # the alternation creeps, so each round overshoots by this share of its move
+
+# A fit that is held to a sum of 1 shrinks to a point (Perrone and Favaro 2014), and one that isn't
+# held at all gathers haze. So it may sum to this much, and is scaled to 1 afterwards.
+_MASS = 1.25
+
+
+class Level:
+    """The blurred image B at one scale. Capitals are spectra, on a periodic grid around B.
+
+    Each prediction fills the grid's margin, so that the scene goes on past the frame.
+    """
+
+    def __init__(self, blurred: Array, usable: Array, variance: float, taps: Shape) -> None:
+        sizes = zip(blurred.shape, taps, strict=True)
+        self.fourier = fourier = Fourier(tuple(fast_size(n + m + 3) for n, m in sizes), None)
+        self.roughness = (fourier.roughness(-2) + fourier.roughness(-1)).astype(np.float32)
+        self.blurred, self.variance = blurred, variance
+        self.seen = (0, *map(slice, blurred.shape))
+        self.usable = np.zeros((1, *fourier.shape), bool)
+        self.usable[self.seen] = usable
+        self.b = fourier.analyse(bridge(blurred[np.newaxis], self.usable.shape, (0, 0)))
+
+    def refine(self, kernel: Array, costs: list[float]) -> Array:
+        """Return a better kernel of the same size, after one round for each cost of an edge."""
+        start = kernel
+        for cost in costs:
+            h = _response(start, self.fourier)
+            x = self._cartoon(h, cost)
+            predicted = self.fourier.synthesise(h * x)
+            predicted[self.seen] = self.blurred
+            self.b = self.fourier.analyse(predicted)
+            edges = self._steep(x, 3 * cost) * self.usable
+            kernel = pruned(_fit(start, *self._normal_equations(edges, h)))
+            start = pruned(np.maximum(kernel + _MOMENTUM * (kernel - start), 0))
+        return kernel
+
+    def _cartoon(self, h: Array, cost: float) -> Array:
+        """Return the X that minimises ‖H·X − B‖² + cost·(the number of pixels where DX ≠ 0).
+
+        This is the splitting of Xu, Zheng and Jia (2013): the ADM with a hard threshold for its
+        shrinkage, no multiplier, and a β that grows.
+        """
+        gain, back = np.abs(h) ** 2, h.conj() * self.b
+        x: Array = back * (1 / (gain + 0.03 * self.roughness))
+        beta = 0.08 * cost
+        while beta < 1.5:
+            x = self.fourier.analyse(_D.adjoint(self._steep(x, cost / beta)))
+            x *= beta
+            x += back
+            x *= 1 / (gain + beta * self.roughness)
+            beta *= 2.5
+        return x
+
+    def _steep(self, x: Array, threshold: float) -> Array:
+        """Return the pixels of DX, with zeros wherever its squared length is below `threshold`."""
+        slopes = _D.apply(self.fourier.synthesise(x))
+        slopes *= slopes[0] ** 2 + slopes[1] ** 2 > threshold
+        return slopes
+
+    def _normal_equations(self, edges: Array, h: Array) -> tuple[Array, Array]:
+        """Return the two correlations that set the least-squares problem k ∗ edges ≈ DB.
+
+        What the edges leave unexplained is blurred texture and noise, so each frequency is weighted
+        by the inverse of that spectrum. A ridge keeps the kernel smooth, more so under noise.
+        """
+        power = np.sum(np.abs(self.fourier.analyse(edges)) ** 2, axis=0)
+        match = self.fourier.analyse(_D.adjoint(edges)).conj() * self.b
+        weight = 1 / (np.abs(h) ** 2 + 0.1 + (0.05 + 20 * self.variance) * self.roughness)
+        weight *= (power.sum() + 1) / (np.sum(weight * power) + 1)
+        ridge = self.blurred.size * (0.004 + (0.002 + 0.8 * self.variance) * self.roughness)
+        synthesise = self.fourier.synthesise
+        return synthesise(weight * power + ridge)[0], synthesise(weight * match)[0]
+
+
+def _fit(kernel: Array, autocorrelation: Array, correlation: Array) -> Array:
+    """Solve the normal equations for a non-negative kernel, by FISTA from `kernel`.
+
+    They involve only the lags that the kernel spans, so the steps run on a small grid.
+    """
+    lags = tuple(2 * taps - 1 for taps in kernel.shape)
+    fourier = Fourier(tuple(map(fast_size, lags)), None)
+    normal = _response(autocorrelation[_about_origin(lags)], fourier).real
+    largest = np.abs(normal).max()
+    normal, target = normal / largest, correlation[_about_origin(kernel.shape)] / largest
+    inside, ahead = tuple(map(slice, kernel.shape)), np.zeros(fourier.shape, np.float32)
+    ahead[inside] = kernel
+    for i in range(20):
+        slope = fourier.synthesise(normal * fourier.analyse(ahead))[inside] - target
+        previous, kernel = kernel, _feasible(ahead[inside] - slope)
+        ahead[inside] = kernel + i / (i + 3) * (kernel - previous)
+    return kernel
+
+
+def _feasible(kernel: Array) -> Array:
+    """Return the nearest kernel that is non-negative and sums to at most `_MASS`."""
+    totals = np.sort(kernel[kernel > 0])[::-1].cumsum()
+    floor = float(np.max((totals - _MASS) / np.arange(1, len(totals) + 1), initial=0))
+    return np.maximum(kernel - floor, 0)
+
+
+def _response(kernel: Array, fourier: Fourier) -> Array:
+    """Return a centred kernel's spectrum: `Fourier.response`, but faster in single precision."""
+    grid = np.zeros(fourier.shape, np.float32)
+    grid[_about_origin(kernel.shape)] = kernel
+    return fourier.analyse(grid)
+
+
+def _about_origin(shape: Shape) -> tuple[Array, ...]:
+    """Index the block of a periodic grid that is centred on its first pixel."""
+    return np.ix_(*(np.arange(size) - size // 2 for size in shape))

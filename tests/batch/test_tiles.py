@@ -2,6 +2,7 @@ import itertools
 import re
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,7 +23,7 @@ class StubPlan:
     tileable = True
 
     def __init__(self, boundary, radius):
-        self.settings = type("Settings", (), {"boundary": boundary})
+        self.settings = SimpleNamespace(boundary=boundary, sigma=None)
         self.radius, self.overlap = radius, tuple(2 * r + 1 for r in radius)
 
     def bytes_needed(self, shape):
@@ -49,6 +50,13 @@ def test_tiles_fit_their_room_and_put_every_sample_back_once(axes, boundary, sha
         kept = tile.trim(samples)
         total[tile.window(kept)] += kept
     assert np.array_equal(total, frame)
+
+
+def test_a_blur_that_rings_gets_wide_margins_unless_memory_is_short():
+    def margin(room):
+        return max(s.after for s in cut((1, 900, 900), StubPlan("zero", (7, 7)), room)[0].spans)
+
+    assert (margin(500**2), margin(60**2)) == (60, 15)
 
 
 @pytest.fixture

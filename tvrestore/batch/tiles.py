@@ -2,7 +2,9 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from tvrestore.pipeline import size_of
 from tvrestore.restore import Plan
 
 _SMALLEST_SIDE = 16
+_MOST_WORK = 2  # that margins wider than the least may cost, against an uncut frame
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,11 @@ class Span:
     stop: int
     before: int = 0
     after: int = 0
+
+    @property
+    def length(self) -> int:
+        """The number of samples that are read."""
+        return self.before + self.stop - self.start + self.after
 
     def runs(self, length: int) -> list[slice]:
         """Return the slices to read from an axis of `length`, wrapping round its ends."""
@@ -35,15 +43,16 @@ class Tile:
     """A part of a frame that is solved by itself. Its spans are channels first."""
 
     spans: tuple[Span, ...]
-    unseen: tuple[tuple[int, int], ...]
-    """For each axis, how many samples at either end are hidden, to make that side open."""
+    unseen: Shape
+    """For each axis, how many samples of a margin are hidden, to make that side open."""
 
     def read(self, frame: Source) -> Array:
         """Return the samples to solve for this tile."""
         runs = [span.runs(length) for span, length in zip(self.spans, frame.shape, strict=True)]
         samples = _gather(frame, runs)
-        for axis, (first, last) in enumerate(self.unseen):
+        for axis, (span, count) in enumerate(zip(self.spans, self.unseen, strict=True)):
             lines = np.moveaxis(samples, axis, 0)
+            first, last = min(count, span.before), min(count, span.after)
             lines[:first] = lines[len(lines) - last :] = np.nan
         return samples
 
@@ -60,50 +69,102 @@ class Tile:
 
 def cut(shape: Shape, plan: Plan, room: int) -> list[Tile]:
     """Return few, evenly sized tiles of a frame, each of which can be solved in `room` bytes."""
-    counts = [1] * (len(shape) - 1)
-    while (needed := plan.bytes_needed(_largest(shape, counts, plan))) > room:
-        if not (finer := _finer(shape, counts, plan)):
-            raise OverBudget(_why_no_smaller(shape, counts, plan), needed - room)
-        counts = finer
-    spans = [_spans(*axis, plan) for axis in zip(shape[1:], counts, plan.overlap, strict=True)]
-    return [_tile(shape, choice, plan) for choice in itertools.product(*spans)]
+    for factor in (4, 3, 2) if _rings(plan) else ():
+        with suppress(OverBudget):
+            grid = _Grid.within(room, shape, plan, tuple(factor * n for n in plan.overlap))
+            if grid.work <= _MOST_WORK:
+                return grid.tiles()
+    return _Grid.within(room, shape, plan, plan.overlap).tiles()
 
 
-def _finer(shape: Shape, counts: list[int], plan: Plan) -> list[int] | None:
-    """Return the counts after the cut that shrinks the tiles for the least extra work."""
-    size = math.prod(_largest(shape, counts, plan))
-    options = []
-    for axis, length in enumerate(shape[1:] if plan.tileable else ()):
+def _rings(plan: Plan) -> bool:
+    """Say whether the error at a cut travels far, as it does unless the blur is a whole Gaussian.
+
+    Such a blur gets wider margins where they are affordable, and open edges at the cuts.
+    """
+    sigma = plan.settings.sigma
+    return sigma is None or bool(np.any(plan.radius < 3 * np.asarray(sigma)))
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """A frame cut into `counts` parts along its axes of space."""
+
+    shape: Shape
+    plan: Plan
+    overlap: Shape
+    counts: Shape
+
+    @classmethod
+    def within(cls, room: int, shape: Shape, plan: Plan, overlap: Shape) -> "_Grid":
+        """Cut until the largest tile fits, each time where that adds the least work."""
+        grid = cls(shape, plan, overlap, (1,) * len(overlap))
+        while (needed := plan.bytes_needed(grid.largest)) > room:
+            options = [finer for axis in range(len(overlap)) if (finer := grid._finer(axis))]
+            if not options:
+                raise OverBudget(grid._why_no_smaller(), needed - room)
+            grid = min(options, key=grid._price)
+        return grid
+
+    @cached_property
+    def spans(self) -> list[list[Span]]:
+        """The parts of each axis. Under the periodic boundary, margins wrap round a cut axis."""
+        axes = []
+        for length, count, overlap in zip(self.shape[1:], self.counts, self.overlap, strict=True):
+            edges = itertools.pairwise(length * index // count for index in range(count + 1))
+            outer = overlap if self.plan.settings.boundary == "periodic" and count > 1 else 0
+            axes.append(
+                [
+                    Span(
+                        start,
+                        stop,
+                        overlap if start else outer,
+                        overlap if stop < length else outer,
+                    )
+                    for start, stop in edges
+                ]
+            )
+        return axes
+
+    @property
+    def largest(self) -> Shape:
+        """The shape of the largest tile, margins included."""
+        return (self.shape[0], *(max(span.length for span in axis) for axis in self.spans))
+
+    @property
+    def work(self) -> float:
+        """The samples that are solved, over those that are kept."""
+        solved = math.prod(sum(span.length for span in axis) for axis in self.spans)
+        return solved / math.prod(self.shape[1:])
+
+    def tiles(self) -> list[Tile]:
+        """List the tiles, row by row."""
+        plan, channels = self.plan, Span(0, self.shape[0])
+        opened = _rings(plan) and plan.settings.boundary != "open"
+        unseen = (0, *(r * opened for r in plan.radius))
+        return [Tile((channels, *spans), unseen) for spans in itertools.product(*self.spans)]
+
+    def _finer(self, axis: int) -> "_Grid | None":
+        """Cut `axis` just often enough to make the largest tile smaller."""
         # A tile that kept less than its overlap would spend nearly all its time on margins.
-        most = length // max(plan.overlap[axis], _SMALLEST_SIDE)
-        for count in range(counts[axis] + 1, most + 1):
-            option = [*counts[:axis], count, *counts[axis + 1 :]]
-            if (smaller := math.prod(_largest(shape, option, plan))) < size:
-                waste = smaller * count / (size * counts[axis])
-                options.append((math.log(waste) / math.log(size / smaller), -length, option))
-                break
-    return min(options)[-1] if options else None
+        most = self.shape[axis + 1] // max(self.overlap[axis], _SMALLEST_SIDE)
+        for count in range(self.counts[axis] + 1, most + 1) if self.plan.tileable else ():
+            finer = replace(self, counts=(*self.counts[:axis], count, *self.counts[axis + 1 :]))
+            if finer.largest < self.largest:
+                return finer
+        return None
 
+    def _price(self, finer: "_Grid") -> float:
+        """Return the work that `finer` adds for the memory that it saves."""
+        saving = math.prod(self.largest) / math.prod(finer.largest)
+        return math.log(finer.work / self.work) / math.log(saving)
 
-def _largest(shape: Shape, counts: list[int], plan: Plan) -> Shape:
-    """Return the shape of the largest tile, margins included."""
-    axes = (_spans(*axis, plan) for axis in zip(shape[1:], counts, plan.overlap, strict=True))
-    return (shape[0], *(max(s.before + s.stop - s.start + s.after for s in axis) for axis in axes))
-
-
-def _spans(length: int, count: int, overlap: int, plan: Plan) -> list[Span]:
-    edges = [length * index // count for index in range(count + 1)]
-    outer = overlap if plan.settings.boundary == "periodic" and count > 1 else 0
-    return [
-        Span(start, stop, overlap if start else outer, overlap if stop < length else outer)
-        for start, stop in itertools.pairwise(edges)
-    ]
-
-
-def _tile(shape: Shape, spans: tuple[Span, ...], plan: Plan) -> Tile:
-    radii = [0] * len(spans) if plan.settings.boundary == "open" else plan.radius
-    unseen = [(min(r, s.before), min(r, s.after)) for r, s in zip(radii, spans, strict=True)]
-    return Tile((Span(0, shape[0]), *spans), ((0, 0), *unseen))
+    def _why_no_smaller(self) -> str:
+        if not self.plan.tileable:
+            return "h1 and h2 act on the whole image, so it cannot be cut into tiles that fit"
+        psf = size_of(tuple(2 * radius + 1 for radius in self.plan.radius))
+        tile = size_of(self.largest[1:])
+        return f"the {psf} PSF is too wide for the memory allowed: its smallest tile is {tile}"
 
 
 def _gather(frame: Source, runs: list[list[slice]], window: Window = ()) -> Array:
@@ -113,11 +174,3 @@ def _gather(frame: Source, runs: list[list[slice]], window: Window = ()) -> Arra
         return frame[window]
     parts = [_gather(frame, runs, (*window, run)) for run in runs[axis]]
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
-
-
-def _why_no_smaller(shape: Shape, counts: list[int], plan: Plan) -> str:
-    if not plan.tileable:
-        return "h1 and h2 act on the whole image, so it cannot be cut into tiles that fit in memory"
-    psf = size_of(tuple(2 * radius + 1 for radius in plan.radius))
-    tile = size_of(_largest(shape, counts, plan)[1:])
-    return f"the {psf} PSF is too wide for the memory allowed: its smallest tile is {tile}"

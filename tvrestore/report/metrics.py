@@ -47,34 +47,36 @@ class _Errors:
 @np.errstate(over="ignore")
 def _compare(image: Sequence[Source], reference: Sequence[Source]) -> _Errors:
     _check_shapes(image, reference)
-    count, total, low, high = 0, 0.0, math.inf, -math.inf
-    for _, truth in _known_samples(image, reference):
-        count, total = count + truth.size, total + truth.sum()
-        low, high = min(low, truth.min()), max(high, truth.max())
-    if not count:
+    parts = [_summary(values, truth) for values, truth in _known_samples(image, reference)]
+    if not parts:
         return _Errors()
-
-    # Squares are taken in units of the largest sample, so that floats of any scale survive them.
-    unit = max(-low, high) or 1.0
-    mean = min(max(total / count, low), high)
-    error = spread = energy = 0.0
-    for values, truth in _known_samples(image, reference):
-        error += np.square((values - truth) / unit).sum()
-        spread += np.square((truth - mean) / unit).sum()
-        energy += np.square(truth / unit).sum()
+    counts, lows, highs, means, spreads, errors = np.transpose(parts)
+    count, low, high = counts.sum(), lows.min(), highs.max()
+    mean = np.clip(means @ (counts / count), low, high)
+    spread = math.hypot(*spreads, *(np.sqrt(counts) * (means - mean)))
+    error, size = math.hypot(*errors), math.hypot(spread, math.sqrt(count) * mean)
     peak = float(max(high, 1) - min(low, 0))  # 1, widened to cover a reference that leaves [0, 1]
     return _Errors(
         snr=_decibels(spread, error),
-        psnr=_decibels(count, error) + 20 * (math.log10(peak) - math.log10(unit)),
-        relative_error=10 ** (-_decibels(energy, error) / 20),
+        psnr=_decibels(math.sqrt(count) * peak, error),
+        relative_error=10 ** (-_decibels(size, error) / 20),
         peak=peak,
     )
+
+
+def _summary(values: Array, truth: Array) -> tuple[float, ...]:
+    """Return one window's count, its truth's range, mean and spread, and the norm of its error."""
+    low, high = truth.min(), truth.max()
+    unit = max(-low, high) or 1.0  # so that floats of any scale survive being squared
+    mean = min(max(truth.mean(), low), high)
+    norms = (unit * math.sqrt(np.square((truth - other) / unit).sum()) for other in (mean, values))
+    return (truth.size, low, high, mean, *norms)
 
 
 def _decibels(signal: float, error: float) -> float:
     if not error:
         return math.inf
-    return 10 * (math.log10(signal) - math.log10(error)) if signal else -math.inf
+    return 20 * (math.log10(signal) - math.log10(error)) if signal else -math.inf
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -54,7 +54,6 @@ def test_the_defaults_are_the_documented_ones():
         ("axes", "czyx", "CZYX"),
         ("psf", "Motion: 9.0, -30", "motion:9,-30"),
         ("psf", "auto:31", "auto:31"),
-        ("psf", "disk.png", Path.cwd() / "disk.png"),
         ("mask", "Impulses", "impulses"),
         ("cross_channel", "0.9,0.1; 0.2,0.8", [[0.9, 0.1], [0.2, 0.8]]),
         ("cross_channel", "paper", [[0.7, 0.2, 0.1], [0.25, 0.5, 0.25], [0.15, 0.1, 0.75]]),
@@ -232,3 +231,7 @@ def test_plain_settings_repeat_the_run_over_any_sidecar(command, config, flag, s
     plain = layered(command, config=config, flag=flag).plain(command)
     saved = json.loads(json.dumps(plain))
     assert layered(command, sidecar=sidecar, config=saved).plain(command) == plain
+
+
+def test_a_file_may_be_named_like_a_shape():
+    assert parsed("psf", "disk.png") == Path("disk.png").absolute()

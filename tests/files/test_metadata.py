@@ -118,3 +118,10 @@ def test_a_fits_cube_needs_its_axes_named_once(convert, values, noise):
     convert("in.fits", "out.fits", axes="ZYX")
     assert_array_equal(fits.getdata("out.fits"), samples)
     assert read_image(Path("out.fits")).axes == "ZYX"
+
+
+def test_an_illegal_fits_card_costs_only_itself(convert):
+    fits.writeto("in.fits", np.ones((2, 2)), fits.Header({"OBJECT": "a_b", "EXPTIME": 5}))
+    Path("in.fits").write_bytes(Path("in.fits").read_bytes().replace(b"a_b", b"a\tb"))
+    assert "OBJECT" in convert("in.fits", "out.fits")[0]
+    assert fits.getval("out.fits", "EXPTIME") == 5

@@ -13,12 +13,14 @@ from tvrestore.limits import MAX_MATRIX_SIDE
 
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
 _PLAINER = _FULL_WIDTH | str.maketrans("−–\u00a0\u202f\u2009\u3000[]", "--      ")
+_AS_PYTHON = str.maketrans(",dD", ".ee")
 # Neither a spreadsheet's #DIV/0! or ####, nor the % of a percentage, begins a comment.
 _COMMENT = re.compile(r"(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|(?<![\d.])(?<!\d\s)%|//).*")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d++[.,]?\d*+|[.,]\d++)(?:[ed][-+]?\d++)?|nan|inf)", re.I | re.A)
 _NUMERIC_LINE = re.compile(r"[-+\d.,;|\s\"eEdD]*+", re.A)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _TOO_LONG = f"it is over the limit of {MAX_MATRIX_SIDE} rows. Give fewer."
+_SAMPLED_LINES = 50
 _MAX_LINES = 16 * MAX_MATRIX_SIDE
 
 
@@ -52,8 +54,8 @@ class _Line:
 def parse_matrix(text: str) -> Array:
     """Return the rows of numbers in `text`, or say where it is wrong or could mean two things."""
     lines = _lines(text)
-    numeric = [line for line in lines if _is_numeric(line.text)]
-    separator = _separator(numeric or lines)
+    numeric = [line for line in lines[:_SAMPLED_LINES] if _is_numeric(line.text)]
+    separator = _separator(numeric or lines[:_SAMPLED_LINES])
     if numeric:
         width = sum(map(bool, numeric[0].cells(separator)))
         lines = list(itertools.dropwhile(lambda line: _is_title(line, separator, width), lines))
@@ -83,7 +85,7 @@ def _lines(text: str) -> list[_Line]:
     for number, line in enumerate(text.split("\n"), 1):
         if any(mark in line for mark in "#%/"):
             line = _COMMENT.sub("", line)
-        if (line := line.translate(_PLAINER)).strip(' \t,;|"'):
+        if re.search(r'[^\s,;|"]', line := line.translate(_PLAINER)):
             lines.append(_Line(number, line))
     return lines
 
@@ -95,7 +97,7 @@ def _is_numeric(text: str) -> bool:
 def _separator(lines: list[_Line]) -> str | None:
     """Return what stands between cells, or None for any white space."""
     for separator, pattern in (
-        (";", r";[\s;]*+\S"),
+        (";", r";\s*+[^\s;]"),
         ("|", r"\|"),
         (",", r'",|,"|,\s++\S|\s,\s'),
         (None, r"[^\s,]\t*+ \s*+[^\s,]"),
@@ -127,11 +129,10 @@ def _is_title(line: _Line, separator: str | None, width: int) -> bool:
 
 def _row(line: _Line, separator: str | None) -> Array:
     cells = _Line(line.number, line.text.rstrip("; \t")).cells(separator)
-    for cell in cells:
-        if not _NUMBER.fullmatch(cell):
-            what = f"{cell[:20]!r}, which is no number" if cell else "an empty cell"
-            raise line.fault(f"has {what}. Correct it, or start the line with #.")
-    row = np.array([float(cell.lower().replace(",", ".").replace("d", "e")) for cell in cells])
+    if (cell := next(itertools.filterfalse(_NUMBER.fullmatch, cells), None)) is not None:
+        what = f"{cell[:20]!r}, which is no number" if cell else "an empty cell"
+        raise line.fault(f"has {what}. Correct it, or start the line with #.")
+    row = np.array(" ".join(cells).translate(_AS_PYTHON).split(), float)
     if not np.isfinite(row).all():
         raise line.fault("has NaN or an infinite number. Give finite numbers.")
     return row

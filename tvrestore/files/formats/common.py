@@ -14,7 +14,7 @@ from tvrestore.limits import check_samples
 
 Image.MAX_IMAGE_PIXELS = None  # `limit` takes the place of Pillow's, which real scans exceed
 
-_MAX_JPEG_EXIF_BYTES = 65533
+_MOST_IN_JPEG = 65533  # bytes of EXIF, or dots per inch
 
 
 def read(path: Path, limit: int) -> Picture:
@@ -70,9 +70,10 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
     if name == "JPEG":
         options |= {"quality": 95, "subsampling": 0}
         warnings.append("JPEG loses some detail. Write a .png file to keep every sample.")
-        if len(options.get("exif", b"")) > _MAX_JPEG_EXIF_BYTES:
-            del options["exif"]
-            warnings.append("JPEG cannot hold so much EXIF. Write a .png file to keep it.")
+        sizes = {"exif": len(metadata.exif or b""), "dpi": max(metadata.dpi or (0,))}
+        for key in (key for key, size in sizes.items() if size > _MOST_IN_JPEG):
+            del options[key]
+            warnings.append(f"JPEG cannot hold so much {key.upper()}. A .png file would keep it.")
     if name == "WebP":
         options |= {"lossless": True, "exact": True}
         if not picture.color:

@@ -43,18 +43,32 @@ def read(path: Path, limit: int) -> Picture:
 
 def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
     """Write the input's file with the picture in the place of its image, or else a new file."""
+    illegal = []
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
         units, index = fits.HDUList([fits.PrimaryHDU(picture.stored)]), 0
         if "FITS" in picture.metadata.native:
             path, index = picture.metadata.native["FITS"]
             units = stack.enter_context(fits.open(path, do_not_scale_image_data=True))
+            illegal = [key for unit in units for key in _remove_illegal(unit.header)]
             units[index] = _in_place_of(units[index], picture)
         if picture.axes != "YX":
             units[index].header["AXES"] = (picture.axes, "Time, Channel, Z, Y, X; slowest first")
         # astropy insists that a file has a name, and garbles the error of a full disk.
         units.writeto(content := io.BytesIO(), output_verify="silentfix+ignore")
     file.write(content.getbuffer())
-    return []
+    return [f"The header's {key!r} was left out, because FITS forbids its text." for key in illegal]
+
+
+def _remove_illegal(header: Any) -> list[str]:
+    """Mend the cards that can be mended, and remove and name the others."""
+    removed = []
+    for index, card in reversed(list(enumerate(header.cards))):
+        try:
+            card.verify("silentfix+ignore")
+        except ValueError:
+            removed.append(card.keyword)
+            del header[index]
+    return removed
 
 
 def _in_place_of(old: Any, picture: Picture) -> Any:

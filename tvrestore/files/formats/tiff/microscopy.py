@@ -1,5 +1,6 @@
 """The two ways in which a TIFF tells Fiji its axes and voxel size: ImageJ's, and OME's."""
 
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +22,7 @@ _MICRONS = {
     "inch": 25400.0,
 }
 _SECONDS = {"µs": 1e-6, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "h": 3600.0, "hr": 3600.0}
-_IMAGEJ_KEPT = ("mode", "loop", "fps", "Info", "Labels", "LUTs", "Properties")
+_IMAGEJ_KEPT = ("loop", "fps", "Info", "Labels", "LUTs", "Properties")
 
 
 def read(tiff: Any, page: Any, metadata: Metadata) -> Metadata:
@@ -58,6 +59,8 @@ def _from_imagej(found: dict[str, Any], page: Any, metadata: Metadata) -> Metada
             if own in _MICRONS and unit in _MICRONS:
                 voxel[axis] *= _MICRONS[own] / _MICRONS[unit]
     kept = {key: found[key] for key in _IMAGEJ_KEPT if key in found}
+    if found.get("mode") in ("grayscale", "color", "composite"):
+        kept["mode"] = found["mode"]
     native = {**metadata.native, "ImageJ": (kept, page.photometric, page.colormap)}
     return replace(metadata, voxel=_usable(voxel), unit=unit, native=native)
 
@@ -88,6 +91,8 @@ def _for_imagej(picture: Picture, axes: str) -> dict[str, Any]:
     kept, photometric, colormap = picture.metadata.native.get("ImageJ", ({}, None, None))
     described: dict[str, Any] = {**kept, "axes": axes}
     options: dict[str, Any] = {"metadata": described}
+    if len(kept.get("Labels", ())) != math.prod(picture.shape[: axes.index("Y")]):
+        described.pop("Labels", None)  # a crop took planes away
     if "T" in voxel:
         described["finterval"] = voxel["T"]
     if "X" in voxel and "Y" in voxel:

@@ -84,6 +84,13 @@ def test_a_report_given_as_the_config_repeats_the_run(noise, options, monkeypatc
     assert np.load("again.npy") == pytest.approx(np.load("../first.npy"), abs=1e-4)
 
 
+def test_a_run_can_be_repeated_in_place():
+    photo("a.png")
+    (first,) = reports(f"deblur a.png {GIVEN}")
+    (again,) = reports("deblur a.png --config a_restored.png.json")
+    assert (again["settings"], again["sources"]["mu"]) == (first["settings"], "config")
+
+
 @pytest.mark.parametrize("options", ["", "--model tv2l1 --mu 0.2", "--mu 0.01 --solver paper"])
 @pytest.mark.parametrize(("shape", "value"), [((12, 9), 0), ((9, 12, 3), 100), ((1, 1), 200)])
 def test_black_constant_and_one_pixel_images_come_back(shape, value, options):
@@ -165,6 +172,7 @@ def test_the_plot_and_the_psf_are_written():
         ("a.png --h1 eye.npy --h2 eye.npy", 1, "h2 is 5×5"),
         ("a.png --psf nan.npy", 1, "NaN"),
         ("a.png --cross-channel 1,0;0,1", 1, "3 channels"),
+        (f"a.png {GIVEN} --psf color.npy --save-psf k.txt", 1, "k.txt"),
         ("a.png -o nowhere/b.png", 1, "nowhere"),
         ("a.png --report nowhere/all.csv", 1, "nowhere"),
         ("a.png --out-dir small.png/folder", 1, "--out-dir"),
@@ -188,6 +196,7 @@ def test_a_fault_gets_one_line_and_no_output(arguments, status, cause, monkeypat
     Path("broken.png").write_bytes(Path("a.png").read_bytes()[:200])
     Path("typo.yaml").write_text("sgima: 2")
     np.save("nan.npy", np.full((5, 5), np.nan))
+    np.save("color.npy", np.arange(27).reshape(3, 3, 3))
     np.save("eye.npy", np.eye(5))
     monkeypatch.setattr("tvrestore.restore.solve", pytest.fail)
     assert cause in refusal(f"deblur {arguments}", status=status)

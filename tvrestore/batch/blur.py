@@ -29,14 +29,14 @@ def blur_file(job: Job) -> Result:
     picture = read_image(job.source)
     check_destinations(job)
     scene = Degradation(picture, job.settings)
+    kernel = blur_kernel(scene.loaded, scene.sharp.shape[1:]) if job.request.save_psf else None
+    if job.request.save_psf and kernel is not None:
+        write_psf(job.request.save_psf, kernel)
     warnings = _write(job.output, scene.blurred, picture, scene.layout, job.request.depth)
     if job.companion:
         _write(job.companion, scene.reference, picture, scene.layout)
     reference = job.companion or job.source
     write_sidecar(job.output, _sidecar(job) | {"reference": reference.absolute()})
-    kernel = blur_kernel(scene.loaded, scene.sharp.shape[1:]) if job.request.save_psf else None
-    if job.request.save_psf and kernel is not None:
-        write_psf(job.request.save_psf, kernel)
     settings = scene.settings.plain("blur")
     record = {
         "format": 1,

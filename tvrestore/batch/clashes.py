@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tvrestore.batch.inputs import identity
 from tvrestore.batch.job import Job, Request, Result
-from tvrestore.batch.names import has_record, written_by
+from tvrestore.batch.names import has_record, record_of, written_by
 from tvrestore.errors import SettingsError
 from tvrestore.files import sidecar_path
 from tvrestore.settings import FILE_SETTINGS
@@ -45,7 +45,8 @@ def not_inputs(entries: Sequence[Job | Result], gathered: set[Path], request: Re
 
 def _supporting(jobs: Sequence[Job], request: Request) -> Iterator[tuple[Path, str]]:
     """Yield each file that is read but not restored, with its role."""
-    if request.config is not None:
+    records = (identity(record_of(job)) for job in jobs)  # a run may be repeated from its own
+    if request.config is not None and identity(Path(request.config)) not in records:
         yield Path(request.config), "the config"
     for job in jobs:
         yield sidecar_path(job.source), "an input's sidecar"

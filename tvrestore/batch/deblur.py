@@ -29,10 +29,8 @@ def deblur_file(job: Job, engine: Engine, advance: Advance) -> Result:
     scored = restoration.reference is not None
     written = _read_back(job.output, restoration) if scored or previewed else None
     record = restoration.record(plan, outcomes, written, job.source, job.output)
-    for path in (job.companion, request.save_psf):
-        if path and plan.kernel is not None:
-            write_psf(path, plan.kernel)
     if job.companion and plan.kernel is not None:
+        write_psf(job.companion, plan.kernel)
         record["settings"]["psf"] = str(job.companion.absolute())
     write_bytes(record_path(job.output), f"{to_json(record, indent=2)}\n".encode())
 
@@ -57,6 +55,8 @@ def _restore(
         room = engine.room(restoration.resident_bytes + out.resident_bytes)
         plan = engine.decide(restoration)
         tiles = cut(frames[0].shape, plan, room)
+        if job.request.save_psf and plan.kernel is not None:
+            write_psf(job.request.save_psf, plan.kernel)  # first, as its format may refuse it
         places = [(t, tile) for t in range(len(frames)) for tile in tiles]
         pieces = [(frames[t], tile) for t, tile in places]
         solutions = engine.solve(pieces, plan, advance, trace=job.request.plot is not None)

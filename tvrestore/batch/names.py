@@ -44,10 +44,14 @@ def companion_path(source: Path, output: Path, settings: Settings, command: Comm
     return None
 
 
+def record_of(job: Job) -> Path:
+    """Name the sidecar or the report that goes beside the output of `job`."""
+    return (sidecar_path if job.request.command == "blur" else record_path)(job.output)
+
+
 def written_by(job: Job) -> list[Path]:
     """List the output of `job` and the files that go beside it."""
-    record = sidecar_path if job.request.command == "blur" else record_path
-    return [path for path in (job.output, record(job.output), job.companion) if path]
+    return [path for path in (job.output, record_of(job), job.companion) if path]
 
 
 def check_destinations(job: Job) -> None:

@@ -16,7 +16,8 @@ from tvrestore.solver.problem import Model, Tuning, minimise
 _SIDE = 800
 _SHARP = 1.45  # the search finds up to this spread, in pixels, in a sharp photograph
 _SHARPER = 0.95  # a true kernel shrinks the share of the image that edges cover to below this
-_LEAST_MU = 8e-3  # per unit of contrast
+# The least mu per unit of contrast. Coupled colour charges far less for the same edge.
+_GRAY_MU, _COLOUR_MU = 5e-3, 3e-2
 _NONE = np.ones((1, 1))
 
 
@@ -42,7 +43,8 @@ def estimate_kernel(frame: Source, size: int | None) -> Estimate[Array]:
         )
     rows, columns = kernel.shape
     finding = f"The blur was estimated from the image, as a kernel of {columns}×{rows} pixels."
-    return Estimate(kernel, finding, True, _LEAST_MU * patch.contrast)
+    mu = _GRAY_MU if frame.shape[0] == 1 else _COLOUR_MU
+    return Estimate(kernel, finding, True, mu * patch.contrast)
 
 
 def _nothing(finding: str) -> Estimate[Array]:

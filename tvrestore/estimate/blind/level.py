@@ -30,7 +30,7 @@ class Level:
         self.fourier = fourier = Fourier(tuple(fast_size(n + m + 3) for n, m in sizes), None)
         self.roughness = (fourier.roughness(-2) + fourier.roughness(-1)).astype(np.float32)
         self.blurred, self.variance = blurred, variance
-        self.seen = (0, *map(slice, blurred.shape))
+        self.seen = (0, slice(blurred.shape[0]), slice(blurred.shape[1]))
         self.usable = np.zeros((1, *fourier.shape), bool)
         self.usable[self.seen] = usable
         self.b = fourier.analyse(bridge(blurred[np.newaxis], self.usable.shape, (0, 0)))

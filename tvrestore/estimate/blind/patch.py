@@ -23,6 +23,8 @@ class Patch:
     gray: Array
     highlights: Array
     """Which pixels are blown out. Clipping is no convolution, so they mislead."""
+    known: float
+    """The share of its samples that were observed, and not interpolated."""
     contrast: float
 
 
@@ -62,7 +64,7 @@ def _detail(samples: Array) -> float:
 def _highlights(samples: Array) -> Array:
     """Mark a plateau at the highest value, unless it is so wide that it is the paper or the sky."""
     clipped = np.asarray((samples == np.fmax.reduce(samples, axis=None)).any(axis=0))
-    return clipped & (1e-4 < clipped.mean() < 0.1)
+    return clipped if 1e-4 < clipped.mean() < 0.1 else np.zeros_like(clipped)
 
 
 def _prepared(samples: Array) -> Patch | None:
@@ -76,7 +78,8 @@ def _prepared(samples: Array) -> Patch | None:
     deviation = float(gray.std())
     if deviation < 1e-5:
         return None
-    return Patch((gray - gray.mean()) / deviation, _highlights(samples), deviation * span)
+    gray = (gray - gray.mean()) / deviation
+    return Patch(gray, _highlights(samples), known.size / samples.size, deviation * span)
 
 
 def _interpolated(x: Array, missing: Array) -> Array:

@@ -40,7 +40,8 @@ def _edge_costs(depth: int) -> list[float]:
     Coarse levels are cheap and settle the kernel's outline, so they get more rounds.
     """
     first = min(0.05 * 1.3**depth, 0.125)
-    return np.geomspace(first, first / 2, 5 if depth < 2 else 10).tolist()  # type: ignore[no-any-return]
+    rounds = 5 if depth < 2 else 10
+    return [first * 0.5 ** (i / (rounds - 1)) for i in range(rounds)]
 
 
 def _noise_variance(gray: Array) -> float:

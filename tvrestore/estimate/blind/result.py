@@ -16,4 +16,4 @@ class Estimate(Generic[Value]):
     trusted: bool
     """False if no blur was found or it is doubtful. The value is then no blur at all."""
     least_mu: float = 0.0
-    """The TV weight, for the L2 fit and in the frame's units, that hides the estimate's error."""
+    """The mu that hides the estimate's error: for L2 with coupled colour, in the frame's units."""

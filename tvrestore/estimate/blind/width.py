@@ -6,7 +6,7 @@ from tvrestore.estimate.blind.result import Estimate
 from tvrestore.estimate.blind.spectrum import gaussian_width
 
 _SIDE = 512
-_SHARP = 0.75  # a sharp photograph measures up to this, from its lens and sensor
+_SHARP = 0.7  # a sharp photograph measures up to this, from its lens and sensor
 
 
 def estimate_width(frame: Source) -> Estimate[float]:
@@ -14,7 +14,7 @@ def estimate_width(frame: Source) -> Estimate[float]:
     patch = best_patch(frame, _SIDE)
     if patch is None:
         return Estimate(0.0, "There is too little detail to measure a blur, so sigma is 0.", False)
-    sigma = round(gaussian_width(patch.gray), 2)
+    sigma = round(gaussian_width(patch.gray, patch.known), 2)
     if sigma < _SHARP:
         return Estimate(0.0, "The image shows no sign of blur, so sigma is 0.", False)
-    return Estimate(sigma, f"The blur measures as a Gaussian of sigma {sigma:g}.", True, 2e-4 * patch.contrast)
+    return Estimate(sigma, f"The blur measures as a Gaussian of sigma {sigma:g}.", True)

@@ -8,7 +8,6 @@ import numpy as np
 
 from tvrestore.arrays import Array, Shape, Source, Window
 from tvrestore.describe import blur_of, half_bandwidths, model_of
-from tvrestore.errors import InputError
 from tvrestore.estimate import weight
 from tvrestore.estimate.border import find_boundary
 from tvrestore.estimate.coupling import coupling_axes
@@ -96,7 +95,7 @@ class Chooser:
             model,
             fit="kl" if noise.photons else "l2",
             isotropic=True,
-            second_order=_SECOND_ORDER,
+            second_order=self._second_order,
             coupling=self._coupling,
         )
         trials = cleaned = Trials(self._sample, self.blur)
@@ -145,7 +144,9 @@ class Chooser:
         self._least_mu = estimate.least_mu
 
     def _choose_terms(self) -> None:
-        useful = {"second_order": (_SECOND_ORDER, "a second-order term against staircases")}
+        useful: dict[str, tuple[Any, str]] = {}
+        if self._second_order:
+            useful["second_order"] = (self._second_order, "a second-order term against staircases")
         if self.frame.shape[0] > 1:
             useful["color"] = ("coupled", "edges shared among the channels")
         if self.blur.kernel is not None and is_sparse(self._cleaned_survey):
@@ -170,6 +171,11 @@ class Chooser:
         self.findings.append(finding)
         return max(mu, self._least_mu / (2 * trials.brightness if pilot.fit == "kl" else 1))
 
+    @property
+    def _second_order(self) -> float:
+        """In a volume the term would double the time and the memory, and blunt thin structures."""
+        return _SECOND_ORDER if len(self.frame.shape) == 3 else 0.0
+
     @functools.cached_property
     def _survey(self) -> Array:
         """A sample that is taken before the blur is known."""
@@ -184,16 +190,7 @@ class Chooser:
         )
 
     def _take_sample(self, radius: Shape) -> Sample:
-        if self.settings.h1 is None:
-            sample = Sample.of(self.frame, radius)
-        else:
-            sample = Sample.whole(self.frame)
-        if not sample.known_share:
-            raise InputError(
-                "every sample is NaN, masked or transparent, so there is nothing to restore. "
-                "Check the image and its mask, in which nonzero means trusted."
-            )
-        return sample
+        return Sample.of(self.frame, radius) if self.settings.h1 is None else Sample.whole(self.frame)
 
     @functools.cached_property
     def _impulses(self) -> Impulses | None:

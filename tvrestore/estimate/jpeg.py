@@ -7,7 +7,6 @@ from tvrestore.arrays import Array
 
 _LUMINANCE = {1: [1.0], 3: [0.299, 0.587, 0.114]}
 _LOWEST = (0, 1), (1, 0), (1, 1)
-_STEPS = np.arange(2, 65)
 
 
 def quantisation_step(sample: Array, table: Array | None) -> float | None:
@@ -21,17 +20,24 @@ def quantisation_step(sample: Array, table: Array | None) -> float | None:
     if sample.ndim != 3 or len(sample) not in _LUMINANCE or not 0 < np.nanmax(sample) <= 1:
         return None
     rows, columns = (size // 8 for size in sample.shape[1:])
-    luminance = 255 * np.tensordot(_LUMINANCE[len(sample)], sample[:, : 8 * rows, : 8 * columns], 1)
+    sample = sample[:, : 8 * rows, : 8 * columns]
+    unclipped = np.where((sample > 0) & (sample < 1), 255 * sample, np.nan)
+    luminance = np.tensordot(_LUMINANCE[len(sample)], unclipped, 1)
     cosines = scipy.fft.dct(np.eye(8), axis=0, norm="ortho")[:2]
     blocks = cosines @ luminance.reshape(rows, 8, columns, 8).swapaxes(1, 2) @ cosines.T
     steps = [_lattice_step(blocks[..., i, j].ravel()) for i, j in _LOWEST]
-    return float(np.mean(steps)) / 255 if all(steps) else None
+    found = [step for step in steps if step]
+    return float(np.mean(found)) / 255 if len(found) > 1 else None
 
 
 def _lattice_step(coefficients: Array) -> int:
-    """Return the largest step whose multiples the coefficients keep to, or 0."""
-    large = coefficients[np.abs(coefficients) > 1.5]
-    if np.unique(np.abs(large).round()).size < 8 or large.size < 60:
-        return 0
-    agreement = np.cos(2 * np.pi * large / _STEPS[:, np.newaxis]).mean(axis=1)
-    return int(_STEPS[agreement > max(0.4, 0.95 * agreement.max())].max(initial=0))
+    """Return the step whose multiples the coefficients keep to best, or 0 if they keep to none."""
+
+    def agreement(step: int) -> float:
+        multiples = sizes[sizes > step / 2] / step  # those near zero would agree with any step
+        varied = multiples.size >= 40 and np.unique(multiples.round()).size >= 3
+        return float(np.cos(2 * np.pi * multiples).mean()) if varied else 0.0
+
+    sizes = np.abs(coefficients[np.abs(coefficients) > 1.5])
+    best = max(range(2, 65), key=agreement)
+    return best if agreement(best) > 0.4 else 0

@@ -15,8 +15,8 @@ from tvrestore.operators.axes import along, multiply_along
 from tvrestore.operators.bases import Cosine
 from tvrestore.solver.problem import Model
 
-_RING, _RINGS = 0.05, 14  # cycles per pixel; the last ring takes in the corners
-_LOW_RINGS, _HIGH_RINGS = slice(0, 4), slice(8, None)
+_RING, _RINGS = 0.05, 14  # cycles per pixel
+_LOW_RINGS, _CORNERS = slice(0, 4), slice(10, None)
 
 
 class Validation:
@@ -42,6 +42,7 @@ class Validation:
         self._energy = _by_ring(residual**2)
         self._count = _by_ring(probe**2)
         self._freedom = _by_ring(probe * unfollowed)
+        self.graininess = _graininess(trial.x)
 
     def score(self, *, low_frequencies: bool = False) -> float:
         """Return the logarithm of the GCV score: lower is better."""
@@ -55,17 +56,23 @@ class Validation:
 
     def is_white(self) -> bool:
         """Say whether the noise, in luminance and in colour, reaches the highest frequencies."""
-        energy, count, freedom = self._energy, self._count, self._freedom
-        freedom = np.maximum(freedom, 0.3 * count)  # with less, the residual says little
-        enough = count[:, 1:] > 100
-        lower = np.where(enough, energy[:, 1:] / np.maximum(freedom[:, 1:], 1), 0).max(axis=1)
-        highest = energy[:, _HIGH_RINGS].sum(axis=1), freedom[:, _HIGH_RINGS].sum(axis=1)
-        return bool(np.all(lower * highest[1] <= 2.2 * highest[0]))
+        energy, freedom = self._energy[:, 1:], self._freedom[:, 1:]
+        telling = freedom > np.maximum(60, 0.02 * self._count[:, 1:])
+        loudest = np.where(telling, energy / np.maximum(freedom, 1), 0).max(axis=1)
+        energy, freedom = (part[:, _CORNERS].sum(axis=1) for part in (self._energy, self._freedom))
+        return bool(np.all((loudest * freedom <= 3 * energy) | (freedom < 60)))
 
     def _coefficients(self, x: Array) -> Array:
         if self._axes is not None and len(x) == 3:
             x = multiply_along(self._axes / np.linalg.norm(self._axes, axis=1)[:, None], x, -x.ndim)
         return Cosine(x.shape[1:], None).analyse(x)
+
+
+def _graininess(x: Array) -> float:
+    """Return the power of the finest slopes over that of coarse ones: below 1 in most scenes."""
+    power = _by_ring(Cosine(x.shape[1:], None).analyse(x) ** 2).sum(axis=0)
+    power *= (np.arange(_RINGS) + 0.5) ** 2 / _by_ring(np.ones_like(x)).sum(axis=0).clip(1)
+    return float(power[5:].max() / power[1:4].max()) if power[1:4].any() else 0.0
 
 
 def _by_ring(coefficients: Array) -> Array:

@@ -46,27 +46,33 @@ def jpeg_weight(trials: Trials, model: Model, step: float | None = None) -> floa
     """Return μ for a JPEG with this quantisation step; without one, for a fine JPEG.
 
     What is left of the finest detail shows how much noise went into the file. Colour is stored
-    more coarsely than luminance, and counts double.
+    more coarsely than luminance, and needs more.
     """
     least = 3e-4 if step else _LEAST_NOISE * trials.span  # a JPEG's smooth blocks may show none
     finest = math.hypot(noise_level(trials.values.mean(axis=0)) or 0, least)
-    step = step or min(0.012 * trials.span, 15 * finest)
-    return usual_weight(trials, model, 4 * step * finest * (1 if model.coupling is None else 2))
+    if step is None:
+        return usual_weight(trials, model, 4 * min(0.012 * trials.span, 15 * finest) * finest)
+    coarseness = 3.6 * step + finest if model.coupling is None else 6.3 * step + 3 * finest
+    return usual_weight(trials, model, coarseness * finest)
 
 
 def cross_validated_weight(trials: Trials, model: Model) -> Weight:
     """Return the μ with which H(X) would best predict another exposure."""
+    level = max(noise_level(trials.values) or 1e-3 * trials.span, _LEAST_NOISE * trials.span)
     validation = functools.cache(lambda mu: Validation(trials, replace(model, mu=mu)))
-    level = noise_level(trials.values) or 1e-3 * trials.span
-    mu = tried = usual_weight(trials, model, max(level, _LEAST_NOISE * trials.span) ** 2) / 2
-    if validation(mu).is_white():
-        mu, tried = _least(lambda mu: validation(mu).score(), mu, 2.5, range(-3, 9))
-    if not (white := validation(tried).is_white()):
-        floor = jpeg_weight(trials, model)
-        mu, tried = _least(
-            lambda mu: validation(mu).score(low_frequencies=True), floor, 2.5, range(9)
-        )
-    return Weight(mu, validation(tried).deviation(), white)
+
+    walk = _Walk(usual_weight(trials, model, level**2) / 2, 2.5, range(-3, 9))
+    if white := validation(walk.at(0)).is_white():
+        mu, step = walk.lowest(lambda mu: validation(mu).score())
+        # Texture shows in the residual from the best weight up, so the noise is judged below it.
+        below, best, above = (validation(walk.at(step + offset)) for offset in (-1, 0, 1))
+        white = below.is_white() and best.graininess < max(3, 1.4 * above.graininess)
+    if not white:
+        walk = _Walk(jpeg_weight(trials, model), 2.5, range(9))
+        mu, step = walk.lowest(lambda mu: validation(mu).score(low_frequencies=True))
+    # Under the Poisson fit, the best prediction comes with a picture that is a little too smooth.
+    share = 0.8 if model.fit == "kl" else 1
+    return Weight(share * mu, validation(walk.at(step)).deviation(), white)
 
 
 def matching_weight(trials: Trials, model: Model, cleaned: Trials, pilot: Model) -> float:
@@ -80,7 +86,7 @@ def matching_weight(trials: Trials, model: Model, cleaned: Trials, pilot: Model)
 
     variance = pilot.mu / usual_weight(cleaned, pilot, 1.0)
     variance += (trials.sample.known_share - cleaned.sample.known_share) * trials.span**2 / 4
-    return _least(distance, usual_weight(trials, model, variance), 1.7, range(-12, 8))[0]
+    return _Walk(usual_weight(trials, model, variance), 1.7, range(-12, 8)).lowest(distance)[0]
 
 
 def without_outliers(trials: Trials, model: Model) -> Trials:
@@ -91,20 +97,23 @@ def without_outliers(trials: Trials, model: Model) -> Trials:
     return trials.on(np.where(misfit > bound, np.nan, trials.values))
 
 
-def _least(
-    cost: Callable[[float], float], start: float, factor: float, steps: range
-) -> tuple[float, float]:
-    """Walk downhill from `start`. Return the lowest point of a parabola, and the best one tried."""
+class _Walk(NamedTuple):
+    """A search among the weights start·factorⁿ, for n in `steps`."""
 
-    @functools.cache
-    def height(step: int) -> float:
-        return cost(start * factor**step) if step in steps else math.inf
+    start: float
+    factor: float
+    steps: range
 
-    best = 0
-    for direction in (1, -1):
-        while height(best + direction) < height(best):
-            best += direction
-    below, here, above = (height(best + offset) for offset in (-1, 0, 1))
-    bend = below - 2 * here + above
-    offset = (below - above) / (2 * bend) if 0 < bend < math.inf else 0
-    return start * factor ** (best + offset), start * factor**best
+    def at(self, step: float) -> float:
+        return float(self.start * self.factor**step)
+
+    def lowest(self, cost: Callable[[float], float]) -> tuple[float, int]:
+        """Go downhill. Return the lowest point of a parabola, and the best step that was tried."""
+        height = functools.cache(lambda n: cost(self.at(n)) if n in self.steps else math.inf)
+        best = 0
+        for direction in (1, -1):
+            while height(best + direction) < height(best):
+                best += direction
+        below, here, above = (height(best + offset) for offset in (-1, 0, 1))
+        bend = below - 2 * here + above
+        return self.at(best + ((below - above) / (2 * bend) if 0 < bend < math.inf else 0)), best

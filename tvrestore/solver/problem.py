@@ -19,9 +19,8 @@ from tvrestore.solver.steps import fast_step
 from tvrestore.solver.strips import using_threads
 from tvrestore.solver.terms import FITS, NonNegative, Term, Variation
 
-RELAXATION = 1.8
-SECOND = 1.0
-NONNEG = 1.0
+_RELAXATION = 1.8
+_CONSTRAINT_PENALTY = 5  # times β
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +96,7 @@ def minimise(
             GrowingGKS(system, x, m) if m else fast_step(system, blur, model.coupling, x),
             x,
             watched=(slice(None), *(seen or ())),
-            relaxation=1.0 if m else RELAXATION,
+            relaxation=1.0 if m else _RELAXATION,
             tol=tuning.tol,
             max_iter=tuning.max_iter,
             callback=callback,
@@ -163,7 +162,7 @@ def _priors(model: Model, beta: float, blur: Blur, scene: Window | None) -> list
         coupled = model.coupling is not None
         return Variation(
             differences,
-            share * beta * (1 if share == 1 else SECOND),
+            share * beta,
             scene,
             share * model.mu,
             isotropic,
@@ -175,5 +174,5 @@ def _priors(model: Model, beta: float, blur: Blur, scene: Window | None) -> list
     if model.second_order:
         terms.append(variation(Hessian(gradient), model.second_order, isotropic=True))
     if model.nonnegative:
-        terms.append(NonNegative(Identity(), NONNEG * beta, None))
+        terms.append(NonNegative(Identity(), _CONSTRAINT_PENALTY * beta, None))
     return terms

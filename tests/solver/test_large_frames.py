@@ -1,0 +1,82 @@
+"""The shortcuts that only large frames take must not change the result."""
+
+import numpy as np
+import pytest
+import skimage.data
+from numpy.testing import assert_allclose
+
+import tvrestore
+from tvrestore.operators.blur import Blur
+from tvrestore.operators.kernels import gaussian_taps, motion, outer
+from tvrestore.solver import problem, steps, strips
+from tvrestore.solver.problem import Model, Tuning, minimise
+
+GAUSSIAN = outer([gaussian_taps(1.2, 3)] * 2)[np.newaxis]
+STROKE = motion(5, 30)[np.newaxis]
+
+
+def blurred(blur, shape):
+    scene = skimage.data.camera()[np.newaxis, 100:, 200:][:, : shape[0], : shape[1]] / 255
+    noise = 0.01 * np.random.default_rng(0).standard_normal(scene.shape)
+    return blur.operator().apply(scene) + noise
+
+
+class ConjugateGradients:
+    """Solve A(X) = E to rounding error, with no preconditioner."""
+
+    def __init__(self, system, blur, coupling, x):
+        self.system, self.x = system, x
+
+    def solve(self):
+        x = self.x.copy()
+        p = residual = self.system.right_side() - self.system.apply(x)
+        while (size := np.vdot(residual, residual)) > 1e-9:
+            ap = self.system.apply(p)
+            length = size / np.vdot(p, ap)
+            x, residual = x + length * p, residual - length * ap
+            p = residual + np.vdot(residual, residual) / size * p
+        self.x = x
+        return x, {}
+
+
+@pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic"])
+@pytest.mark.parametrize("kernel", [GAUSSIAN, STROKE], ids=["gaussian", "stroke"])
+def test_fast_steps_on_a_prime_size_keep_up_with_exact_ones(kernel, boundary, monkeypatch):
+    blur, model, tuning = Blur(kernel, boundary), Model("l2", 5e-3), Tuning(0.08, 2, 0, 15)
+    b = blurred(blur, (80, 211))
+    fast = minimise(b.astype(np.float32), blur, model, tuning)[1].objective
+    monkeypatch.setattr(problem, "fast_step", ConjugateGradients)
+    assert fast == pytest.approx(minimise(b, blur, model, tuning)[1].objective, rel=3e-4)
+
+
+def test_the_zero_boundary_takes_about_one_transform_pair_per_iteration(monkeypatch):
+    calls, direction = [], steps.Preconditioner.direction
+    counted = lambda self, residual: calls.append(1) or direction(self, residual)  # noqa: E731
+    monkeypatch.setattr(steps.Preconditioner, "direction", counted)
+    blur = Blur(outer([gaussian_taps(2, 8)] * 2)[np.newaxis], "zero")
+    minimise(blurred(blur, (200, 200)), blur, Model("l2", 1e-3), Tuning(0.015, 2, 0, 20))
+    assert 20 <= len(calls) <= 30
+
+
+@pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic", "open"])
+def test_strips_and_threads_change_nothing(boundary, monkeypatch):
+    blur, tuning = Blur(GAUSSIAN, boundary), Tuning(2, 20, 0, 6)
+    model, b = Model("l1", 0.1, second_order=0.3), blurred(blur, (120, 40))
+    whole, outcome = minimise(b, blur, model, tuning)
+    monkeypatch.setattr(strips, "_STRIP_SAMPLES", 64)
+    monkeypatch.setattr(strips, "_SAMPLES_PER_THREAD", 64)
+    cut, cut_outcome = minimise(b, blur, model, tuning, threads=3)
+    assert_allclose(cut, whole, atol=1e-10)
+    assert cut_outcome.objective == pytest.approx(outcome.objective)
+
+
+@pytest.mark.parametrize("model", ["tv2l1", "tv2l2"])
+def test_the_default_stop_is_as_good_as_convergence(model):
+    sharp = skimage.data.camera()[::4, ::4]
+    noise = {"saltpepper": 0.3} if model == "tv2l1" else {"gaussian": 0.01}
+    settings = {"model": model, "mu": 0.2 if model == "tv2l1" else 1e-3, "reference": sharp}
+    b = tvrestore.blur(sharp, **noise)
+    default = tvrestore.deblur(b, **settings).report
+    converged = tvrestore.deblur(b, tol=0, max_iter=400, **settings).report
+    assert default["converged"] and default["iterations"] < 100
+    assert default["snr"] == pytest.approx(converged["snr"], abs=0.1)

@@ -28,7 +28,9 @@ Case = tuple[Array, Array, Score]  # the input, its PSF, and the PSNR of an imag
 
 NOISES = {
     "white": [{"gaussian": nu} for nu in (0.004, 0.01, 0.02, 0.05, 0.1)],
-    "jpeg": [{"gaussian": nu, "quality": q} for nu, q in ((0, 60), (0.01, 75), (0.02, 90), (0, 85))],
+    "jpeg": [
+        {"gaussian": nu, "quality": q} for nu, q in ((0, 60), (0.01, 75), (0.02, 90), (0, 85))
+    ],
     "impulses": [{"saltpepper": share} for share in (0.1, 0.3, 0.5, 0.7, 0.9)],
     "poisson": [{"poisson": 30}, {"poisson": 255}],
 }
@@ -88,12 +90,16 @@ def peak(score: Callable[[float], float], start: float, factor: float) -> float:
 def tuned_scikit_image(blurred: Array, psf: Array, score: Score) -> float:
     """Return the better of Wiener and Richardson-Lucy, each padded and at its best setting."""
     pad = 2 * max(psf.shape)
-    planes = [np.pad(plane, pad, mode="edge") for plane in np.moveaxis(np.atleast_3d(blurred), 2, 0)]
+    planes = [
+        np.pad(plane, pad, mode="edge") for plane in np.moveaxis(np.atleast_3d(blurred), 2, 0)
+    ]
     fade = np.multiply.outer(*(np.pad(np.ones(n), pad, "linear_ramp") for n in blurred.shape[:2]))
     planes = [plane.mean() + fade * (plane - plane.mean()) for plane in planes]
 
     def scored(restore: Callable[..., Array], setting: float) -> float:
-        restored = [restore(plane, psf, setting, clip=False)[pad:-pad, pad:-pad] for plane in planes]
+        restored = [
+            restore(plane, psf, setting, clip=False)[pad:-pad, pad:-pad] for plane in planes
+        ]
         return score(np.stack(restored, axis=-1).reshape(blurred.shape))
 
     return max(
@@ -140,7 +146,9 @@ def compare_boundaries(data: Path) -> None:
             found = tvrestore.deblur(blurred, psf=psf, mu=1, max_iter=1).report["settings"]
             losses.append(None)
             if found["boundary"] != boundary:
-                named, auto = (tvrestore.deblur(blurred, psf=psf, boundary=b) for b in (boundary, None))
+                named, auto = (
+                    tvrestore.deblur(blurred, psf=psf, boundary=b) for b in (boundary, None)
+                )
                 losses[-1] = score(named.image) - score(auto.image)
         dB = [loss or 0 for loss in losses]
         print_row(boundary, len(dB), losses.count(None), f"{np.mean(dB):.2f} / {max(dB):.2f}")

@@ -38,7 +38,9 @@ def differences(shape, periodic=False):
         return matrix
 
     return [
-        kron(*(forward(size) if other == axis else np.eye(size) for other, size in enumerate(shape)))
+        kron(
+            *(forward(size) if other == axis else np.eye(size) for other, size in enumerate(shape))
+        )
         for axis in range(len(shape))
     ]
 

@@ -190,7 +190,9 @@ class Chooser:
         )
 
     def _take_sample(self, radius: Shape) -> Sample:
-        return Sample.of(self.frame, radius) if self.settings.h1 is None else Sample.whole(self.frame)
+        return (
+            Sample.of(self.frame, radius) if self.settings.h1 is None else Sample.whole(self.frame)
+        )
 
     @functools.cached_property
     def _impulses(self) -> Impulses | None:

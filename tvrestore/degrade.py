@@ -44,7 +44,7 @@ def _blurred(frame: Array, settings: Settings) -> Array:
             f"the open boundary crops {max(blur.radius)} pixels from each side, which leaves "
             "nothing. Give a larger image, a narrower blur or another boundary."
         )
-    return blurred[(..., *inner)]
+    return blurred[:, *inner]
 
 
 def _noisy(clean: Array, settings: Settings, rng: np.random.Generator) -> Array:

@@ -108,7 +108,8 @@ def _psf(psf: str | Array, shape: Shape) -> Array:
     if kernel.ndim > len(shape) or kernel.shape[-1] not in (1, shape[0]):
         raise InputError(
             f"the PSF is {_size(kernel.shape)}, but the image is {_size(shape[1:])} with "
-            f"{_channels(shape[0])}. Give a gray PSF or one per channel, or --axes ZYX for a volume."
+            f"{_channels(shape[0])}. Give a gray PSF or one per channel, "
+            "or --axes ZYX for a volume."
         )
     return np.moveaxis(kernel, -1, 0)
 

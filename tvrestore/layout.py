@@ -37,14 +37,14 @@ class Layout:
 
     def to_series(self, array: Array) -> Array:
         """View `array` as (time points, channels, *space)."""
-        padded = array[(..., *[np.newaxis] * len(self._absent))]
+        padded = array.reshape(array.shape + (1,) * len(self._absent))
         order = self.axes + self._absent
         return padded.transpose([order.index(axis) for axis in self.series_axes])
 
     def from_series(self, series: Array) -> Array:
         """View a series in this layout: the inverse of `to_series`."""
         order = [self.series_axes.index(axis) for axis in self.axes + self._absent]
-        return series.transpose(order)[(..., *[0] * len(self._absent))]
+        return series.transpose(order).squeeze(tuple(range(len(self.axes), series.ndim)))
 
     @property
     def _absent(self) -> str:

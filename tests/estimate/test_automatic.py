@@ -89,7 +89,9 @@ def test_smooth_noise_is_not_amplified():
 
 def test_impulses_of_any_value_get_the_l1_fit():
     rng = np.random.default_rng(0)
-    blurred = np.where(rng.random(CAMERA.shape) < 0.2, rng.random(CAMERA.shape), tvrestore.blur(CAMERA))
+    blurred = np.where(
+        rng.random(CAMERA.shape) < 0.2, rng.random(CAMERA.shape), tvrestore.blur(CAMERA)
+    )
     report = assert_near_the_best_weight(eight_bit(blurred), CAMERA, 0.6)
     assert report["settings"]["model"] == "tv2l1"
 

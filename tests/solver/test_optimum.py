@@ -38,7 +38,9 @@ def problem(b, h, first, model, *, mixing=None, trusted=None, coupled=False, **t
         groups = rows if isotropic else [[entry] for row in rows for entry in row]
         if coupled:
             width = len(groups) // len(b)
-            groups = [[entry for group in groups[i::width] for entry in group] for i in range(width)]
+            groups = [
+                [entry for group in groups[i::width] for entry in group] for i in range(width)
+            ]
         return sum(cp.sum(cp.norm(cp.vstack(group), axis=0)) for group in groups)
 
     prior = variation(first, model.startswith("tv2"))
@@ -116,7 +118,12 @@ def test_the_open_boundary_solves_for_the_scene_past_the_frame(model):
         (
             "tv2kl",
             "zero",
-            {"coupled": True, "second_order": 0.3, "nonnegative": True, "trusted": np.arange(42) > 5},
+            {
+                "coupled": True,
+                "second_order": 0.3,
+                "nonnegative": True,
+                "trusted": np.arange(42) > 5,
+            },
         ),
     ],
 )

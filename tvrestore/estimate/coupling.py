@@ -19,7 +19,7 @@ def coupling_axes(sample: Array) -> Array | None:
     if len(sample) == 1:
         return None
     if len(sample) == 3:
-        return _OPPONENT * np.array([[_LUMINANCE_WEIGHT], [1], [1]])
+        return np.asarray(np.diag([_LUMINANCE_WEIGHT, 1, 1]) @ _OPPONENT)
     steps = (sample[..., 2:] - sample[..., :-2], sample[..., 2:, :] - sample[..., :-2, :])
     differences = np.hstack([np.nan_to_num(step).reshape(len(sample), -1) for step in steps])
     energies, axes = np.linalg.eigh(differences @ differences.T)

@@ -67,7 +67,8 @@ def _photons_per_unit(sample: Array) -> float | None:
         return None
     brightness, detail = brightness[usable], _detail(sample)[usable]
     clipped = (sample[..., 1:-1, 1:-1] == np.nanmax(sample))[usable]
-    edges = np.linspace(*np.sqrt(np.quantile(brightness, [0.01, 0.995])), _BINS + 1) ** 2
+    darkest, brightest = np.sqrt(np.quantile(brightness, [0.01, 0.995]))
+    edges = np.linspace(darkest, brightest, _BINS + 1) ** 2
     bins = np.searchsorted(edges, brightness)
     points = []
     for index in range(1, _BINS + 1):

@@ -76,7 +76,7 @@ def cross_validated_weight(trials: Trials, model: Model) -> Weight:
 
 
 def matching_weight(trials: Trials, model: Model, cleaned: Trials, pilot: Model) -> float:
-    """Return the μ that brings `model` closest to what a better, `pilot` model makes of `cleaned`."""
+    """Return the μ that brings `model` closest to what the better `pilot` makes of `cleaned`."""
     target = cleaned.solve(pilot).x
     inside = ~np.isnan(trials.values) if target.shape == trials.values.shape else ...
 

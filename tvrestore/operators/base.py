@@ -7,7 +7,7 @@ from tvrestore.operators.bases import Basis
 
 
 class Operator(ABC):
-    """A linear map K on frames. `apply` and `adjoint` return new arrays in the input's precision."""
+    """A linear map K on frames. `apply` and `adjoint` give new arrays in the input's precision."""
 
     reach: int = 0
     """How many pixels away a sample's influence is felt."""
@@ -37,7 +37,8 @@ class Identity(Operator):
     def apply(self, x: Array) -> Array:
         return x.copy()
 
-    adjoint = apply
+    def adjoint(self, y: Array) -> Array:
+        return y.copy()
 
     def power(self, basis: Basis) -> float:
         return 1.0

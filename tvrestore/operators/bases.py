@@ -53,7 +53,8 @@ class Waves(Basis):
 
     def phases(self, axis: int, taps: int) -> Array:
         """Return the matrix that takes `taps` centred weights to their frequency response."""
-        return np.exp(-1j * np.outer(self.frequencies(axis), np.arange(taps) - taps // 2))
+        angles = np.outer(self.frequencies(axis), np.arange(taps) - taps // 2)
+        return np.asarray(np.exp(-1j * angles))
 
     def response(self, kernel: Array) -> Array:
         """Return the frequency response of a centred kernel."""
@@ -98,7 +99,9 @@ class Eigenvectors(Basis):
 
     def __init__(self, factors: Sequence[Array], channels: Array | None, dtype: type) -> None:
         super().__init__(tuple(factor.shape[1] for factor in factors), channels)
-        self.vectors = [np.linalg.eigh(factor.T @ factor)[1].astype(dtype) for factor in factors]
+        self.vectors: list[Array] = [
+            np.linalg.eigh(factor.T @ factor)[1].astype(dtype) for factor in factors
+        ]
 
     def roughness(self, axis: int) -> Array:
         return along(np.sum(np.diff(self.vectors[axis], axis=0) ** 2, axis=0), axis)

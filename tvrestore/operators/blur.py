@@ -18,7 +18,7 @@ _BAND_RADIUS_PERIODIC, _BAND_RADIUS = 16, 128
 
 @dataclass(frozen=True, eq=False)
 class Blur:
-    """H: a centred `kernel` (1 or channels, *odd sizes) or the `factors` (H2, H1), then `mixing`."""
+    """H: a centred `kernel` (1 or channels, *odd sizes) or `factors` (H2, H1), then `mixing`."""
 
     kernel: Array | None
     boundary: str
@@ -34,7 +34,7 @@ class Blur:
 
     @property
     def periodic(self) -> bool:
-        """Whether the solver's grid wraps. The open boundary is solved on a larger one that does."""
+        """Whether the solver's grid wraps. The open boundary is solved on a larger one."""
         return self.boundary in ("periodic", "open")
 
     def gain(self) -> float:

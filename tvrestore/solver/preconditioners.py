@@ -23,7 +23,7 @@ def inverse_diagonal(system: System, basis: Basis, dtype: np.dtype) -> Array:
     for term in system.terms:
         diagonal = diagonal + np.asarray(term.penalty * term.operator.power(basis), dtype)
     visible = diagonal > 1e-13 * diagonal.max()
-    return np.divide(1, diagonal, out=np.zeros_like(diagonal), where=visible)
+    return np.asarray(np.divide(1, diagonal, out=np.zeros_like(diagonal), where=visible))
 
 
 def is_short_ranged(system: System, basis: Waves, x: Array) -> bool:

@@ -109,7 +109,7 @@ def minimise(
         scale = unit**2 if model.fit == "l2" else unit
         outcome.objective = scale * objective(terms, x)
         outcome.objectives = [scale * value for value in outcome.objectives]
-    return x[(..., *((scene if margin else seen) or ()))] * unit, outcome
+    return x[:, *((scene if margin else seen) or ())] * unit, outcome
 
 
 def _unit(observed: Array) -> float:
@@ -146,8 +146,10 @@ def _system(
     if seen:
         b, r = (bridge(part, x.shape, blur.radius) for part in (b, r))
         if missing is not None:
-            missing = np.zeros(x.shape, bool)
-            missing[(..., *seen)] = nan
+            pads = [
+                (part.start, size - part.stop) for part, size in zip(seen, x.shape[1:], strict=True)
+            ]
+            missing = np.pad(nan, [(0, 0), *pads])
 
     fit = FITS[model.fit](blur.operator(), rho, seen, b, missing)
     return System(fit, _priors(replace(model, mu=mu), beta, blur, scene), r.copy(), x)

@@ -69,10 +69,11 @@ def _cost(term: Term, x: Array) -> float:
 
     def by_row(strip: Strip) -> Array:
         cost = term.cost(read(strip), strip.rows)
-        if term.region:
-            cost = cost[(..., slice(None), *term.region[1:])]
+        for axis, inside in enumerate((term.region or ())[1:], 2 - x.ndim):
+            cost = cost[at(axis, inside)]
         lines = cost.sum(axis=-1).astype(float)
-        return np.moveaxis(lines, 2 - x.ndim, 0).reshape(cost.shape[1 - x.ndim], -1).sum(axis=1)
+        rows = np.moveaxis(lines, 2 - x.ndim, 0)
+        return np.asarray(rows.reshape(len(rows), -1).sum(axis=1))
 
     rows = np.concatenate(each(by_row, strips))
     return float(rows[term.region[0] if term.region else slice(None)].sum())

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tvrestore.arrays import Array, Shape
 from tvrestore.errors import InputError
 

@@ -1,6 +1,7 @@
 """Work along one axis of an array."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from tvrestore.arrays import Array, Window
 
 def at(axis: int, index: slice | int | Array) -> Window:
     """Index one axis, counted from the end, and take the others whole."""
-    return (..., index, *[slice(None)] * (-1 - axis))  # type: ignore[return-value]
+    window: tuple[Any, ...] = (..., index, *[slice(None)] * (-1 - axis))
+    return window
 
 
 def along(vector: Array, axis: int) -> Array:

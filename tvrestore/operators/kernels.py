@@ -33,7 +33,7 @@ def motion(length: float, degrees: float) -> Array:
         rows = r + np.rint(across * math.cos(angle) - along * math.sin(angle)).astype(int)
         columns = r + np.rint(across * math.sin(angle) + along * math.cos(angle)).astype(int)
         np.add.at(kernel, (rows, columns), 1)
-    return kernel / kernel.sum()
+    return kernel / (8 * count)
 
 
 def disk(radius: float) -> Array:
@@ -63,8 +63,8 @@ def centred(kernel: Array) -> Array:
 
 def separate(kernel: Array) -> list[Array] | None:
     """Return one set of taps per axis whose outer product is `kernel`, or None if there is none."""
-    peak = np.unravel_index(np.abs(kernel).argmax(), kernel.shape)
-    taps = [kernel[(*peak[:a], slice(None), *peak[a + 1 :])] for a in range(kernel.ndim)]
+    peak = tuple(map(int, np.unravel_index(np.abs(kernel).argmax(), kernel.shape)))
+    taps = [np.moveaxis(kernel, a, -1)[peak[:a] + peak[a + 1 :]] for a in range(kernel.ndim)]
     taps = [taps[0], *(line / kernel[peak] for line in taps[1:])]
     return taps if _same(outer(taps), kernel) else None
 

@@ -1,0 +1,90 @@
+"""The problems that the speed benchmarks solve, and an objective that owes nothing to tvrestore."""
+
+import functools
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.ndimage
+from skimage import data
+
+import tvrestore
+from tvrestore.api import Result
+from tvrestore.arrays import Array
+
+GAP = 1e-3
+SETUPS = {
+    "tv2l1": {"sigma": 1, "mu": 0.2, "noise": {"saltpepper": 0.3}},
+    "tv2l2": {"sigma": 2, "mu": 1e-3, "noise": {"gaussian": 0.01}},
+}
+
+
+def mosaic(rows: int, columns: int, *, gray: bool = True) -> Array:
+    """Mirror one of scikit-image's photographs out to this size."""
+    photograph = data.camera() if gray else data.astronaut()
+    margins = [(0, rows), (0, columns), (0, 0)][: photograph.ndim]
+    return np.pad(photograph, margins, "symmetric")[:rows, :columns]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A gray photograph with a Gaussian blur and noise, to be restored by one model."""
+
+    model: str
+    side: int
+    boundary: str
+
+    @property
+    def mu(self) -> float:
+        return SETUPS[self.model]["mu"]
+
+    @functools.cached_property
+    def taps(self) -> Array:
+        sigma = SETUPS[self.model]["sigma"]
+        taps = np.exp(-0.5 * (np.arange(-4 * sigma, 4 * sigma + 1) / sigma) ** 2)
+        return (taps / taps.sum()).astype(np.float32)
+
+    @functools.cached_property
+    def observed(self) -> Array:
+        noise = SETUPS[self.model]["noise"]
+        return tvrestore.blur(mosaic(self.side, self.side), **self._blur, **noise).astype("f4")
+
+    @functools.cached_property
+    def optimum(self) -> float:
+        return self.objective(self.restore(tol=0, max_iter=600).image)
+
+    def restore(self, **settings: Any) -> Result:
+        return tvrestore.deblur(
+            self.observed, model=self.model, mu=self.mu, **self._blur, **settings
+        )
+
+    def blurred(self, x: Array) -> Array:
+        mode = "wrap" if self.boundary == "periodic" else "constant"
+        for axis in 0, 1:
+            x = scipy.ndimage.convolve1d(x, self.taps, axis, mode=mode)
+        return x
+
+    def objective(self, x: Array) -> float:
+        x = np.asarray(x, float).reshape(self.observed.shape)
+        past = 0 if self.boundary == "periodic" else -1
+        dy, dx = (np.diff(x, axis=axis, append=x.take([past], axis)) for axis in (0, 1))
+        misfit = np.abs(self.blurred(x) - self.observed) ** (1 if self.model == "tv2l1" else 2)
+        return float(misfit.sum() + self.mu * np.sqrt(dy**2 + dx**2).sum())
+
+    def is_solved_by(self, x: Array) -> bool:
+        return self.objective(x) <= (1 + GAP) * self.optimum
+
+    @property
+    def _blur(self) -> dict[str, Any]:
+        return {"sigma": SETUPS[self.model]["sigma"], "boundary": self.boundary}
+
+
+def seconds(call: Any, rounds: int = 5) -> float:
+    """Return the shortest of a few timings."""
+    times = []
+    for _ in range(rounds):
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return min(times)

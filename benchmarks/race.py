@@ -40,7 +40,9 @@ def scico_admm(problem: Problem) -> Iterator[Array]:
         h = linop.CircularConvolve(kernel, b.shape, h_center=centre)
         d, step = linop.FiniteDifference(b.shape, circular=True), admm.CircularConvolveSolver()
     else:
-        h = linop.LinearOperator(b.shape, b.shape, *[lambda x: _shifted_sums(x, taps)] * 2, jit=True)
+        h = linop.LinearOperator(
+            b.shape, b.shape, *[lambda x: _shifted_sums(x, taps)] * 2, jit=True
+        )
         d = linop.FiniteDifference(b.shape, append=0)
         step = admm.LinearSubproblemSolver({"maxiter": 2, "tol": 0}, "jax")
     f, splits = loss.SquaredL2Loss(b, h, 1.0), [(problem.mu * functional.L21Norm(), d, beta)]

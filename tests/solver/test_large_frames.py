@@ -36,7 +36,7 @@ class ConjugateGradients:
             x, residual = x + length * p, residual - length * ap
             p = residual + np.vdot(residual, residual) / size * p
         self.x = x
-        return x, {}
+        return x, None
 
 
 @pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic"])

@@ -13,7 +13,7 @@ from tvrestore.operators.kernels import separate
 from tvrestore.operators.toeplitz import Factors, Toeplitz
 
 # Up to these radii, bands beat the FFT. Without wrapping, the FFT also pays for padding.
-_BAND_RADIUS_PERIODIC, _BAND_RADIUS = 16, 128
+_BAND_RADIUS = {"open": 4, "periodic": 8, "zero": 128, "reflect": 128}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Blur:
         if self.kernel is None:
             return Factors(self.factors)
         boundary = "periodic" if self.periodic else self.boundary
-        narrow = max(self.radius) <= (_BAND_RADIUS_PERIODIC if self.periodic else _BAND_RADIUS)
+        narrow = max(self.radius) <= _BAND_RADIUS.get(self.boundary, 0)
         taps = separate(self.kernel[0]) if narrow and len(self.kernel) == 1 else None
         return Convolution(self.kernel, boundary) if taps is None else Toeplitz(taps, boundary)
 

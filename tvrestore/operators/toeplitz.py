@@ -41,14 +41,11 @@ class _Band:
         r, size = self.r, x.shape[axis]
         if r == 0:
             return x * float(self._taps[0])
-        if size <= 4 * r + _BLOCK:
+        if size <= 4 * r + 2 * _BLOCK:
             return self._multiply_dense(x, axis)
         x = np.ascontiguousarray(x)
         out = np.empty_like(x)
-        blocks = (size - 2 * r) // _BLOCK
-        self._multiply_blocks(x, out, axis, 0, blocks)
-        if blocks * _BLOCK < size - 2 * r:
-            self._multiply_blocks(x, out, axis, size - 2 * r - _BLOCK, 1)
+        self._multiply_blocks(x, out, math.prod(x.shape[axis:][1:]))
         set_ends(out, axis, r, self._multiply_dense(ends(x, axis, 2 * r), axis))
         return out
 
@@ -58,20 +55,28 @@ class _Band:
             self._dense[size] = self.dense(size, self._boundary)
         return multiply_along(self._dense[size], x, axis)
 
-    def _multiply_blocks(self, x: Array, out: Array, axis: int, start: int, count: int) -> None:
-        """Fill `count` blocks of `out` from overlapping views of `x`, in one batched product."""
-        lines, step = math.prod(x.shape[:axis]), x.itemsize * math.prod(x.shape[axis:][1:])
+    def _multiply_blocks(self, x: Array, out: Array, step: int) -> None:
+        """Multiply all lines as if they were joined into one, whose samples lie `step` apart.
 
-        def view(array: Array, first: int, length: int) -> Array:
-            shape = (count, lines, length, step // x.itemsize)
-            strides = (_BLOCK * step, x.shape[axis] * step, step, x.itemsize)
-            return np.ndarray(shape, x.dtype, array.data, first * step, strides)
+        Each block of `out` comes from a longer one of `x`. Near the joins the result is wrong.
+        """
+        r, block = self.r, self._block.astype(x.dtype)
+        x, out = x.reshape(-1, step), out.reshape(-1, step)
+        # BLAS needs the rows of a matrix not to overlap, so adjacent samples take several turns.
+        turns = math.ceil(block.shape[1] / _BLOCK) if step == 1 else 1
+        for start in [*range(0, turns * _BLOCK, _BLOCK), len(x) - 2 * r - _BLOCK]:
+            source = _blocks(x[start:], _BLOCK + 2 * r, turns * _BLOCK)
+            target = _blocks(out[start + r : -r], _BLOCK, turns * _BLOCK)
+            if step == 1:
+                np.matmul(source[..., 0], block.T, out=target[..., 0])
+            else:
+                np.matmul(block, source, out=target)
 
-        source, target = view(x, start, _BLOCK + 2 * self.r), view(out, start + self.r, _BLOCK)
-        if axis == -1:
-            np.matmul(source[..., 0], self._block.T.astype(x.dtype, "C"), out=target[..., 0])
-        else:
-            np.matmul(self._block.astype(x.dtype), source, out=target)
+
+def _blocks(x: Array, length: int, stride: int) -> Array:
+    """View the runs of `length` rows that start at every `stride`-th row of a matrix."""
+    shape = ((len(x) - length) // stride + 1, length, x.shape[1])
+    return np.ndarray(shape, x.dtype, x.data, 0, (stride * x.strides[0], *x.strides))
 
 
 class Toeplitz(Operator):

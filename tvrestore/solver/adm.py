@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from tvrestore.arrays import Array, Window
-from tvrestore.solver.splits import Split, System, objective
+from tvrestore.solver.splits import System, objective
 from tvrestore.solver.strips import relative_change
 
 
 class XStep(Protocol):
     """A way to solve A(X) = E, exactly or not."""
 
-    def solve(self) -> tuple[Array, dict[Split, Array]]:
-        """Return a new X, and K(X) for any split where that came cheaply with it."""
+    def solve(self) -> tuple[Array, Array | None]:
+        """Return a new X, and H(X) if that came cheaply with it."""
 
 
 class Progress(NamedTuple):
@@ -49,7 +49,6 @@ def adm(
     x: Array,
     *,
     watched: Window,
-    relaxation: float,
     tol: float,
     max_iter: int,
     callback: Callback | None = None,
@@ -59,15 +58,16 @@ def adm(
 
         X = A⁻¹(E)                      by `x_step`
         stop if ‖X − X_previous‖ / ‖X_previous‖ < tol
-        V = V + α·(K(X) − Y)            for each split, where V = Y + Z/β
+        V = α·K(X) + (1 − α)·Y + Z/β    for each term, by `system`
         Y = shrink(V)
+        Z = β·(V − Y)
 
     With α = 1 these are the paper's Algorithms 1 and 2. The change is measured on the `watched`
     part of X, and `trace` records every objective.
     """
     outcome = Outcome()
     for iteration in range(1, max_iter + 1):
-        previous, (x, known) = x, x_step.solve()
+        previous, (x, hx) = x, x_step.solve()
         change = relative_change(x[watched], previous[watched])
         del previous
         outcome.changes.append(change)
@@ -76,8 +76,7 @@ def adm(
         if callback:
             callback(Progress(iteration, max_iter, change, tol))
         outcome.converged = change < tol
-        if outcome.converged:
+        if outcome.converged or iteration == max_iter:
             break
-        for split in system.splits:
-            split.update(x, relaxation, known.pop(split, None))
+        system.update(x, hx)
     return x, outcome

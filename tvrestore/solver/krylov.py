@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tvrestore.arrays import Array
-from tvrestore.solver.splits import Split, System
+from tvrestore.solver.splits import System
 from tvrestore.solver.strips import norm
 
 _BASIS_BYTES = 2**30
@@ -95,7 +95,7 @@ class GrowingGKS:
         self._v = np.empty((capacity, x.size), x.dtype)
         self._qr = GlobalQR(capacity, x)
 
-    def solve(self) -> tuple[Array, dict[Split, Array]]:
+    def solve(self) -> tuple[Array, Array | None]:
         e, qr = self._system.right_side().ravel(), self._qr
         if qr.count == len(self._v):
             qr.count = 0  # restart from X alone
@@ -107,7 +107,7 @@ class GrowingGKS:
                 self._expand(v)
         y = np.linalg.solve(qr.r, qr.q @ e)
         self._x = y.astype(e.dtype) @ self._v[: qr.count]
-        return self._x.reshape(self._shape), {}
+        return self._x.reshape(self._shape), None
 
     def _apply(self, x: Array) -> Array:
         return self._system.apply(x.reshape(self._shape)).ravel()

@@ -96,7 +96,6 @@ def minimise(
             GrowingGKS(system, x, m) if m else fast_step(system, blur, model.coupling, x),
             x,
             watched=(slice(None), *(seen or ())),
-            relaxation=1.0 if m else _RELAXATION,
             tol=tuning.tol,
             max_iter=tuning.max_iter,
             callback=callback,
@@ -152,7 +151,8 @@ def _system(
             missing = np.pad(nan, [(0, 0), *pads])
 
     fit = FITS[model.fit](blur.operator(), rho, seen, b, missing)
-    return System(fit, _priors(replace(model, mu=mu), beta, blur, scene), r.copy(), x)
+    priors = _priors(replace(model, mu=mu), beta, blur, scene)
+    return System(fit, priors, r, x, 1.0 if tuning.arnoldi_steps else _RELAXATION)
 
 
 def _priors(model: Model, beta: float, blur: Blur, scene: Window | None) -> list[Term]:

@@ -1,82 +1,36 @@
 """What the ADM keeps for each term between iterations, and the linear system that they set."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from tvrestore.arrays import Array
-from tvrestore.operators.axes import at
 from tvrestore.operators.base import Operator
 from tvrestore.solver.strips import Strip, each, strips_of
 from tvrestore.solver.terms import Fit, SquaredFit, Term
 
 
 class Split:
-    """A term's variable Y ≈ K(X), and V = Y + Z/β in place of its multiplier Z.
+    """A term's variable Y ≈ K(X) and its multiplier Z: for the fit, the paper's R and W.
 
-    For the fit, the paper calls these R and W, and the penalty ρ.
+    With α the relaxation, all that the next iteration needs of both is (1 − α)·Y + Z/β.
     """
 
-    def __init__(self, term: Term, y: Array) -> None:
-        self.term, self.y, self.v = term, y, y.copy()
+    def __init__(self, term: Term, y: Array, relaxation: float) -> None:
+        self.term, self._relaxation = term, relaxation
+        self._kept = (1 - relaxation) * y
 
-    def target(self, rows: tuple[slice, ...] = (slice(None),)) -> Array:
-        """Return Y − Z/β, towards which the X-step draws K(X)."""
-        target = self.y[rows] - self.v[rows]
-        target += self.y[rows]
-        return target
-
-    def update(self, x: Array, relaxation: float, kx: Array | None = None) -> None:
-        """Do V += α·(K(X) − Y) and Y = shrink(V): the paper's updates of Y and Z when α = 1."""
-        operator, region = self.term.operator, self.term.region
-        read, strips = _in_strips(operator, x, kx)
-
-        def update_strip(strip: Strip) -> None:
-            step, v, y = read(strip), self.v[strip.rows], self.y[strip.rows]
-            step -= y
-            step *= relaxation
-            v += step
-            self.term.shrink(v, strip.rows, out=y)
-
-        each(update_strip, strips)
-        for axis, inside in enumerate(region or (), 1 - x.ndim):
-            for outside in (at(axis, slice(inside.start)), at(axis, slice(inside.stop, None))):
-                self.y[outside] = self.v[outside]
-
-
-def _in_strips(
-    operator: Operator, x: Array, kx: Array | None = None
-) -> tuple[Callable[[Strip], Array], list[Strip]]:
-    """Return a function that gives K(X) on a strip, and the strips that cover K(X)."""
-    if kx is None and operator.local:
-
-        def read(strip: Strip) -> Array:
-            wide, inner = strip.widened(operator)
-            return operator.apply(x[wide])[inner]
-
-        return read, strips_of(x.shape, operator.reach)
-    whole = operator.apply(x) if kx is None else kx
-    return (lambda strip: whole[strip.rows]), strips_of(whole.shape)
-
-
-def objective(terms: Sequence[Term], x: Array) -> float:
-    """Return the sum of the terms at X."""
-    return sum(_cost(term, x) for term in terms)
-
-
-def _cost(term: Term, x: Array) -> float:
-    read, strips = _in_strips(term.operator, x)
-
-    def by_row(strip: Strip) -> Array:
-        cost = term.cost(read(strip), strip.rows)
-        for axis, inside in enumerate((term.region or ())[1:], 2 - x.ndim):
-            cost = cost[at(axis, inside)]
-        lines = cost.sum(axis=-1).astype(float)
-        rows = np.moveaxis(lines, 2 - x.ndim, 0)
-        return np.asarray(rows.reshape(len(rows), -1).sum(axis=1))
-
-    rows = np.concatenate(each(by_row, strips))
-    return float(rows[term.region[0] if term.region else slice(None)].sum())
+    def advance(self, relaxed: Array, strip: Strip) -> None:
+        """Update Y and Z on a strip, and replace α·K(X) in `relaxed` by Y − Z/β."""
+        v = self._kept[strip.rows]
+        v += relaxed
+        y = self.term.shrink(v, strip.rows)
+        for outside in strip.outside(self.term.region):
+            y[outside] = v[outside]
+        np.subtract(y, v, out=relaxed)
+        relaxed += y
+        y *= self._relaxation
+        v -= y
 
 
 class System:
@@ -86,41 +40,85 @@ class System:
     adds 2·HᵀH to A and the constant 2·Hᵀ(B) to E.
     """
 
-    def __init__(self, fit: Fit, priors: Sequence[Term], r: Array, x: Array) -> None:
-        self.fit, self.terms = fit, [fit, *priors]
-        self.fit_split = None if _is_quadratic(fit) else Split(fit, r)
-        self.splits = [self.fit_split] if self.fit_split else []
-        self.splits += [Split(term, _zeros_after(term.operator, x)) for term in priors]
-        self._constant = None if self.fit_split else 2 * fit.operator.adjoint(fit.observed)
-        self._shape, self._dtype = x.shape, x.dtype
+    def __init__(
+        self, fit: Fit, priors: Sequence[Term], r: Array, x: Array, relaxation: float
+    ) -> None:
+        self.fit, self.terms, self._relaxation = fit, [fit, *priors], relaxation
+        self._local = [Split(term, _zeros_after(term.operator, x), relaxation) for term in priors]
+        self._whole, self._constant, self.target = None, None, None
+        """R − W/ρ for a fit that cannot be applied by strips, whose share of E is left for later."""
+        if _is_quadratic(fit):
+            self._e = self._constant = 2 * fit.operator.adjoint(r)
+        elif fit.operator.local:
+            self._local.append(Split(fit, r, relaxation))
+            self._e = fit.penalty * fit.operator.adjoint(r)
+        else:
+            self._whole, self.target, self._e = Split(fit, r, relaxation), r, np.zeros_like(x)
+        reach = max(split.term.operator.reach for split in self._local)
+        self._strips = strips_of(x.shape, reach, periodic=priors[0].operator.periodic)
 
     def apply(self, x: Array) -> Array:
         """Return A(X)."""
-        total = np.zeros(x.shape, x.dtype)
-        for term in self.terms:
-            total += term.penalty * term.operator.adjoint(term.operator.apply(x))
-        return total
+        return sum(
+            term.penalty * term.operator.adjoint(term.operator.apply(x)) for term in self.terms
+        )
 
-    def right_side(self, without: Split | None = None) -> Array:
-        """Return E, or E less the share of one split."""
-        splits = [split for split in self.splits if split is not without]
-        local = [split for split in splits if split.term.operator.local]
-        total = np.empty(self._shape, self._dtype)
+    def right_side(self, *, with_target: bool = True) -> Array:
+        """Hand over E, which the caller may overwrite. It is there once after each update."""
+        e = self._e.copy() if self._e is self._constant else self._e
+        del self._e
+        if with_target and self.target is not None:
+            e += self.fit.penalty * self.fit.operator.adjoint(self.target)
+        return e
 
-        def add_up(strip: Strip) -> None:
-            rows = total[strip.rows]
-            rows[...] = 0 if self._constant is None else self._constant[strip.rows]
-            for split in local:
-                wide, inner = strip.widened(split.term.operator)
-                share = split.term.operator.adjoint(split.target(wide))[inner]
+    def update(self, x: Array, hx: Array | None = None) -> None:
+        """Update every Y and Z from X, and add up the next E while each strip is in the cache."""
+        e = self._e = np.empty_like(x)
+
+        def start(strip: Strip) -> None:
+            e[strip.rows] = 0 if self._constant is None else self._constant[strip.rows]
+
+        def update_strip(strip: Strip) -> None:
+            relaxed, total = self._relaxation * x[strip.wide], None
+            for split in self._local:
+                kx = split.term.operator.apply(relaxed)
+                split.advance(kx[strip.inner], strip)
+                strip.clear_margins(kx)
+                share = split.term.operator.adjoint(kx)
                 share *= split.term.penalty
-                rows += share
+                total = share if total is None else np.add(total, share, out=total)
+            e[strip.wide] += total
 
-        each(add_up, strips_of(self._shape, max(split.term.operator.reach for split in local)))
-        for split in splits:
-            if split not in local:
-                total += split.term.penalty * split.term.operator.adjoint(split.target())
-        return total
+        each(start, self._strips)
+        for apart in self._strips[::2], self._strips[1::2]:  # neighbours add to the same rows
+            each(update_strip, apart)
+        if whole := self._whole:
+            self.target = target = self.fit.operator.apply(x) if hx is None else hx
+
+            def update_fit(strip: Strip) -> None:
+                target[strip.rows] *= self._relaxation
+                whole.advance(target[strip.rows], strip)
+
+            each(update_fit, strips_of(target.shape))
+
+
+def objective(terms: Sequence[Term], x: Array) -> float:
+    """Return the sum of the terms at X."""
+    return sum(_cost(term, x) for term in terms)
+
+
+def _cost(term: Term, x: Array) -> float:
+    operator = term.operator
+    whole = x if operator.local else operator.apply(x)
+
+    def of_strip(strip: Strip) -> float:
+        kx = operator.apply(x[strip.wide])[strip.inner] if operator.local else whole[strip.rows]
+        cost = term.cost(kx, strip.rows)
+        for outside in strip.outside(term.region):
+            cost[outside] = 0
+        return float(cost.sum(axis=-1).sum(dtype=float))
+
+    return sum(each(of_strip, strips_of(whole.shape, operator.reach, periodic=operator.periodic)))
 
 
 def _is_quadratic(fit: Fit) -> bool:

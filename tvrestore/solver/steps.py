@@ -21,8 +21,8 @@ from tvrestore.operators.kernels import is_symmetric
 from tvrestore.operators.toeplitz import Factors, Toeplitz, factor_matrix
 from tvrestore.solver.adm import XStep
 from tvrestore.solver.preconditioners import Preconditioner, inverse_diagonal, is_short_ranged
-from tvrestore.solver.splits import Split, System
-from tvrestore.solver.strips import add_scaled, dot, norm
+from tvrestore.solver.splits import System
+from tvrestore.solver.strips import Strip, add_scaled, dot, each, norm, strips_of
 
 _DENSE_SIDE = 160  # up to here, dense products cost no more than a fast transform
 _MARGIN = 24  # by which a basis outgrows an awkward size, for M⁻¹ to die away in
@@ -35,28 +35,38 @@ class Division:
         self._system, self._basis = system, basis
         self._inverse = inverse_diagonal(system, basis, x.dtype)
 
-    def solve(self) -> tuple[Array, dict[Split, Array]]:
+    def solve(self) -> tuple[Array, Array | None]:
         coefficients = self._basis.analyse(self._system.right_side())
-        coefficients *= self._inverse
-        return self._basis.synthesise(coefficients), {}
+
+        def divide(strip: Strip) -> None:
+            coefficients[strip.rows] *= self._inverse[strip.rows]
+
+        each(divide, strips_of(coefficients.shape))
+        return self._basis.synthesise(coefficients), None
 
 
 class FourierDivision(Division):
     """A division that applies Hᵀ and H while it has the spectrum, which saves two FFTs of six."""
 
-    def __init__(self, system: System, basis: Basis, x: Array, fit: Split, response: Array) -> None:
+    def __init__(self, system: System, basis: Basis, x: Array, response: Array) -> None:
         super().__init__(system, basis, x)
-        self._fit, self._response = fit, response
-        self._adjoint = self._fit.term.penalty * response.conj()
+        self._response, self._adjoint = response, system.fit.penalty * response.conj()
 
-    def solve(self) -> tuple[Array, dict[Split, Array]]:
-        basis = self._basis
-        spectrum = basis.analyse(self._fit.target())
-        spectrum *= self._adjoint
-        spectrum += basis.analyse(self._system.right_side(without=self._fit))
-        spectrum *= self._inverse
-        blurred = basis.synthesise(spectrum * self._response)
-        return basis.synthesise(spectrum), {self._fit: blurred}
+    def solve(self) -> tuple[Array, Array | None]:
+        basis, system = self._basis, self._system
+        assert system.target is not None
+        fit = basis.analyse(system.target)
+        spectrum = basis.analyse(system.right_side(with_target=False))
+
+        def divide(strip: Strip) -> None:
+            x, hx = spectrum[strip.rows], fit[strip.rows]
+            hx *= self._adjoint[strip.rows]
+            x += hx
+            x *= self._inverse[strip.rows]
+            np.multiply(x, self._response[strip.rows], out=hx)
+
+        each(divide, strips_of(spectrum.shape))
+        return basis.synthesise(spectrum), basis.synthesise(fit)
 
 
 class BoundedGKS:
@@ -73,7 +83,7 @@ class BoundedGKS:
         self._system, self._preconditioner = system, preconditioner
         self._x, self._ax, self._calls = x, np.zeros_like(x), 0
 
-    def solve(self) -> tuple[Array, dict[Split, Array]]:
+    def solve(self) -> tuple[Array, Array | None]:
         self._calls += 1
         if self._calls % self._REFRESH == 0:  # the carried A(X) gathers rounding error
             self._ax = self._system.apply(self._x)
@@ -98,7 +108,7 @@ class BoundedGKS:
                 break
             kept.append((p, ap, energy))
         self._x = x
-        return x, {}
+        return x, None
 
 
 def fast_step(system: System, blur: Blur, coupling: Array | None, x: Array) -> XStep:
@@ -123,8 +133,8 @@ def fast_step(system: System, blur: Blur, coupling: Array | None, x: Array) -> X
     basis = waves(grid, channels)
 
     if diagonal and channels_exact and grid == shape:
-        if isinstance(fit.operator, Convolution) and blur.periodic and system.fit_split:
-            return FourierDivision(system, basis, x, system.fit_split, fit.operator.response(x))
+        if isinstance(fit.operator, Convolution) and blur.periodic and system.target is not None:
+            return FourierDivision(system, basis, x, fit.operator.response(x))
         return Division(system, basis, x)
     exact_inside = channels_exact and (symmetric or waves is Fourier)
     inverse = Preconditioner(system, basis, x, blur.boundary, exact_inside=exact_inside)

@@ -1,6 +1,7 @@
 """Work on a frame in strips of rows that fit the cache, shared among threads."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,12 +15,11 @@ from threadpoolctl import ThreadpoolController
 
 from tvrestore.arrays import Array, Shape, Window
 from tvrestore.operators.axes import at
-from tvrestore.operators.base import Operator
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_STRIP_SAMPLES = 2**16
+_STRIP_SAMPLES = 2**17
 _SAMPLES_PER_THREAD = 2**18  # with fewer, handing work over costs more than it saves
 _team: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", default=None)
 _libraries = functools.cache(ThreadpoolController)
@@ -53,30 +53,45 @@ def each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
 
 
 class Strip:
-    """Rows `start` to `stop` of a frame of shape `shape`; in a volume, planes."""
+    """Some `rows` of a frame; in a volume, planes.
 
-    def __init__(self, start: int, stop: int, shape: Shape) -> None:
-        self._start, self._stop, self._size, self._axis = start, stop, shape[1], 1 - len(shape)
+    `wide` has `reach` more on each side, for a local operator to read, and `inner` says where the
+    strip lies among those.
+    """
+
+    def __init__(self, start: int, stop: int, shape: Shape, reach: int, periodic: bool) -> None:
+        self._start, self._axis = start, 1 - len(shape)
         self.rows = at(self._axis, slice(start, stop))
-
-    def widened(self, operator: Operator) -> tuple[Window, Window]:
-        """Return the rows that a local operator reads, and where this strip lies among them."""
-        reach = operator.reach if self._stop - self._start < self._size else 0
-        start, stop = self._start - reach, self._stop + reach
-        if operator.periodic and (start < 0 or stop > self._size):
-            wide = at(self._axis, np.arange(start, stop) % self._size)
+        low, high = start - reach, stop + reach
+        if periodic and (low < 0 or high > shape[1]):
+            self.wide = at(self._axis, np.arange(low, high) % shape[1])
         else:
-            start = max(start, 0)
-            wide = at(self._axis, slice(start, stop))
-        return wide, at(self._axis, slice(self._start - start, self._stop - start))
+            low = max(low, 0)
+            self.wide = at(self._axis, slice(low, high))
+        self.inner = at(self._axis, slice(start - low, stop - low))
+        self._margins = at(self._axis, slice(start - low)), at(self._axis, slice(stop - low, None))
+
+    def clear_margins(self, wide: Array) -> None:
+        """Set the rows that aren't this strip's own to zero."""
+        for margin in self._margins:
+            wide[margin] = 0
+
+    def outside(self, region: Window | None) -> Iterator[Window]:
+        """Yield the parts of this strip that lie outside a region of the frame."""
+        for axis, inside in enumerate(region or (), self._axis):
+            offset = self._start if axis == self._axis else 0
+            yield at(axis, slice(max(inside.start - offset, 0)))
+            yield at(axis, slice(max(inside.stop - offset, 0), None))
 
 
-def strips_of(shape: Shape, reach: int = 0) -> list[Strip]:
-    """Cut a frame evenly, into strips tall enough that `reach` more rows add little."""
+def strips_of(shape: Shape, reach: int = 0, *, periodic: bool = False) -> list[Strip]:
+    """Cut a frame into an even number of strips, tall enough that `reach` more rows add little."""
     height = max(_STRIP_SAMPLES * shape[1] // math.prod(shape), 12 * reach, 1)
-    count = max(1, shape[1] // height)
-    edges = [shape[1] * i // count for i in range(count + 1)]
-    return [Strip(edges[i], edges[i + 1], shape) for i in range(count)]
+    count = shape[1] // height // 2 * 2
+    if not count:
+        return [Strip(0, shape[1], shape, 0, periodic)]
+    edges = (shape[1] * i // count for i in range(count + 1))
+    return [Strip(*ends, shape, reach, periodic) for ends in itertools.pairwise(edges)]
 
 
 def dot(a: Array, b: Array) -> float:
@@ -92,8 +107,8 @@ def norm(a: Array) -> float:
 def _runs(*arrays: Array) -> list[list[Array]]:
     """Cut contiguous arrays alike into flat runs that fit the cache."""
     flat = [array.reshape(-1) for array in arrays]
-    starts = range(0, flat[0].size, 2 * _STRIP_SAMPLES)
-    return [[array[start : start + 2 * _STRIP_SAMPLES] for array in flat] for start in starts]
+    starts = range(0, flat[0].size, _STRIP_SAMPLES)
+    return [[array[start : start + _STRIP_SAMPLES] for array in flat] for start in starts]
 
 
 def add_scaled(total: Array, scale: float, x: Array) -> None:
@@ -105,7 +120,8 @@ def relative_change(x: Array, previous: Array) -> float:
     """Return ‖X − X_previous‖ / ‖X_previous‖, taking no change from zero as 0 and any as 1."""
 
     def sizes(strip: Strip) -> tuple[float, float]:
-        return norm(x[strip.rows] - previous[strip.rows]), norm(previous[strip.rows].ravel())
+        rows = np.ascontiguousarray(previous[strip.rows])
+        return norm(x[strip.rows] - rows), norm(rows)
 
     parts = each(sizes, strips_of(x.shape))
     change, size = (math.hypot(*column) for column in zip(*parts, strict=True))

@@ -19,8 +19,8 @@ class Term(ABC):
     """The part of space that the term charges for; None for all of it."""
 
     @abstractmethod
-    def shrink(self, v: Array, rows: Window, out: Array) -> None:
-        """Put in `out` the Y that minimises f(Y) + penalty/2·‖Y − V‖², on these rows."""
+    def shrink(self, v: Array, rows: Window) -> Array:
+        """Return the Y that minimises f(Y) + penalty/2·‖Y − V‖², on these rows."""
 
     @abstractmethod
     def cost(self, kx: Array, rows: Window) -> Array:
@@ -38,23 +38,22 @@ class Variation(Term):
     isotropic: bool
     coupled: bool
 
-    def shrink(self, v: Array, rows: Window, out: Array) -> None:
+    def shrink(self, v: Array, rows: Window) -> Array:
         """Shorten each vector of differences by weight/penalty."""
         threshold = max(self.weight / self.penalty, 1e-30)
         if not (self.isotropic or self.coupled):
-            np.subtract(v, v.clip(-threshold, threshold), out=out)
-            return
+            return np.asarray(v - v.clip(-threshold, threshold))
         kept = self._lengths(v)
         kept.clip(threshold, np.inf, out=kept)
         np.divide(threshold, kept, out=kept)
         np.subtract(1, kept, out=kept)
-        np.multiply(v, kept, out=out)
+        return np.asarray(v * kept)
 
     def cost(self, kx: Array, rows: Window) -> Array:
         return self.weight * self._lengths(kx)
 
     def _lengths(self, v: Array) -> Array:
-        squares = v * v
+        squares = np.square(v)
         if self.isotropic:
             for component in squares[1:]:
                 squares[0] += component
@@ -68,8 +67,8 @@ class Variation(Term):
 class NonNegative(Term):
     """The constraint X ≥ 0."""
 
-    def shrink(self, v: Array, rows: Window, out: Array) -> None:
-        v.clip(0, np.inf, out=out)
+    def shrink(self, v: Array, rows: Window) -> Array:
+        return np.asarray(v.clip(0, np.inf))
 
     def cost(self, kx: Array, rows: Window) -> Array:
         return np.zeros_like(kx)
@@ -82,11 +81,11 @@ class Fit(Term):
     observed: Array
     missing: Array | None
 
-    def shrink(self, v: Array, rows: Window, out: Array) -> None:
+    def shrink(self, v: Array, rows: Window) -> Array:
         pull = self._pull(v, self.observed[rows])
         if self.missing is not None:
             pull *= ~self.missing[rows]
-        np.subtract(v, pull, out=out)
+        return np.asarray(np.subtract(v, pull, out=pull))
 
     def cost(self, kx: Array, rows: Window) -> Array:
         misfit = self._misfit(kx, self.observed[rows])

@@ -1,7 +1,8 @@
 """The problems that the speed benchmarks solve, and an objective that owes nothing to tvrestore."""
 
 import functools
-import time
+import timeit
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,11 +81,6 @@ class Problem:
         return {"sigma": SETUPS[self.model]["sigma"], "boundary": self.boundary}
 
 
-def seconds(call: Any, rounds: int = 5) -> float:
-    """Return the shortest of a few timings."""
-    times = []
-    for _ in range(rounds):
-        started = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - started)
-    return min(times)
+def seconds(function: Callable[..., object], *arguments: Any, **keywords: Any) -> float:
+    """Return the shortest of five timings of a call."""
+    return min(timeit.repeat(lambda: function(*arguments, **keywords), number=1, repeat=5))

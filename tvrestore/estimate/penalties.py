@@ -13,7 +13,7 @@ from tvrestore.solver.fill import without_impulses
 from tvrestore.solver.problem import Model, Tuning
 
 _USUAL_DEVIATION, _USUAL_SIZE = 0.22, 0.5  # a photograph's, and its root mean square
-_TOL = {"l1": 2e-4, "l2": 3e-4, "kl": 3e-4}
+_TOL = {"l1": (5e-4, 2e-4), "l2": (1e-4, 3e-4), "kl": (2e-4, 3e-4)}  # for TV1 and TV2
 _MAX_ITER = 1000
 
 
@@ -25,17 +25,20 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model) -> Tuning:
     deviation = max(float(values.std()), 1e-4 * size)
     scale, gain = deviation / _USUAL_DEVIATION, blur.gain()
 
-    beta = (10 if model.second_order else 15) * model.mu * gain / scale
     whole = sample.known_share == 1 and blur.boundary != "open"
+    stiffness = 10 if model.second_order else 24 if whole and model.fit == "l2" else 17
+    beta = stiffness * model.mu * gain / scale
     if model.fit == "l1":
-        rho = 40 / scale if whole else min(40 / scale, 30 * beta / gain**2)
+        # A smaller μ leaves smaller residuals, and 1/ρ is the size at which they count as outliers.
+        rho = float(np.clip(6 * gain / model.mu, 40, 120)) * (1 if model.isotropic else 1.5) / scale
+        rho = rho if whole else min(rho, 40 / scale, 30 * beta / gain**2)
     else:
         # Near its minimum, the Poisson fit is the squared one over twice the brightness.
         curvature = 2.0 if model.fit == "l2" else 1 / max(float(values.mean()), 1e-3 * size)
         balanced = math.sqrt(8 * curvature * beta) / gain * sample.known_share
         most = 12 * beta / blur.sharpness() ** 2  # or gaps fill in slowly
         rho = curvature if whole else min(curvature, balanced, most)
-    tol = _TOL[model.fit] * min(scale * _USUAL_SIZE / size, 1)
+    tol = _TOL[model.fit][model.isotropic] * min(scale * _USUAL_SIZE / size, 1)
     return Tuning(rounded(beta), rounded(rho), rounded(max(tol, 1e-6)), _MAX_ITER)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from tvrestore.arrays import Array, Shape, Source
 
-_FEWEST_PIXELS, _MOST_PIXELS, _MOST_SAMPLES = 280**2, 2**18, 2**20
+_FEWEST_PIXELS, _MOST_PIXELS, _MOST_SAMPLES = 280**2, 2**18, 2**19
 _SHARE = 1 / 16  # of a frame's pixels, between those bounds
 _BLOCK = 8  # crops keep to JPEG's grid
 

@@ -57,7 +57,9 @@ def convergence(folder: Path) -> None:
             default = tvrestore.deblur(observed, **settings)
             converged = tvrestore.deblur(observed, **settings, tol=0, max_iter=1000)
             values = objectives(observed, **settings, tol=0, max_iter=150)
-            ours, best = (tvrestore.snr(run.image.clip(0, 1), truth) for run in (default, converged))
+            ours, best = (
+                tvrestore.snr(run.image.clip(0, 1), truth) for run in (default, converged)
+            )
             cells += [first_below(values, (1 + GAP) * converged.report["objective"])]
             cells += [f"{ours - best:+.2f} dB ({default.report['iterations']})"]
         print_row(example, *noise.values(), *cells)

@@ -57,7 +57,8 @@ def assert_optimal(x, objective, b, shape, model, **settings):
         axes="CZYX" if len(shape) == 3 else "CYX",
         model=model,
         mu=WEIGHTS[model[3:]],
-        **{"precision": "double", "tol": 1e-7, "max_iter": 1500} | settings,
+        **{"precision": "double", "tol": 1e-7, "max_iter": 4000 if model == "tv1l1" else 600}
+        | settings,
     )
     assert result.report["objective"] == pytest.approx(optimum, rel=1e-4)
     if result.image.size == x.size:  # an open boundary's margin isn't returned

@@ -26,8 +26,8 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model) -> Tuning:
     scale, gain = deviation / _USUAL_DEVIATION, blur.gain()
 
     whole = sample.known_share == 1 and blur.boundary != "open"
-    stiffness = 10 if model.second_order else 24 if whole and model.fit == "l2" else 17
-    beta = stiffness * model.mu * gain / scale
+    plain = whole and model.fit == "l2" and not model.second_order
+    beta = (10 if model.second_order else 32 if plain else 17) * model.mu * gain / scale
     if model.fit == "l1":
         # A smaller μ leaves smaller residuals, and 1/ρ is the size at which they count as outliers.
         rho = float(np.clip(6 * gain / model.mu, 40, 120)) * (1 if model.isotropic else 1.5) / scale
@@ -38,7 +38,11 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model) -> Tuning:
         balanced = math.sqrt(8 * curvature * beta) / gain * sample.known_share
         most = 12 * beta / blur.sharpness() ** 2  # or gaps fill in slowly
         rho = curvature if whole else min(curvature, balanced, most)
-    tol = _TOL[model.fit][model.isotropic] * min(scale * _USUAL_SIZE / size, 1)
+    tol = (
+        _TOL[model.fit][model.isotropic]
+        * (0.7 if plain else 1)
+        * min(scale * _USUAL_SIZE / size, 1)
+    )
     return Tuning(rounded(beta), rounded(rho), rounded(max(tol, 1e-6)), _MAX_ITER)
 
 

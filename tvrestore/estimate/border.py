@@ -14,12 +14,14 @@ from tvrestore.solver.fill import fill_missing
 
 _NOISE_RATIOS = np.geomspace(1e-5, 1e2, 15)  # the noise's variance over that of the walk's steps
 _DEEPEST, _LONGEST = 64, 2**12  # samples read inwards from an edge, and along it
-_DOUBT = 0.25  # per line: a wrong boundary rings, whereas a needless open one costs little
+# The evidence that each needs, per line. A wrong boundary rings, whereas a needless open one costs
+# little; and a smooth edge, as JPEG leaves it, looks reflected.
+_DOUBT = {"open": 0.0, "zero": 0.25, "reflect": 0.6, "periodic": 0.25}
 
 
 def find_boundary(frame: Source, kernel: Array) -> str:
     """Return zero, reflect, periodic or open."""
-    evidence, lines = dict.fromkeys(("open", "zero", "reflect", "periodic"), 0.0), 0
+    evidence, lines = dict.fromkeys(_DOUBT, 0.0), 0
     for axis in range(1, kernel.ndim):
         taps = np.moveaxis(kernel, axis, 0).reshape(kernel.shape[axis], -1).sum(axis=1)
         depth = min(len(taps) + 6, _DEEPEST, frame.shape[axis] // 2)
@@ -29,8 +31,7 @@ def find_boundary(frame: Source, kernel: Array) -> str:
             for boundary in evidence:
                 covariance = _covariance(taps / taps.sum(), frame.shape[axis], depth, boundary)
                 evidence[boundary] += _log_likelihood(profiles, covariance)
-    evidence["open"] += _DOUBT * lines
-    return max(evidence, key=evidence.__getitem__)
+    return max(evidence, key=lambda boundary: evidence[boundary] - _DOUBT[boundary] * lines)
 
 
 def _profiles(frame: Source, axis: int, depth: int, kernel: Array) -> Array:

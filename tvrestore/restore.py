@@ -1,6 +1,5 @@
 """deblur(): settle every setting in a plan, then solve frames or tiles by it."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,8 @@ from tvrestore.estimate.impulses import Impulses
 from tvrestore.operators.blur import Blur
 from tvrestore.settings import Settings
 from tvrestore.solver.adm import Callback, Outcome, Progress
-from tvrestore.solver.problem import Model, Tuning, grid_shape, minimise
+from tvrestore.solver.memory import peak_bytes
+from tvrestore.solver.problem import Model, Tuning, minimise
 
 __all__ = ["Callback", "Outcome", "Plan", "Progress", "decide", "solve"]
 
@@ -50,9 +50,14 @@ class Plan:
         """Whether a part of the frame can be solved by itself."""
         return self.blur.kernel is not None
 
+    @property
+    def dtype(self) -> np.dtype:
+        """The type that frames are solved in."""
+        return np.dtype("f4" if self.settings.precision == "single" else "f8")
+
     def bytes_needed(self, shape: Shape) -> int:
         """Return the most memory that solving a frame of this shape takes."""
-        return 160 * math.prod(grid_shape(shape, self.blur))
+        return peak_bytes(shape, self.blur, self.model, self.tuning, self.dtype)
 
 
 def decide(frame: Source, settings: Settings, *, jpeg_table: Array | None = None) -> Plan:
@@ -83,7 +88,7 @@ def solve(
     trace: bool = False,
 ) -> tuple[Array, Outcome]:
     """Restore a frame or a tile. NaN marks the samples to fill in."""
-    frame = np.ascontiguousarray(frame, "f4" if plan.settings.precision == "single" else "f8")
+    frame = np.ascontiguousarray(frame, plan.dtype)
     if plan.impulses:
         frame = plan.impulses.remove(frame)
     return minimise(

@@ -1,0 +1,32 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from tvrestore.operators.blur import Blur
+from tvrestore.operators.kernels import motion
+from tvrestore.solver.memory import peak_bytes
+from tvrestore.solver.problem import Model, Tuning, minimise
+
+STROKE, CUBE = motion(15, 30)[np.newaxis], np.ones((1, 9, 9, 9)) / 729
+
+
+@pytest.mark.parametrize(
+    ("shape", "blur", "model", "arnoldi_steps"),
+    [
+        ((1, 700, 600), Blur(STROKE, "open"), Model("l2", 0.01), None),
+        ((1, 509, 601), Blur(STROKE, "reflect"), Model("l1", 0.1), None),
+        ((3, 300, 400), Blur(STROKE, "open"), Model("kl", 0.1, True, 0.3, True, np.eye(3)), None),
+        ((1, 48, 64, 64), Blur(CUBE, "zero"), Model("l1", 0.1, second_order=0.3), None),
+        ((1, 100, 100), Blur(STROKE, "zero"), Model("l1", 0.1), 3),
+    ],
+)
+def test_the_bound_holds_and_wastes_little(shape, blur, model, arnoldi_steps):
+    tuning = Tuning(2, 10, 0, 2, arnoldi_steps)
+    tracemalloc.start()
+    frame = np.random.default_rng(0).random(shape, np.float32)
+    frame[..., ::3, ::2] = np.nan
+    minimise(frame, blur, model, tuning)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 1 < peak_bytes(shape, blur, model, tuning, frame.dtype) / peak < 2

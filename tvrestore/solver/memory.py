@@ -26,4 +26,5 @@ def peak_bytes(observed: Shape, blur: Blur, model: Model, tuning: Tuning, dtype:
     if tuning.arnoldi_steps:
         capacity = basis_capacity(frame)
         frames += 2 * capacity + min(tuning.arnoldi_steps, capacity)
+        frames += 3 * 8 * capacity**2 / frame  # R, and the copies that solving with it takes
     return int(frames * frame)

@@ -53,6 +53,7 @@ def jpeg_weight(trials: Trials, model: Model, step: float | None = None) -> floa
     if step is None:
         return usual_weight(trials, model, 4 * min(0.012 * trials.span, 15 * finest) * finest)
     coarseness = 3.6 * step + finest if model.coupling is None else 6.3 * step + 3 * finest
+    coarseness += min(10 * finest, 4 * step)  # noise that the file kept only at low frequencies
     return usual_weight(trials, model, coarseness * finest)
 
 

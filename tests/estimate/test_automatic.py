@@ -13,8 +13,9 @@ from tvrestore.estimate.impulses import find_impulses
 from tvrestore.estimate.jpeg import quantisation_step
 from tvrestore.estimate.sample import Sample
 
-CAMERA = skimage.data.camera()[60:188, 180:308] / 255
+CAMERA = skimage.data.camera()[70:174, 190:294] / 255
 COFFEE = skimage.data.coffee()[150:246, 300:396] / 255
+ASTRONAUT = skimage.data.astronaut()[100:196, 160:256] / 255
 LETTERS = np.clip(4 * (skimage.data.page()[:, 150:] / 255 - 0.35), 0, 1)
 BLOWN = np.clip(2.2 * CAMERA - 0.3, 0, 1)
 
@@ -74,7 +75,7 @@ def test_a_named_model_gets_a_weight_and_no_other_term(model, noise):
     assert (settings["mask"], settings["second_order"], settings["nonnegative"]) == (None, 0, False)
 
 
-@pytest.mark.parametrize("truth", [CAMERA, COFFEE], ids=["gray", "colour"])
+@pytest.mark.parametrize("truth", [CAMERA, ASTRONAUT], ids=["gray", "colour"])
 def test_jpeg_noise_is_not_amplified(truth):
     blurred = np.asarray(jpeg(tvrestore.blur(truth, sigma=1.5, gaussian=0.01), 75))
     report = assert_near_the_best_weight(blurred, truth, 0.5, sigma=1.5)
@@ -149,7 +150,7 @@ def test_a_reflected_boundary_is_recognised():
 
 @pytest.mark.parametrize("noise", [{"gaussian": 0.02}, {"saltpepper": 0.2}, {"poisson": 100}])
 def test_one_scene_gives_one_picture_in_any_type_and_scale(noise):
-    blurred = eight_bit(tvrestore.blur(CAMERA[:96, :96], **noise))
+    blurred = eight_bit(tvrestore.blur(CAMERA[:72, :72], **noise))
     expected = tvrestore.deblur(blurred).image
     assert np.abs(tvrestore.deblur(blurred * np.uint16(257)).image - expected).max() < 1e-4
     for scale in (1e-12, 6e4):

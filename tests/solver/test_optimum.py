@@ -57,7 +57,7 @@ def assert_optimal(x, objective, b, shape, model, **settings):
         axes="CZYX" if len(shape) == 3 else "CYX",
         model=model,
         mu=WEIGHTS[model[3:]],
-        **{"precision": "double", "tol": 1e-7, "max_iter": 4000 if model == "tv1l1" else 600}
+        **{"precision": "double", "tol": 1e-7, "max_iter": 3000 if model == "tv1l1" else 1500}
         | settings,
     )
     assert result.report["objective"] == pytest.approx(optimum, rel=1e-4)

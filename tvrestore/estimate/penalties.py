@@ -35,7 +35,7 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model) -> Tuning:
     else:
         # Near its minimum, the Poisson fit is the squared one over twice the brightness.
         curvature = 2.0 if model.fit == "l2" else 1 / max(float(values.mean()), 1e-3 * size)
-        balanced = math.sqrt(8 * curvature * beta) / gain * sample.known_share
+        balanced = math.sqrt(8 * curvature * beta) / gain * min(sample.known_share, 0.45)
         most = 12 * beta / blur.sharpness() ** 2  # or gaps fill in slowly
         rho = curvature if whole else min(curvature, balanced, most)
     tol = (

@@ -31,7 +31,9 @@ def shake(data: Path) -> None:
     known, found = np.transpose(scores)
     print(np.round(scores, 1).tolist(), file=sys.stderr)
     close = np.sum(10 ** ((known - found) / 10) <= 3)
-    print_row("Levin, mean PSNR", f"{found.mean():.2f} dB; {known.mean():.2f} with the known kernel")
+    print_row(
+        "Levin, mean PSNR", f"{found.mean():.2f} dB; {known.mean():.2f} with the known kernel"
+    )
     print_row("Levin, squared error at most 3 times the known kernel's", f"{close} of {len(found)}")
 
 

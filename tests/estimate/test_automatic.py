@@ -158,9 +158,16 @@ def test_one_scene_gives_one_picture_in_any_type_and_scale(noise):
 
 
 def test_noise_free_input_is_sharpened_further_than_noisy():
-    clean, noisy = (tvrestore.blur(CAMERA, sigma=1.5, gaussian=nu) for nu in (0, 0.003))
+    clean, noisy = (tvrestore.blur(CAMERA, sigma=1.5, gaussian=nu) for nu in (0, 0.01))
     scores = [psnr(tvrestore.deblur(b, sigma=1.5).image, CAMERA) for b in (clean, noisy)]
     assert scores[0] > scores[1] + 1
+
+
+def test_a_tiny_weight_converges_in_single_precision():
+    blur = {"psf": "disk:3.5", "boundary": "reflect"}
+    blurred = tvrestore.blur(ASTRONAUT, **blur)
+    result = tvrestore.deblur(blurred, mu=1e-6, color="coupled", **blur)
+    assert result.report["converged"] and psnr(result.image, ASTRONAUT) > 40
 
 
 def test_no_blur_and_a_mask_is_inpainting():

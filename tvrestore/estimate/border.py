@@ -17,11 +17,12 @@ _DEEPEST, _LONGEST = 64, 2**12  # samples read inwards from an edge, and along i
 # The evidence that each needs, per line. A wrong boundary rings, whereas a needless open one costs
 # little; and a smooth edge, as JPEG leaves it, looks reflected.
 _DOUBT = {"open": 0.0, "zero": 0.25, "reflect": 0.6, "periodic": 0.25}
+_PRIOR_LINES = 10  # a small image has so few that chance would decide
 
 
 def find_boundary(frame: Source, kernel: Array) -> str:
     """Return zero, reflect, periodic or open."""
-    evidence, lines = dict.fromkeys(_DOUBT, 0.0), 0
+    evidence, lines = dict.fromkeys(_DOUBT, 0.0), _PRIOR_LINES
     for axis in range(1, kernel.ndim):
         taps = np.moveaxis(kernel, axis, 0).reshape(kernel.shape[axis], -1).sum(axis=1)
         depth = min(len(taps) + 6, _DEEPEST, frame.shape[axis] // 2)

@@ -15,6 +15,7 @@ from tvrestore.solver.problem import Model, Tuning
 _USUAL_DEVIATION, _USUAL_SIZE = 0.22, 0.5  # a photograph's, and its root mean square
 _TOL = {"l1": (5e-4, 2e-4), "l2": (1e-4, 3e-4), "kl": (2e-4, 3e-4)}  # for TV1 and TV2
 _MAX_ITER = 1000
+_ROUNDING = 2e-4  # with β/ρ below this, rounding in float32 keeps X from settling
 
 
 def choose_tuning(sample: Sample, blur: Blur, model: Model) -> Tuning:
@@ -22,28 +23,37 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model) -> Tuning:
     values = known(without_impulses(sample.values) if model.fit == "l1" else sample.values)
     values = values if values.size else known(sample.values)
     size = float(np.sqrt(np.mean(values**2))) or 1.0
-    deviation = max(float(values.std()), 1e-4 * size)
-    scale, gain = deviation / _USUAL_DEVIATION, blur.gain()
-
-    whole = sample.known_share == 1 and blur.boundary != "open"
+    scale = max(float(values.std()), 1e-4 * size) / _USUAL_DEVIATION
+    gain, whole = blur.gain(), sample.known_share == 1 and blur.boundary != "open"
     plain = whole and model.fit == "l2" and not model.second_order
+
+    tol = _TOL[model.fit][model.isotropic] * (0.7 if plain else 1)
+    tol *= min(scale * _USUAL_SIZE / size, 1)
     beta = (10 if model.second_order else 32 if plain else 17) * model.mu * gain / scale
+    if blur.kernel is None:
+        # An equation that smooths heavily has gentle slopes in X, and barely fixes its detail.
+        smoothing = min(max(0.1 * gain / blur.sharpness(), 1), 10)
+        beta, tol = beta * smoothing**2, tol * min(smoothing, 5)
     if model.fit == "l1":
         # A smaller μ leaves smaller residuals, and 1/ρ is the size at which they count as outliers.
-        rho = float(np.clip(6 * gain / model.mu, 40, 120)) * (1 if model.isotropic else 1.5) / scale
-        rho = rho if whole else min(rho, 40 / scale, 30 * beta / gain**2)
+        rho = min(max(6 * gain / model.mu, 40), 120) * (1 if model.isotropic else 1.5) / scale
+        rho = rho if whole else min(40 / scale, 30 * beta / gain**2)
     else:
         # Near its minimum, the Poisson fit is the squared one over twice the brightness.
         curvature = 2.0 if model.fit == "l2" else 1 / max(float(values.mean()), 1e-3 * size)
         balanced = math.sqrt(8 * curvature * beta) / gain * min(sample.known_share, 0.45)
-        most = 12 * beta / blur.sharpness() ** 2  # or gaps fill in slowly
-        rho = curvature if whole else min(curvature, balanced, most)
-    tol = (
-        _TOL[model.fit][model.isotropic]
-        * (0.7 if plain else 1)
-        * min(scale * _USUAL_SIZE / size, 1)
-    )
+        settling = _weakest(model) * beta / (_ROUNDING * gain**2)
+        if whole:
+            rho = min(curvature, max(balanced, settling))
+        else:  # a stiffer one would fill the gaps slowly
+            rho = min(curvature, balanced, 12 * beta / blur.sharpness() ** 2)
+        tol *= min(max(rho / settling, 1), 10)
     return Tuning(rounded(beta), rounded(rho), rounded(max(tol, 1e-6)), _MAX_ITER)
+
+
+def _weakest(model: Model) -> float:
+    """Return the share of β that holds the least weighted axis across the channels."""
+    return 1.0 if model.coupling is None else float(np.sum(model.coupling**2, axis=1).min())
 
 
 def rounded(value: float) -> float:

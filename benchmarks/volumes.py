@@ -23,7 +23,7 @@ def fitted_snr(image: Array, truth: Array) -> float:
 def bars(folder: Path) -> None:
     data, psf, truth = (tifffile.imread(folder / f"{n}.tif") for n in ("data", "kernel", "actual"))
     print_row("Bars: input", f"{fitted_snr(data, truth):.2f} dB")
-    for model in "auto", "tv2l2", "tv2kl":
+    for model in "auto", "tv2l2":
         terms = {} if model == "auto" else {"nonnegative": True}
         result = tvrestore.deblur(data, psf=psf, axes="ZYX", model=model, **terms)
         used = result.report["settings"]
@@ -41,7 +41,7 @@ def bead(folder: Path) -> None:
 
 def cube(path: Path) -> None:
     truth = np.load(path).astype(float)
-    for sigma, nu in (1, 0.01), (1.5, 0.03), (2, 0.1):
+    for sigma, nu in (1, 0.01), (2, 0.05):
         blurred = tvrestore.blur(truth, sigma=sigma, gaussian=nu)
         apart, coupled = (
             tvrestore.snr(tvrestore.deblur(blurred, sigma=sigma, color=color).image, truth)

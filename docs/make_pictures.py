@@ -42,7 +42,9 @@ def before_and_after() -> None:
 
 
 def settings() -> None:
-    blurred = tvrestore.blur(data.camera()[62:298, 150:386], sigma=2, boundary="open", gaussian=0.01)
+    blurred = tvrestore.blur(
+        data.camera()[62:298, 150:386], sigma=2, boundary="open", gaussian=0.01
+    )
 
     def restored(**settings: object) -> Array:
         return tvrestore.deblur(blurred, **{"sigma": 2} | settings).image

@@ -98,7 +98,7 @@ class Chooser:
             second_order=self._second_order,
             coupling=self._coupling,
         )
-        trials = cleaned = Trials(self._sample, self.blur)
+        trials = cleaned = Trials(self._masked(self._sample(self.blur.radius)), self.blur)
         if noise.salt_and_pepper and self._impulses and not self.impulses:
             cleaned = trials.on(self._impulses.remove(trials.values))
         if noise.outliers:
@@ -111,7 +111,7 @@ class Chooser:
     def choose_tuning(self) -> None:
         """Settle the penalties and the stop."""
         if names := [name for name in ("beta", "rho", "tol", "max_iter") if self._is_auto(name)]:
-            tuning = choose_tuning(self._sample, self.blur, self.model())
+            tuning = choose_tuning(self._masked(self._survey), self.blur, self.model())
             self._choose(**{name: getattr(tuning, name) for name in names})
 
     @functools.cached_property
@@ -177,34 +177,33 @@ class Chooser:
         return _SECOND_ORDER if len(self.frame.shape) == 3 else 0.0
 
     @functools.cached_property
-    def _survey(self) -> Array:
-        """A sample that is taken before the blur is known."""
-        return self._take_sample((0,) * (len(self.frame.shape) - 1)).values
+    def _survey(self) -> Sample:
+        """A sample for statistics, which stays small however wide the blur is."""
+        return self._sample((0,) * (len(self.frame.shape) - 1))
 
-    @functools.cached_property
-    def _sample(self) -> Sample:
-        """A sample as the solver will see it."""
-        sample = self._take_sample(self.blur.radius)
-        return (
-            replace(sample, values=self.impulses.remove(sample.values)) if self.impulses else sample
-        )
+    def _sample(self, radius: Shape) -> Sample:
+        if self.settings.h1 is not None:
+            return Sample.whole(self.frame)
+        return Sample.of(self.frame, radius)
 
-    def _take_sample(self, radius: Shape) -> Sample:
-        return (
-            Sample.of(self.frame, radius) if self.settings.h1 is None else Sample.whole(self.frame)
-        )
+    def _masked(self, sample: Sample) -> Sample:
+        """Return `sample` as the solver will see it."""
+        if self.impulses is None:
+            return sample
+        return replace(sample, values=self.impulses.remove(sample.values))
 
     @functools.cached_property
     def _impulses(self) -> Impulses | None:
-        return find_impulses(self._survey, insist=self._is("mask", "impulses"))
+        return find_impulses(self._survey.values, insist=self._is("mask", "impulses"))
 
     @functools.cached_property
     def _noise(self) -> Noise:
-        return Noise.of(self._survey, self._impulses, self.jpeg_table)
+        return Noise.of(self._survey.values, self._impulses, self.jpeg_table)
 
     @functools.cached_property
     def _cleaned_survey(self) -> Array:
-        return self._impulses.remove(self._survey) if self._impulses else self._survey
+        values = self._survey.values
+        return self._impulses.remove(values) if self._impulses else values
 
     @property
     def _cleaned_frame(self) -> Source:

@@ -15,7 +15,7 @@ from tvrestore.errors import InputError
 from tvrestore.files import Picture, load_arrays, read_image
 from tvrestore.layout import Layout
 from tvrestore.report import make_record, score, snr
-from tvrestore.restore import Outcome, Plan, decide
+from tvrestore.restore import Outcome, Plan, Vet, decide
 from tvrestore.settings import Settings
 
 _STRIP_SAMPLES = 2**20
@@ -69,9 +69,10 @@ class Restoration(Scene):
         if picture.coding.is_float:
             self._note_missing_samples()
 
-    def decide(self) -> Plan:
+    def decide(self, vet: Vet | None = None) -> Plan:
         """Settle whatever the settings leave automatic, once for every tile and time point."""
-        return decide(self.frames[self.middle], self.loaded, jpeg_table=self.picture.jpeg_table)
+        frame, table = self.frames[self.middle], self.picture.jpeg_table
+        return decide(frame, self.loaded, jpeg_table=table, vet=vet)
 
     def record(
         self,

@@ -1,5 +1,6 @@
 """deblur(): settle every setting in a plan, then solve frames or tiles by it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from tvrestore.solver.adm import Callback, Outcome, Progress
 from tvrestore.solver.memory import peak_bytes
 from tvrestore.solver.problem import Model, Tuning, minimise
 
-__all__ = ["Callback", "Outcome", "Plan", "Progress", "decide", "solve"]
+__all__ = ["Callback", "Outcome", "Plan", "Progress", "Vet", "decide", "solve"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,19 +61,34 @@ class Plan:
         return peak_bytes(shape, self.blur, self.model, self.tuning, self.dtype)
 
 
-def decide(frame: Source, settings: Settings, *, jpeg_table: Array | None = None) -> Plan:
-    """Settle whatever `settings` leave automatic, reading only samples of a large frame."""
+Vet = Callable[[Plan], object]
+
+
+def decide(
+    frame: Source, settings: Settings, *, jpeg_table: Array | None = None, vet: Vet | None = None
+) -> Plan:
+    """Settle whatever `settings` leave automatic, reading only samples of a large frame.
+
+    `vet` sees a plan with stand-ins for its numbers, and may refuse it before the costly search.
+    """
     chooser = Chooser(frame, settings, jpeg_table)
     chooser.choose_blur()
     chooser.choose_boundary()
     chooser.choose_model()
+    if vet:
+        vet(_plan(chooser, mu=1, beta=1, rho=1, tol=1, max_iter=1))
     chooser.choose_weight()
     chooser.choose_tuning()
+    return _plan(chooser)
+
+
+def _plan(chooser: Chooser, **stand_ins: float) -> Plan:
+    settings = chooser.settings.choose(**stand_ins)
     return Plan(
-        chooser.settings,
+        settings,
         chooser.blur,
-        chooser.model(),
-        tuning_of(chooser.settings),
+        chooser.model(**stand_ins),
+        tuning_of(settings),
         chooser.impulses,
         tuple(chooser.findings),
         tuple(chooser.warnings),

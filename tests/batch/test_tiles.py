@@ -110,9 +110,10 @@ def test_a_volume_is_tiled(tiled_and_whole):
     assert_seamless(*tiled_and_whole("--model tv2l2 --mu 1e-3", share=0.7))
 
 
-def test_a_psf_too_wide_for_the_budget_is_refused():
+def test_a_psf_too_wide_for_the_budget_is_refused_before_the_search_for_mu(monkeypatch):
+    monkeypatch.delattr("tvrestore.choose.Trials")
     np.save("a.npy", np.zeros((2500, 2500), np.uint8))
-    message = refusal(f"deblur a.npy {GIVEN} --sigma 200 --max-memory 300M", status=1)
+    message = refusal("deblur a.npy --sigma 200 --max-memory 300M", status=1)
     assert re.search(r"1601×1601 PSF .* --max-memory by at least \d+M", message)
 
 

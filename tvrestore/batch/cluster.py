@@ -150,10 +150,10 @@ class ClusterEngine:
         # The same room as one local job has, and so the same tiles, unless the workers are smaller.
         return int(min(room_to_solve(self.memory, held), self.cluster.slot_memory))
 
-    def decide(self, restoration: Restoration) -> Plan:
+    def decide(self, restoration: Restoration, vet: restore.Vet) -> Plan:
         frame = restoration.frames[restoration.middle]
         if _COPIES_IN_TRANSIT * 8 * math.prod(frame.shape) > WORKING_BYTES:
-            return restoration.decide()  # which reads only the parts that it needs
+            return restoration.decide(vet)  # which reads only the parts that it needs
         table = restoration.picture.jpeg_table
         task = partial(restore.decide, read_whole(frame), restoration.loaded, jpeg_table=table)
         plan: Plan = self.cluster.result(self.cluster.submit(task))

@@ -1,6 +1,7 @@
 """Restore one file, and write what goes beside it."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -53,8 +54,9 @@ def _restore(
         depth=job.request.depth,
     ) as out:
         room = engine.room(restoration.resident_bytes + out.resident_bytes)
-        plan = engine.decide(restoration)
-        tiles = cut(frames[0].shape, plan, room)
+        tiles_of = partial(cut, frames[0].shape, room=room)
+        plan = engine.decide(restoration, vet=tiles_of)
+        tiles = tiles_of(plan)
         if job.request.save_psf and plan.kernel is not None:
             write_psf(job.request.save_psf, plan.kernel)  # first, as its format may refuse it
         places = [(t, tile) for t in range(len(frames)) for tile in tiles]

@@ -23,8 +23,8 @@ class Engine(Protocol):
     def room(self, held: int) -> int:
         """Return the bytes for one solve of a file whose images take `held`."""
 
-    def decide(self, restoration: Restoration) -> Plan:
-        """Settle whatever the settings leave automatic."""
+    def decide(self, restoration: Restoration, vet: restore.Vet) -> Plan:
+        """Settle whatever the settings leave automatic. `vet` may refuse a plan early."""
 
     def solve(
         self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
@@ -42,8 +42,8 @@ class LocalEngine:
     def room(self, held: int) -> int:
         return room_to_solve(self.memory, held)
 
-    def decide(self, restoration: Restoration) -> Plan:
-        return restoration.decide()
+    def decide(self, restoration: Restoration, vet: restore.Vet) -> Plan:
+        return restoration.decide(vet)
 
     def solve(
         self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool

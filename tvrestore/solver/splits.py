@@ -1,6 +1,8 @@
 """What the ADM keeps for each term between iterations, and the linear system that they set."""
 
+import functools
 from collections.abc import Sequence
+from operator import iadd
 
 import numpy as np
 
@@ -45,8 +47,9 @@ class System:
     ) -> None:
         self.fit, self.terms, self._relaxation = fit, [fit, *priors], relaxation
         self._local = [Split(term, _zeros_after(term.operator, x), relaxation) for term in priors]
-        self._whole, self._constant, self.target = None, None, None
-        """R − W/ρ for a fit that cannot be applied by strips, whose share of E is left for later."""
+        self._whole: Split | None = None  # a fit that cannot be applied strip by strip
+        self.target: Array | None = None  # its R − W/ρ, whose share of E is added last
+        self._constant: Array | None = None
         if _is_quadratic(fit):
             self._e = self._constant = 2 * fit.operator.adjoint(r)
         elif fit.operator.local:
@@ -59,9 +62,8 @@ class System:
 
     def apply(self, x: Array) -> Array:
         """Return A(X)."""
-        return sum(
-            term.penalty * term.operator.adjoint(term.operator.apply(x)) for term in self.terms
-        )
+        shares = (t.penalty * t.operator.adjoint(t.operator.apply(x)) for t in self.terms)
+        return functools.reduce(iadd, shares)
 
     def right_side(self, *, with_target: bool = True) -> Array:
         """Hand over E, which the caller may overwrite. It is there once after each update."""

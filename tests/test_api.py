@@ -100,3 +100,40 @@ def test_a_wrong_image_or_setting_is_a_value_error(image, settings, cause):
 def test_snr_refuses_arrays_that_would_broadcast():
     with pytest.raises(ValueError, match="one shape"):
         tvrestore.snr(np.ones((4, 4)), np.ones((4, 1)))
+
+
+@pytest.mark.parametrize(("scale", "marker"), [(1, -3.4028235e38), (1e60, 0), (1e-60, 0)])
+def test_values_past_single_precision_are_refused(scale, marker):
+    image = scale * np.random.default_rng(0).random((8, 8))
+    image[2, 3] = marker
+    with pytest.raises(ValueError, match="its largest value is"):
+        tvrestore.deblur(image)
+
+
+def test_a_mask_excuses_a_marker_for_missing_data():
+    image = np.full((8, 8), 0.5, np.float32)
+    image[2, 3] = -3e38
+    assert tvrestore.deblur(image, mask=image > 0).image == pytest.approx(0.5, abs=1e-3)
+
+
+def test_an_overflow_is_an_error_and_no_image():
+    image = np.random.default_rng(0).random((8, 8))
+    with pytest.raises(ValueError, match="overflowed"):
+        tvrestore.deblur(image, model="tv2kl", mu=0.01, rho=1e-20, boundary="reflect")
+
+
+def test_faint_detail_on_a_large_offset_is_warned_of():
+    image = 1e5 + np.random.default_rng(0).random((8, 8))
+    warnings = tvrestore.deblur(image, mu=0.01, max_iter=2).report["warnings"]
+    assert "--precision double" in warnings[0]
+
+
+def test_a_matrix_of_zeros_is_refused():
+    with pytest.raises(ValueError, match="h1 is all zeros"):
+        tvrestore.deblur(np.eye(3), h1=np.zeros((3, 3)), h2=np.eye(3))
+
+
+def test_an_enormous_weight_leaves_the_mean():
+    image = np.random.default_rng(0).random((8, 8))
+    result = tvrestore.deblur(image, model="tv2l2", mu=1e14, boundary="periodic")
+    assert result.image == pytest.approx(image.mean(), abs=1e-3)

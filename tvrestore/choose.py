@@ -14,7 +14,7 @@ from tvrestore.estimate.coupling import coupling_axes
 from tvrestore.estimate.impulses import Impulses, find_impulses
 from tvrestore.estimate.noise import Noise, is_sparse
 from tvrestore.estimate.penalties import choose_tuning, rounded
-from tvrestore.estimate.sample import Sample
+from tvrestore.estimate.sample import Sample, known
 from tvrestore.estimate.trials import Trials
 from tvrestore.operators.blur import Blur
 from tvrestore.settings import Settings
@@ -110,8 +110,15 @@ class Chooser:
 
     def choose_tuning(self) -> None:
         """Settle the penalties and the stop."""
+        values = known(self._survey.values)
+        if self.settings.precision == "single" and 0 < np.ptp(values) < 1e-3 * abs(values.mean()):
+            self.warnings.append(
+                "The image varies too little about its mean for single precision. "
+                "Subtract the mean, or give --precision double."
+            )
         if names := [name for name in ("beta", "rho", "tol", "max_iter") if self._is_auto(name)]:
-            tuning = choose_tuning(self._masked(self._survey), self.blur, self.model())
+            sample = self._masked(self._survey)
+            tuning = choose_tuning(sample, self.blur, self.model(), self.settings.precision)
             self._choose(**{name: getattr(tuning, name) for name in names})
 
     @functools.cached_property

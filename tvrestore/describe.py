@@ -16,6 +16,9 @@ from tvrestore.solver.problem import Model, Tuning
 
 def blur_of(settings: Settings, shape: Shape, *, observed: bool = True) -> Blur:
     """Return the blur for a frame of this shape, which is B's if `observed` and otherwise X's."""
+    for name in "h1", "h2", "cross_channel":
+        if (matrix := getattr(settings, name)) is not None and not matrix.any():
+            raise InputError(f"{name} is all zeros, so it hides the image. Give another matrix.")
     mixing = _mixing(settings.cross_channel, shape[0])
     if settings.h1 is not None:
         return Blur(None, "zero", mixing, _factors(settings, shape, observed))
@@ -46,10 +49,9 @@ def model_of(settings: Settings, shape: Shape, coupling: Array | None) -> Model:
 def tuning_of(settings: Settings) -> Tuning:
     """Return how the ADM runs, from settings in which nothing is left as `auto`."""
     paper = settings.solver == "paper"
-    unsplit = paper and settings.model.endswith("l2")  # Algorithm 1 has no ρ
     return Tuning(
         beta=float(settings.beta),
-        rho=2.0 if unsplit else float(settings.rho),
+        rho=float(settings.rho),
         tol=float(settings.tol),
         max_iter=int(settings.max_iter),
         arnoldi_steps=settings.arnoldi_steps if paper else None,

@@ -15,9 +15,9 @@ class Layout:
     @classmethod
     def of(cls, shape: Shape, axes: str | None) -> "Layout":
         """Check `axes` against `shape`; without them, an array is YX or YXC."""
-        size = "×".join(map(str, shape)) or "a single number"
+        size = "×".join(map(str, shape))
         if len(shape) < 2 or 0 in shape:
-            raise InputError(f"the array is {size}. Give an image with rows and columns.")
+            raise InputError(f"the array has the shape {shape}. Give one with rows and columns.")
         if axes is None and len(shape) > 3:
             raise InputError(f"the image is {size}. Name its axes, as in --axes ZYXC.")
         axes = axes or "YXC"[: len(shape)]

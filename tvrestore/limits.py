@@ -1,4 +1,4 @@
-"""Sizes past which input is refused, before anything that large is allocated."""
+"""Limits past which input is refused, before anything that large is allocated."""
 
 import math
 
@@ -12,6 +12,9 @@ MAX_DECODED_SAMPLES = 2**30
 
 MAX_RADIUS = 1024
 """Pixels from a PSF's centre to its edge, which bounds `r` as well."""
+
+MAX_VALUE = 1e30
+"""The size of a float sample, short of overflow in single precision. 1/this is the least peak."""
 
 MAX_PSF_SAMPLES = 2**26
 """Samples in a PSF."""

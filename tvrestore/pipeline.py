@@ -14,6 +14,7 @@ from tvrestore.degrade import crop_like, degrade
 from tvrestore.errors import InputError
 from tvrestore.files import Picture, load_arrays, read_image
 from tvrestore.layout import Layout
+from tvrestore.limits import MAX_VALUE
 from tvrestore.report import make_record, score, snr
 from tvrestore.restore import Outcome, Plan, Vet, decide
 from tvrestore.settings import Settings
@@ -63,11 +64,11 @@ class Restoration(Scene):
         self.resident_bytes = picture.resident_bytes
         self.observed = picture.frames(self.layout, np.float64)
         self.frames = self._trusted_frames()
+        if picture.coding.is_float:
+            self._check_floats()
         self.middle = _middle_of(self.frames)
         self.shape = self._restored_shape()
         self.reference = self._read_reference()
-        if picture.coding.is_float:
-            self._note_missing_samples()
 
     def decide(self, vet: Vet | None = None) -> Plan:
         """Settle whatever the settings leave automatic, once for every tile and time point."""
@@ -143,10 +144,24 @@ class Restoration(Scene):
         self.resident_bytes += picture.resident_bytes
         return frames
 
-    def _note_missing_samples(self) -> None:
-        if missing := sum(int(nan.sum()) for frame in self.observed for nan in _missing(frame)):
-            samples = "1 sample was" if missing == 1 else f"{missing:,} samples were"
-            self.warnings.append(f"{samples} NaN or infinite, and filled in from nearby.")
+    def _check_floats(self) -> None:
+        """Warn of missing samples, and refuse values that single precision cannot work with."""
+        missing, peak = 0, 0.0
+        masked = isinstance(self.frames[0], _Masked)
+        for frame, trusted in zip(self.observed, self.frames, strict=True):
+            for window in _strips(frame):
+                samples = frame[window]
+                missing += int(np.isnan(samples).sum())
+                sizes = np.abs(trusted[window] if masked else samples)
+                peak = float(np.fmax.reduce(sizes, axis=None, initial=peak))
+        if peak and not 1 / MAX_VALUE <= peak <= MAX_VALUE:
+            raise InputError(
+                f"its largest value is {peak:.3g}, outside {1 / MAX_VALUE:g} to {MAX_VALUE:g}. "
+                "Rescale it; or if that value marks missing data, set those samples to NaN."
+            )
+        if missing:
+            count = "1 sample was" if missing == 1 else f"{missing:,} samples were"
+            self.warnings.append(f"{count} NaN or infinite, and filled in from nearby.")
 
 
 @dataclass(frozen=True)
@@ -221,7 +236,8 @@ def _mask_from_array(mask: Any) -> Picture:
 
 def _middle_of(frames: Sequence[Source]) -> int:
     """Pick the time point that stands for all of them in automatic choices and previews."""
-    usable = [t for t, frame in enumerate(frames) if not all(map(np.all, _missing(frame)))]
+    blank = (all(np.isnan(frame[window]).all() for window in _strips(frame)) for frame in frames)
+    usable = [t for t, is_blank in enumerate(blank) if not is_blank]
     if not usable:
         raise InputError(
             "every sample is NaN, transparent or masked. Give an image with something to restore."
@@ -229,10 +245,10 @@ def _middle_of(frames: Sequence[Source]) -> int:
     return usable[len(usable) // 2]
 
 
-def _missing(frame: Source) -> Iterator[Array]:
-    """Yield which samples are NaN, a strip of rows at a time."""
+def _strips(frame: Source) -> Iterator[Window]:
+    """Cover a frame with strips of rows that are small enough to read."""
     rows = frame.shape[-2]
     step = max(1, _STRIP_SAMPLES * rows // math.prod(frame.shape))
     before = (slice(None),) * (len(frame.shape) - 2)
     for row in range(0, rows, step):
-        yield np.isnan(frame[(*before, slice(row, row + step), slice(None))])
+        yield (*before, slice(row, row + step), slice(None))

@@ -200,3 +200,14 @@ def test_a_fault_gets_one_line_and_no_output(arguments, status, cause, monkeypat
     np.save("eye.npy", np.eye(5))
     monkeypatch.setattr("tvrestore.restore.solve", pytest.fail)
     assert cause in refusal(f"deblur {arguments}", status=status)
+
+
+def test_a_changed_report_chooses_again_what_followed_from_the_change():
+    photo("a.png", gray=True)
+    (first,) = reports("deblur a.png --sigma 1 --mu 1e-4 --tol 1e-3")
+    again = "deblur a.png --config a_restored.png.json -o b.png"
+    assert reports(again)[0]["settings"] == first["settings"]
+    for change in "--sigma 3 --mu 1e-4", "--sigma 1 --mu 0.1":
+        (fresh,) = reports(f"deblur a.png {change} --tol 1e-3 -o c.png")
+        (changed,) = reports(f"{again} {change} --boundary auto")
+        assert changed["settings"] == fresh["settings"]

@@ -15,10 +15,10 @@ from tvrestore.solver.problem import Model, Tuning
 _USUAL_DEVIATION, _USUAL_SIZE = 0.22, 0.5  # a photograph's, and its root mean square
 _TOL = {"l1": (5e-4, 2e-4), "l2": (1e-4, 3e-4), "kl": (2e-4, 3e-4)}  # for TV1 and TV2
 _MAX_ITER = 1000
-_ROUNDING = 2e-4  # with β/ρ below this, rounding in float32 keeps X from settling
+_ROUNDING = {"single": 2e-4, "double": 1e-12}  # the least β/ρ
 
 
-def choose_tuning(sample: Sample, blur: Blur, model: Model) -> Tuning:
+def choose_tuning(sample: Sample, blur: Blur, model: Model, precision: str = "single") -> Tuning:
     """Return the tuning for a frame like `sample`."""
     values = known(without_impulses(sample.values) if model.fit == "l1" else sample.values)
     values = values if values.size else known(sample.values)
@@ -42,7 +42,7 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model) -> Tuning:
         # Near its minimum, the Poisson fit is the squared one over twice the brightness.
         curvature = 2.0 if model.fit == "l2" else 1 / max(float(values.mean()), 1e-3 * size)
         balanced = math.sqrt(8 * curvature * beta) / gain * min(sample.known_share, 0.45)
-        settling = _weakest(model) * beta / (_ROUNDING * gain**2)
+        settling = _settling_rho(beta / gain**2, blur, model, precision)
         if whole:
             rho = min(curvature, max(balanced, settling))
         else:  # a stiffer one would fill the gaps slowly
@@ -51,9 +51,12 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model) -> Tuning:
     return Tuning(rounded(beta), rounded(rho), rounded(max(tol, 1e-6)), _MAX_ITER)
 
 
-def _weakest(model: Model) -> float:
-    """Return the share of β that holds the least weighted axis across the channels."""
-    return 1.0 if model.coupling is None else float(np.sum(model.coupling**2, axis=1).min())
+def _settling_rho(beta: float, blur: Blur, model: Model, precision: str) -> float:
+    """Return the largest ρ at which rounding lets X settle where a blur leaves it to TV alone."""
+    if blur.kernel is None or blur.sharpness() > 0.4 * blur.gain():
+        return math.inf
+    weakest = 1.0 if model.coupling is None else np.sum(model.coupling**2, axis=1).min()
+    return float(weakest * beta / _ROUNDING[precision])
 
 
 def rounded(value: float) -> float:

@@ -72,8 +72,11 @@ def cross_validated_weight(trials: Trials, model: Model) -> Weight:
         walk = _Walk(jpeg_weight(trials, model), 2.5, range(9))
         mu, step = walk.lowest(lambda mu: validation(mu).score(low_frequencies=True))
     # Under the Poisson fit, the best prediction comes with a picture that is a little too smooth.
-    share = 0.8 if model.fit == "kl" else 1
-    return Weight(share * mu, validation(walk.at(step)).deviation(), white)
+    mu *= 0.8 if model.fit == "kl" else 1
+    deviation = validation(walk.at(step)).deviation()
+    # A blur that the image never had leaves a large residual at any weight, and misleads the score.
+    least = 0 if model.nonnegative else usual_weight(trials, model, deviation**2) / 20
+    return Weight(max(mu, least), deviation, white)
 
 
 def matching_weight(trials: Trials, model: Model, cleaned: Trials, pilot: Model) -> float:

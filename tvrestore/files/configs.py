@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,9 @@ def layer_of(name: str, mapping: dict[str, Any], path: Path) -> Layer:
         )
     if {"input", "error"} <= mapping.keys():
         raise SettingsError(f"{path} is the report of a run that failed. Give another.")
+    sources = mapping["sources"] if isinstance(mapping.get("sources"), dict) else {}
+    chosen = frozenset(key for key, source in sources.items() if source == "auto")
     if isinstance(mapping.get("settings"), dict):
         mapping = mapping["settings"]
     settings = {key: value for key, value in mapping.items() if key not in ("format", "checksum")}
-    return Layer.parse(name, settings, path)
+    return replace(Layer.parse(name, settings, path), chosen=chosen)

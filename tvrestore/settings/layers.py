@@ -14,6 +14,8 @@ from tvrestore.settings.schema import FILE_SETTINGS, SPECS, Command, Settings
 
 _BLUR_KINDS = {"sigma": "sigma", "psf": "psf", "h1": "factors", "h2": "factors"}
 _REMOVABLE = ("cross_channel", "mask", "reference")
+_PROBLEM = {name for name, spec in SPECS.items() if spec.group in ("blur", "model")} - {"reference"}
+_FOLLOWS = {"r": {"sigma"}} | dict.fromkeys(("beta", "rho", "tol"), _PROBLEM | {"solver"})
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Layer:
 
     name: str
     values: Mapping[str, Any]
+    chosen: frozenset[str] = frozenset()
+    """In a report, the settings that were automatic."""
 
     @classmethod
     def parse(cls, name: str, raw: Mapping[Any, Any], file: Path | None = None) -> "Layer":
@@ -85,9 +89,12 @@ def resolve(command: Command, defaults: Layer, *layers: Layer) -> Settings:
     base: dict[str, Any] = dict.fromkeys(SPECS) | dict(defaults.values)
     base["boundary"] = base["boundary"] or ("zero" if command == "blur" else "auto")
     values, sources = dict(base), dict.fromkeys(SPECS, "default")
-    kinds = defaults.blur_kinds
+    kinds, chosen = defaults.blur_kinds, set[str]()
     for layer in layers:
-        updates = dict(layer.values)
+        # What was chosen to suit other settings is chosen again when those are replaced.
+        stale = [name for name in chosen & _FOLLOWS.keys() if _FOLLOWS[name] & layer.values.keys()]
+        updates = dict.fromkeys(stale) | dict(layer.values)
+        chosen = chosen - updates.keys() | layer.chosen
         if layer.blur_kinds and (layer.blur_kinds != kinds or updates.get("sigma") == "auto"):
             kinds = layer.blur_kinds
             updates = dict.fromkeys([*_BLUR_KINDS, "r", "normalize"]) | updates

@@ -1,10 +1,12 @@
 """The alternating direction method: the one loop behind every model and both solvers."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from tvrestore.arrays import Array, Window
+from tvrestore.errors import InputError
 from tvrestore.solver.splits import System, objective
 from tvrestore.solver.strips import relative_change
 
@@ -70,6 +72,11 @@ def adm(
         previous, (x, hx) = x, x_step.solve()
         change = relative_change(x[watched], previous[watched])
         del previous
+        if not math.isfinite(change):
+            raise InputError(
+                f"the solver overflowed at iteration {iteration}. Leave beta and rho to be chosen, "
+                "give a less extreme mu, or use --precision double."
+            )
         outcome.changes.append(change)
         if trace:
             outcome.objectives.append(objective(system.terms, x))

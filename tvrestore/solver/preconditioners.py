@@ -21,8 +21,9 @@ def inverse_diagonal(system: System, basis: Basis, dtype: np.dtype) -> Array:
     """Return 1 / diag(A) in `basis`, and 0 for any vector that A cannot see."""
     diagonal = np.zeros([1] * (len(basis.axes) + 1), dtype)
     for term in system.terms:
-        diagonal = diagonal + np.asarray(term.penalty * term.operator.power(basis), dtype)
-    visible = diagonal > 1e-13 * diagonal.max()
+        power = np.asarray(term.operator.power(basis), dtype)
+        diagonal = diagonal + term.penalty * power * (power > 1e-13 * power.max())
+    visible = diagonal > np.finfo(dtype).tiny
     return np.asarray(np.divide(1, diagonal, out=np.zeros_like(diagonal), where=visible))
 
 

@@ -87,7 +87,7 @@ def minimise(
     was found past the frame, `blur.radius` wide.
     """
     seen, scene = _regions(observed.shape, blur)
-    with using_threads(threads, observed.size):
+    with using_threads(threads, observed.size), np.errstate(all="ignore"):  # `adm` checks X
         unit, m = _unit(observed), tuning.arnoldi_steps
         x = np.zeros(grid_shape(observed.shape, blur), observed.dtype)
         system = _system(observed, blur, model, tuning, unit, x)
@@ -150,6 +150,8 @@ def _system(
             ]
             missing = np.pad(nan, [(0, 0), *pads])
 
+    if tuning.arnoldi_steps and model.fit == "l2" and not seen and missing is None:
+        rho = 2.0  # which leaves the fit unsplit, as in Algorithm 1
     fit = FITS[model.fit](blur.operator(), rho, seen, b, missing)
     priors = _priors(replace(model, mu=mu), beta, blur, scene)
     return System(fit, priors, r, x, 1.0 if tuning.arnoldi_steps else _RELAXATION)

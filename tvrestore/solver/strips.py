@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar, copy_context
 from typing import TypeVar
 
 import numpy as np
@@ -48,7 +48,11 @@ def each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         return [work(item) for item in items]
     pool, count = team
     runs = [items[len(items) * i // count : len(items) * (i + 1) // count] for i in range(count)]
-    others = [pool.submit(list, map(work, run)) for run in runs[1:]]
+
+    def do(run: Sequence[Item], context: Context) -> list[Result]:
+        return [context.run(work, item) for item in run]  # NumPy keeps its error state there
+
+    others = [pool.submit(do, run, copy_context()) for run in runs[1:]]
     return [*map(work, runs[0]), *(result for other in others for result in other.result())]
 
 
@@ -125,4 +129,4 @@ def relative_change(x: Array, previous: Array) -> float:
 
     parts = each(sizes, strips_of(x.shape))
     change, size = (math.hypot(*column) for column in zip(*parts, strict=True))
-    return change / size if size else float(change > 0)
+    return change / size if size else float(change > 0) if math.isfinite(change) else change

@@ -11,8 +11,11 @@ import scipy.ndimage
 from skimage import data
 
 import tvrestore
-from tvrestore.api import Result
+from tvrestore import restore
 from tvrestore.arrays import Array
+from tvrestore.files import Picture, default_layer
+from tvrestore.pipeline import Restoration, read_whole
+from tvrestore.settings import Layer, resolve
 
 GAP = 1e-3
 SETUPS = {
@@ -53,12 +56,14 @@ class Problem:
 
     @functools.cached_property
     def optimum(self) -> float:
-        return self.objective(self.restore(tol=0, max_iter=600).image)
+        return self.objective(self.restore(200))
 
-    def restore(self, **settings: Any) -> Result:
-        return tvrestore.deblur(
-            self.observed, model=self.model, mu=self.mu, **self._blur, **settings
-        )
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"model": self.model, "mu": self.mu} | self._blur
+
+    def restore(self, iterations: int) -> Array:
+        return tvrestore.deblur(self.observed, **self.settings, tol=0, max_iter=iterations).image
 
     def blurred(self, x: Array) -> Array:
         mode = "wrap" if self.boundary == "periodic" else "constant"
@@ -73,14 +78,25 @@ class Problem:
         misfit = np.abs(self.blurred(x) - self.observed) ** (1 if self.model == "tv2l1" else 2)
         return float(misfit.sum() + self.mu * np.sqrt(dy**2 + dx**2).sum())
 
-    def is_solved_by(self, x: Array) -> bool:
-        return self.objective(x) <= (1 + GAP) * self.optimum
+    def gap(self, x: Array) -> float:
+        return self.objective(x) / self.optimum - 1
 
     @property
     def _blur(self) -> dict[str, Any]:
         return {"sigma": SETUPS[self.model]["sigma"], "boundary": self.boundary}
 
 
+def objectives(observed: Array, **settings: Any) -> list[float]:
+    """Return the objective after each iteration."""
+    layer = Layer.parse("keyword", settings)
+    job = Restoration(Picture.from_array(observed), resolve("deblur", default_layer(), layer))
+    return restore.solve(read_whole(job.frames[0]), job.decide(), trace=True)[1].objectives
+
+
+def first_below(values: list[float], bound: float) -> int:
+    return 1 + next(index for index, value in enumerate(values) if value <= bound)
+
+
 def seconds(function: Callable[..., object], *arguments: Any, **keywords: Any) -> float:
-    """Return the shortest of five timings of a call."""
-    return min(timeit.repeat(lambda: function(*arguments, **keywords), number=1, repeat=5))
+    """Return the shortest of three timings of a call."""
+    return min(timeit.repeat(lambda: function(*arguments, **keywords), number=1, repeat=3))

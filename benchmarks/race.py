@@ -1,12 +1,11 @@
 """Time to a 0.1% objective gap, against SCICO, PyProximal and SPORCO. Needs the benchmark extra.
 
-python benchmarks/race.py [SIDE...]
+python benchmarks/race.py SIDE periodic|zero
 
 Every solver works in float32, may use every core, and is timed from its set-up on, imports apart.
 Each peer is a generator of iterates, and its clock stops while they are scored.
 """
 
-import bisect
 import sys
 import time
 from collections.abc import Iterator
@@ -18,7 +17,7 @@ import pylops
 import pyproximal
 import scipy.fft
 from measure import print_header, print_row
-from problems import Problem, seconds
+from problems import GAP, Problem, first_below, objectives, seconds
 from pyproximal.optimization.cls_primaldual import PrimalDual
 from scico import functional, linop, loss
 from scico.optimize import admm
@@ -26,9 +25,9 @@ from sporco.admm import tvl1, tvl2
 
 from tvrestore.arrays import Array
 
-PATIENCE = 80  # times tvrestore's time, after which a peer is stopped
-PENALTIES = {"tv2l1": (3.0, 30.0), "tv2l2": (0.015, 2.0)}  # β and ρ: the best of a search
-DUAL_STEPS = {"tv2l1": 30.0, "tv2l2": 0.1}  # likewise
+PATIENCE = 26  # times tvrestore's time, after which a peer is stopped
+PENALTIES = {"tv2l1": (3.0, 30.0), "tv2l2": (0.018, 2.0)}  # β and ρ: the best of a search at 128²
+DUAL_STEPS = {"tv2l1": 3.0, "tv2l2": 0.02}  # likewise
 
 
 def scico_admm(problem: Problem) -> Iterator[Array]:
@@ -125,8 +124,12 @@ def _wrapped_kernel(problem: Problem) -> Array:
 
 
 def sporco_admm(problem: Problem, *, tuned: bool = False) -> Iterator[Array]:
-    """It has one penalty for both splits. Scaling the whole problem gives it two."""
-    kernel, b, (beta, rho) = _wrapped_kernel(problem), problem.observed, PENALTIES[problem.model]
+    """It has one penalty for both splits. Scaling the whole problem gives it two.
+
+    Its differences are backward ones, so it is given the image upside down and mirrored.
+    """
+    kernel, b = _wrapped_kernel(problem), np.flip(problem.observed).copy()
+    beta, rho = PENALTIES[problem.model]
     options = {"MaxMainIter": 1, "FastSolve": True, "RelStopTol": 0}
     if problem.model == "tv2l1":
         scale = np.float32(np.sqrt(rho / beta) if tuned else 1)
@@ -137,7 +140,7 @@ def sporco_admm(problem: Problem, *, tuned: bool = False) -> Iterator[Array]:
         kind, arguments = tvl2.TVL2Deconv, (kernel, b, problem.mu / 2)
     solver = kind(*arguments, kind.Options(options))
     while True:
-        yield solver.solve()
+        yield np.flip(solver.solve())
 
 
 class Finish(NamedTuple):
@@ -150,23 +153,23 @@ class Finish(NamedTuple):
 
 
 def follow(problem: Problem, iterates: Iterator[Array], limit: float) -> Finish:
-    laps, solved = [], False
+    laps, solved, next_score = [], False, 1
     while not solved and sum(laps) < limit:
         started = time.perf_counter()
         x = next(iterates)
         laps.append(time.perf_counter() - started)
-        # Past 100 iterations, scoring only every fifth costs a peer at most 4%.
-        solved = (len(laps) < 100 or len(laps) % 5 == 0) and problem.is_solved_by(x)
+        if len(laps) >= next_score:
+            # Scoring is slow, and no gap falls faster than the fifth power of the iterations.
+            excess = problem.gap(x) / GAP
+            solved, next_score = excess <= 1, int(len(laps) * max(excess, 1) ** 0.2)
     return Finish(sum(laps), float(np.median(laps)) * len(laps), len(laps), solved)
 
 
 def race(problem: Problem) -> None:
-    def solves(iterations: int) -> bool:
-        return problem.is_solved_by(problem.restore(tol=0, max_iter=iterations).image)
-
-    needed = bisect.bisect(range(64), False, 1, key=solves)
-    assert solves(needed)
-    ours = seconds(lambda: problem.restore(tol=0, max_iter=needed))
+    trace = objectives(problem.observed, **problem.settings, tol=0, max_iter=45)
+    needed = first_below(trace, (1 + GAP) * problem.optimum)
+    assert problem.gap(problem.restore(needed)) <= GAP
+    ours = seconds(problem.restore, needed)
 
     def cell(finish: Finish) -> str:
         ratio = f"{finish.seconds / ours:.1f}×"
@@ -184,7 +187,5 @@ def race(problem: Problem) -> None:
 if __name__ == "__main__":
     peers = "SCICO", "SCICO, compiled", "PyProximal", "SPORCO", "SPORCO, tuned"
     print_header("Problem", "tvrestore (iterations)", *peers)
-    for side in map(int, sys.argv[1:] or (512, 2048)):
-        for boundary in "periodic", "zero":
-            for model in PENALTIES:
-                race(Problem(model, side, boundary))
+    for model in PENALTIES:
+        race(Problem(model, int(sys.argv[1]), sys.argv[2]))

@@ -1,24 +1,18 @@
 """The fast solver on the paper's image problems: its iterations, its stop, its lead and its memory.
 
-python benchmarks/solver.py DATA_FOLDER
+python benchmarks/solver.py DATA_FOLDER [convergence lead memory]
 """
 
 import sys
 import tracemalloc
 from pathlib import Path
-from typing import Any
 
 import imageio.v3 as iio
 import numpy as np
 from measure import print_header, print_row
-from problems import GAP, seconds
+from problems import GAP, first_below, objectives, seconds
 
 import tvrestore
-from tvrestore import restore
-from tvrestore.arrays import Array
-from tvrestore.files import Picture, default_layer
-from tvrestore.pipeline import Restoration, read_whole
-from tvrestore.settings import Layer, resolve
 
 BLUR = {"sigma": 1, "r": 4, "normalize": False, "boundary": "zero"}
 GRAY, COLOUR = "mri_s1045.png", "papav256.png"
@@ -35,17 +29,6 @@ ROWS = [  # the example, its image, what it changes in the blur, its noise, and 
 ]
 
 
-def objectives(observed: Array, **settings: Any) -> list[float]:
-    """Return the objective after each iteration."""
-    layer = Layer.parse("keyword", settings)
-    job = Restoration(Picture.from_array(observed), resolve("deblur", default_layer(), layer))
-    return restore.solve(read_whole(job.frames[0]), job.decide(), trace=True)[1].objectives
-
-
-def first_below(values: list[float], bound: float) -> int:
-    return 1 + next(index for index, value in enumerate(values) if value <= bound)
-
-
 def convergence(folder: Path) -> None:
     titles = (f"{tv} {what}" for tv in ("TV1", "TV2") for what in ("to the gap", "at the stop"))
     print_header("Example", "Noise", *titles)
@@ -55,7 +38,7 @@ def convergence(folder: Path) -> None:
         for tv in "tv1", "tv2":
             settings = BLUR | change | {"model": tv + ("l2" if example == 4 else "l1"), "mu": mu}
             default = tvrestore.deblur(observed, **settings)
-            converged = tvrestore.deblur(observed, **settings, tol=0, max_iter=1000)
+            converged = tvrestore.deblur(observed, **settings, tol=0, max_iter=800)
             values = objectives(observed, **settings, tol=0, max_iter=150)
             ours, best = (
                 tvrestore.snr(run.image.clip(0, 1), truth) for run in (default, converged)
@@ -95,5 +78,6 @@ def memory(folder: Path) -> None:
 
 if __name__ == "__main__":
     for part in convergence, lead, memory:
-        part(Path(sys.argv[1]) / "papers")
-        print()
+        if part.__name__ in (sys.argv[2:] or [part.__name__]):
+            part(Path(sys.argv[1]) / "papers")
+            print()

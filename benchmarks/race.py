@@ -166,7 +166,7 @@ def follow(problem: Problem, iterates: Iterator[Array], limit: float) -> Finish:
 
 
 def race(problem: Problem) -> None:
-    trace = objectives(problem.observed, **problem.settings, tol=0, max_iter=45)
+    trace = objectives(problem.observed, **problem.settings, tol=0, max_iter=60)
     needed = first_below(trace, (1 + GAP) * problem.optimum)
     assert problem.gap(problem.restore(needed)) <= GAP
     ours = seconds(problem.restore, needed)

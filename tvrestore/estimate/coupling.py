@@ -6,7 +6,7 @@ from tvrestore.arrays import Array
 
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 _LUMINANCE_WEIGHT = 0.35
-_LEAST_WEIGHT = 0.05
+_POWER, _LEAST_WEIGHT = 0.5, 0.02
 
 
 def coupling_axes(sample: Array) -> Array | None:
@@ -25,5 +25,5 @@ def coupling_axes(sample: Array) -> Array | None:
     if energies[-1] <= 0:
         return np.eye(len(sample))
     energies = np.maximum(energies, 1e-12 * energies[-1])
-    weights = np.clip((np.quantile(energies, 0.25) / energies) ** (1 / 3), _LEAST_WEIGHT, 1)
+    weights = np.clip((np.quantile(energies, 0.25) / energies) ** _POWER, _LEAST_WEIGHT, 1)
     return np.asarray(weights[:, np.newaxis] * axes.T)

@@ -62,17 +62,20 @@ def cross_validated_weight(trials: Trials, model: Model) -> Weight:
     level = max(noise_level(trials.values) or 1e-3 * trials.span, _LEAST_NOISE * trials.span)
     validation = functools.cache(lambda mu: Validation(trials, replace(model, mu=mu)))
 
+    bands = 1 if model.coupling is None else len(model.coupling)
     walk = _Walk(usual_weight(trials, model, level**2) / 2, 2.5, range(-3, 9))
     if white := validation(walk.at(0)).is_white():
         mu, step = walk.lowest(lambda mu: validation(mu).score())
         # Texture shows in the residual from the best weight up, so the noise is judged below it.
         below, best, above = (validation(walk.at(step + offset)) for offset in (-1, 0, 1))
-        white = below.is_white() and best.graininess < max(3, 1.4 * above.graininess)
+        # Among the many bands of a spectrum, that second look raises false alarms.
+        even = below.is_white() or bands > 8
+        white = even and best.graininess < max(3, 1.4 * above.graininess)
     if not white:
         walk = _Walk(jpeg_weight(trials, model), 2.5, range(9))
         mu, step = walk.lowest(lambda mu: validation(mu).score(low_frequencies=True))
-    # Under the Poisson fit, the best prediction comes with a picture that is a little too smooth.
-    mu *= 0.8 if model.fit == "kl" else 1
+    # Under the Poisson fit, and in spectra, the best prediction comes with too smooth a picture.
+    mu *= (0.8 if model.fit == "kl" else 1) * min(3 / bands, 1) ** 0.25
     deviation = validation(walk.at(step)).deviation()
     # A blur that the image never had leaves a large residual at any weight, and misleads the score.
     least = 0 if model.nonnegative else usual_weight(trials, model, deviation**2) / 20

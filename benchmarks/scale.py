@@ -28,44 +28,47 @@ def memory() -> None:
     make_input("a.png", 4000, 6000, f"{BLUR} --boundary reflect")
     for suffix in "", ".yaml":
         shutil.copy(f"a.png{suffix}", f"b.png{suffix}")
-    print_header("24 megapixels, RGB, `--max-memory 2G`", "Tiles", "Seconds", "Peak, MiB", "Share")
+    print_header("24 megapixels, RGB, `--max-memory 2G`", "Tiles", "Peak, MiB", "Share")
     for name, arguments in [
         ("Model and mu given", f"a.png {GIVEN}"),
         ("All automatic, open boundary", "a.png --boundary open"),
         ("Two files, `--jobs 2`", f"a.png b.png --jobs 2 {GIVEN}"),
     ]:
-        run = tvrestore(f"deblur {arguments} --max-memory 2G", watch_memory=True)
+        # The peak comes in a tile's first iterations.
+        run = tvrestore(f"deblur {arguments} --max-memory 2G --max-iter 3", watch_memory=True)
         peak = run.peak / MIB
-        print_row(
-            name, run.reports[0]["tiles"], round(run.seconds), round(peak), f"{peak / 2048:.0%}"
-        )
+        print_row(name, run.reports[0]["tiles"], round(peak), f"{peak / 2048:.0%}")
 
 
 def tiles() -> None:
-    print_header("Tiled against untiled, 1200×1600 RGB", "Boundary", "Tiles", "PSNR", "Worst line")
-    for boundary in "zero", "reflect", "periodic", "open":
-        for blur, model in (BLUR, GIVEN), ("--sigma 1 --saltpepper 0.3", "--model tv2l1 --mu 0.2"):
-            make_input("a.tif", 1200, 1600, f"{blur} --boundary {boundary}")
-            line = f"deblur a.tif {model} --depth float"
-            tvrestore(f"{line} --max-memory 8G -o whole.npy")
-            (report,) = tvrestore(f"{line} --max-memory 320M -o tiled.npy").reports
-            errors = np.square(np.load("tiled.npy") - np.load("whole.npy"), dtype=float)
-            worst = max(errors.mean(axis=(axis, 2)).max() for axis in (0, 1))
-            psnrs = (f"{-10 * np.log10(error):.1f} dB" for error in (errors.mean(), worst))
-            print_row(f"`{model}`", boundary, report["tiles"], *psnrs)
+    print_header("Tiled against untiled, 900×1200 RGB", "Tiles", "PSNR", "Worst row or column")
+    for blur, model in [
+        (f"{BLUR} --boundary reflect", GIVEN),
+        (f"{BLUR} --boundary periodic", GIVEN),
+        ("--sigma 1 --saltpepper 0.3 --boundary zero", "--model tv2l1 --mu 0.2"),
+        ("--psf motion:15,30 --gaussian 0.01 --boundary open", ""),
+    ]:
+        make_input("a.tif", 900, 1200, blur)
+        line = f"deblur a.tif {model} --depth float"
+        tvrestore(f"{line} --max-memory 8G -o whole.npy")
+        (report,) = tvrestore(f"{line} --max-memory 300M -o tiled.npy").reports
+        errors = np.square(np.load("tiled.npy") - np.load("whole.npy"), dtype=float)
+        worst = max(errors.mean(axis=(axis, 2)).max() for axis in (0, 1))
+        psnrs = (f"{-10 * np.log10(error):.1f} dB" for error in (errors.mean(), worst))
+        print_row(f"`{blur}`", report["tiles"], *psnrs)
 
 
 def dask() -> None:
     from distributed import LocalCluster
 
-    make_input("a.tif", 2000, 3000, f"{BLUR} --boundary reflect")
-    line = f"deblur a.tif {GIVEN} --depth float --max-memory 600M"
+    make_input("a.tif", 1200, 1700, f"{BLUR} --boundary reflect")
+    line = f"deblur a.tif {GIVEN} --depth float --max-memory 400M"
     local = tvrestore(f"{line} -o local.npy")
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         remote = tvrestore(f"{line} -o remote.npy --scheduler {cluster.scheduler_address}")
     difference = np.abs(np.load("remote.npy") - np.load("local.npy")).max()
-    print_header("6 megapixels, RGB", "Tiles", "Seconds", "Largest difference")
+    print_header("2 megapixels, RGB", "Tiles", "Seconds", "Largest difference")
     print_row("Local", local.reports[0]["tiles"], f"{local.seconds:.1f}", "")
     print_row(
         "Two Dask workers", remote.reports[0]["tiles"], f"{remote.seconds:.1f}", f"{difference:.2g}"

@@ -61,7 +61,8 @@ class Chooser:
         if kernel is None or kernel[0].size == 1:
             self._choose(boundary="zero" if kernel is None else "reflect")
         else:
-            self._choose(boundary=find_boundary(self._cleaned_frame, kernel))
+            jpeg = self._noise.jpeg_step is not None
+            self._choose(boundary=find_boundary(self._cleaned_frame, kernel, jpeg=jpeg))
             self.findings.append(_BOUNDARIES[self.settings.boundary])
 
     def choose_model(self) -> None:

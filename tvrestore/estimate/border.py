@@ -14,14 +14,14 @@ from tvrestore.solver.fill import fill_missing
 
 _NOISE_RATIOS = np.geomspace(1e-5, 1e2, 15)  # the noise's variance over that of the walk's steps
 _DEEPEST, _LONGEST = 64, 2**12  # samples read inwards from an edge, and along it
-# The evidence that each needs, per line. A wrong boundary rings, whereas a needless open one costs
-# little; and a smooth edge, as JPEG leaves it, looks reflected.
-_DOUBT = {"open": 0.0, "zero": 0.25, "reflect": 0.6, "periodic": 0.25}
+# The evidence that each needs, per line: a wrong one rings, but a needless open one is harmless.
+_DOUBT = {"open": 0.0, "zero": 0.25, "reflect": 0.3, "periodic": 0.25}
 _PRIOR_LINES = 10  # a small image has so few that chance would decide
 
 
-def find_boundary(frame: Source, kernel: Array) -> str:
-    """Return zero, reflect, periodic or open."""
+def find_boundary(frame: Source, kernel: Array, *, jpeg: bool = False) -> str:
+    """Return zero, reflect, periodic or open. A JPEG's smoothed edges look reflected."""
+    doubt = _DOUBT | ({"reflect": 0.7} if jpeg else {})
     evidence, lines = dict.fromkeys(_DOUBT, 0.0), _PRIOR_LINES
     for axis in range(1, kernel.ndim):
         taps = np.moveaxis(kernel, axis, 0).reshape(kernel.shape[axis], -1).sum(axis=1)
@@ -32,7 +32,7 @@ def find_boundary(frame: Source, kernel: Array) -> str:
             for boundary in evidence:
                 covariance = _covariance(taps / taps.sum(), frame.shape[axis], depth, boundary)
                 evidence[boundary] += _log_likelihood(profiles, covariance)
-    return max(evidence, key=lambda boundary: evidence[boundary] - _DOUBT[boundary] * lines)
+    return max(evidence, key=lambda boundary: evidence[boundary] - doubt[boundary] * lines)
 
 
 def _profiles(frame: Source, axis: int, depth: int, kernel: Array) -> Array:

@@ -75,7 +75,7 @@ def cross_validated_weight(trials: Trials, model: Model) -> Weight:
         walk = _Walk(jpeg_weight(trials, model), 2.5, range(9))
         mu, step = walk.lowest(lambda mu: validation(mu).score(low_frequencies=True))
     # Under the Poisson fit, and in spectra, the best prediction comes with too smooth a picture.
-    mu *= (0.8 if model.fit == "kl" else 1) * min(3 / bands, 1) ** 0.25
+    mu *= (0.8 if model.fit == "kl" else 1) * min(3 / bands, 1) ** 0.08
     deviation = validation(walk.at(step)).deviation()
     # A blur that the image never had leaves a large residual at any weight, and misleads the score.
     least = 0 if model.nonnegative else usual_weight(trials, model, deviation**2) / 20

@@ -140,7 +140,8 @@ class _Grid:
     def tiles(self) -> list[Tile]:
         """List the tiles, row by row."""
         plan, channels = self.plan, Span(0, self.shape[0])
-        opened = _rings(plan) and plan.settings.boundary != "open"
+        boundary = plan.settings.boundary  # a periodic tile would join two unrelated edges
+        opened = boundary == "periodic" or (_rings(plan) and boundary != "open")
         unseen = (0, *(r * opened for r in plan.radius))
         return [Tile((channels, *spans), unseen) for spans in itertools.product(*self.spans)]
 

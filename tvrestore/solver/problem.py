@@ -16,7 +16,7 @@ from tvrestore.solver.fill import bridge, fill_missing, without_impulses
 from tvrestore.solver.krylov import GrowingGKS
 from tvrestore.solver.splits import System, objective
 from tvrestore.solver.steps import fast_step
-from tvrestore.solver.strips import using_threads
+from tvrestore.solver.strips import keep_freed_memory, using_threads
 from tvrestore.solver.terms import FITS, NonNegative, Term, Variation
 
 _RELAXATION = 1.8
@@ -87,6 +87,7 @@ def minimise(
     was found past the frame, `blur.radius` wide.
     """
     seen, scene = _regions(observed.shape, blur)
+    keep_freed_memory(observed.nbytes)
     with using_threads(threads, observed.size), np.errstate(all="ignore"):  # `adm` checks X
         unit, m = _unit(observed), tuning.arnoldi_steps
         x = np.zeros(grid_shape(observed.shape, blur), observed.dtype)

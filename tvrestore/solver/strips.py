@@ -19,7 +19,7 @@ from tvrestore.operators.axes import at
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_STRIP_SAMPLES = 2**17
+_STRIP_SAMPLES = 2**18
 _SAMPLES_PER_THREAD = 2**18  # with fewer, handing work over costs more than it saves
 _team: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", default=None)
 _libraries = functools.cache(ThreadpoolController)
@@ -39,6 +39,15 @@ def using_threads(threads: int, samples: int) -> Iterator[None]:
             yield
         finally:
             _team.reset(token)
+
+
+def keep_freed_memory(frame_bytes: int) -> None:
+    """Have the allocator reuse an iteration's temporaries, which halves a small frame's time.
+
+    By default glibc hands them back to the system, and every page faults again. Once it has freed
+    one block of up to 32 MiB, it keeps twice that much: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    np.empty(min(8 * frame_bytes, 31 * 2**20), np.uint8)
 
 
 def each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

@@ -24,7 +24,7 @@ def blurred(blur, shape):
 class ConjugateGradients:
     """Solve A(X) = E to rounding error, with no preconditioner."""
 
-    def __init__(self, system, blur, coupling, x):
+    def __init__(self, blur, coupling, system, x):
         self.system, self.x = system, x
 
     def solve(self):
@@ -42,7 +42,7 @@ class ConjugateGradients:
 @pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic"])
 @pytest.mark.parametrize("kernel", [GAUSSIAN, STROKE], ids=["gaussian", "stroke"])
 def test_fast_steps_on_a_prime_size_keep_up_with_exact_ones(kernel, boundary, monkeypatch):
-    blur, model, tuning = Blur(kernel, boundary), Model("l2", 5e-3), Tuning(0.08, 2, 0, 15)
+    blur, model, tuning = Blur(kernel, boundary), Model("l2", 5e-3), Tuning(0.08, 2, 0, 22)
     b = blurred(blur, (80, 211))
     fast = minimise(b.astype(np.float32), blur, model, tuning)[1].objective
     monkeypatch.setattr(problem, "fast_step", ConjugateGradients)

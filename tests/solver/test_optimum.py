@@ -150,3 +150,17 @@ def test_a_volume_with_unequal_spacing(boundary):
     x, objective = problem(b, h, [dz / 3, dy, dx], "tv2l2", second_order=0.3)
     settings = {"psf": psf, "boundary": boundary, "spacing": (0.6, 0.2, 0.2), "second_order": 0.3}
     assert_optimal(x, objective, b, shape, "tv2l2", **settings)
+
+
+def test_the_fast_solver_takes_the_documented_steps_as_beta_grows():
+    h, d = dense.convolution(SMOOTH, SHAPE, "reflect"), np.vstack(dense.differences(SHAPE))
+    (b,), mu = observed(h, 1), 0.02
+    y = z = np.zeros(len(d))
+    for beta in [0.1] * 7 + [0.7] * 3:
+        x = np.linalg.solve(2 * h.T @ h + beta * d.T @ d, 2 * h.T @ b + d.T @ (beta * y - z))
+        v = 1.8 * d @ x - 0.8 * y + z / beta
+        y = np.sign(v) * np.maximum(np.abs(v) - mu / beta, 0)
+        z = beta * (v - y)
+    settings = {"psf": SMOOTH, "boundary": "reflect", "model": "tv1l2", "precision": "double"}
+    result = tvrestore.deblur(b.reshape(SHAPE), **settings, mu=mu, beta=0.7, tol=0, max_iter=10)
+    assert result.image.ravel() == pytest.approx(x, abs=1e-9)

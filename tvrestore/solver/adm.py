@@ -1,7 +1,7 @@
 """The alternating direction method: the one loop behind every model and both solvers."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -47,27 +47,29 @@ class Outcome:
 
 def adm(
     system: System,
-    x_step: XStep,
+    new_step: Callable[[System, Array], XStep],
     x: Array,
     *,
     watched: Window,
     tol: float,
     max_iter: int,
+    growth: Mapping[int, float],
     callback: Callback | None = None,
     trace: bool = False,
 ) -> tuple[Array, Outcome]:
     """Minimise Σ f(K(X)) over the system's terms. With α the relaxation, each iteration does:
 
-        X = A⁻¹(E)                      by `x_step`
+        X = A⁻¹(E)                      by an X-step
         stop if ‖X − X_previous‖ / ‖X_previous‖ < tol
         V = α·K(X) + (1 − α)·Y + Z/β    for each term, by `system`
         Y = shrink(V)
         Z = β·(V − Y)
 
-    With α = 1 these are the paper's Algorithms 1 and 2. The change is measured on the `watched`
+    With α = 1 and no `growth` these are the paper's Algorithms 1 and 2. `growth` names the
+    iterations after which β is multiplied, and by what. The change is measured on the `watched`
     part of X, and `trace` records every objective.
     """
-    outcome = Outcome()
+    outcome, x_step = Outcome(), new_step(system, x)
     for iteration in range(1, max_iter + 1):
         previous, (x, hx) = x, x_step.solve()
         change = relative_change(x[watched], previous[watched])
@@ -85,5 +87,8 @@ def adm(
         outcome.converged = change < tol
         if outcome.converged or iteration == max_iter:
             break
-        system.update(x, hx)
+        system.update(x, hx, growth.get(iteration, 1))
+        if iteration in growth:
+            del x_step  # which frees its arrays first
+            x_step = new_step(system, x)
     return x, outcome

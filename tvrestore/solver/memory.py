@@ -12,6 +12,7 @@ from tvrestore.solver.problem import Model, Tuning, grid_shape
 # Measured peaks, in arrays the size of X: for any solve, for each component of a split, and for
 # the GKS, whose transforms run on a padded grid.
 _ALWAYS, _PER_COMPONENT, _PADDED = 13, 2.5, 8
+_STRIP_BYTES = 2**23  # the temporaries of one strip, which a small frame would not cover
 
 
 def peak_bytes(observed: Shape, blur: Blur, model: Model, tuning: Tuning, dtype: np.dtype) -> int:
@@ -20,6 +21,7 @@ def peak_bytes(observed: Shape, blur: Blur, model: Model, tuning: Tuning, dtype:
     axes, frame = len(grid) - 1, max(math.prod(grid), math.prod(observed)) * dtype.itemsize
     components = axes + model.nonnegative + (math.comb(axes + 1, 2) if model.second_order else 0)
     frames = _ALWAYS + _PER_COMPONENT * components
+    frames += min(_STRIP_BYTES / frame, 4)
     if blur.boundary != "open" or blur.mixing is not None:
         sizes = zip(grid[1:], blur.radius, strict=True)
         frames += _PADDED * math.prod(1 + (2 * r + 24) / size if r else 1 for size, r in sizes)

@@ -1,7 +1,8 @@
 """From an observed frame, a blur and a model to terms, and from terms to the restored frame."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,12 +15,13 @@ from tvrestore.operators.differences import Gradient, Hessian
 from tvrestore.solver.adm import Callback, Outcome, adm
 from tvrestore.solver.fill import bridge, fill_missing, without_impulses
 from tvrestore.solver.krylov import GrowingGKS
-from tvrestore.solver.splits import System, objective
+from tvrestore.solver.splits import System, is_quadratic, objective
 from tvrestore.solver.steps import fast_step
 from tvrestore.solver.strips import keep_freed_memory, using_threads
-from tvrestore.solver.terms import FITS, NonNegative, Term, Variation
+from tvrestore.solver.terms import FITS, Fit, NonNegative, Term, Variation
 
-_RELAXATION = 1.8
+_RELAXATION = {"l1": 1.7, "l2": 1.8, "kl": 1.8}
+_GROWTH = {7: 7.0}  # a small β undoes the blur sooner, and a large one then settles the edges
 _CONSTRAINT_PENALTY = 5  # times β
 
 
@@ -91,23 +93,27 @@ def minimise(
     with using_threads(threads, observed.size), np.errstate(all="ignore"):  # `adm` checks X
         unit, m = _unit(observed), tuning.arnoldi_steps
         x = np.zeros(grid_shape(observed.shape, blur), observed.dtype)
-        system = _system(observed, blur, model, tuning, unit, x)
+        fit, r = _fit(observed, blur, model, tuning, unit, x.shape)
+        growth = _GROWTH if is_quadratic(fit) and not (m or model.second_order) else {}
+        priors = _priors(model, tuning.beta / math.prod(growth.values()), unit, blur, scene)
+        system = System(fit, priors, r, x, 1.0 if m else _RELAXATION[model.fit])
+        del r
         x, outcome = adm(
             system,
-            GrowingGKS(system, x, m) if m else fast_step(system, blur, model.coupling, x),
+            partial(GrowingGKS, arnoldi_steps=m) if m else partial(fast_step, blur, model.coupling),
             x,
             watched=(slice(None), *(seen or ())),
             tol=tuning.tol,
             max_iter=tuning.max_iter,
+            growth=growth,
             callback=callback,
             trace=trace,
         )
-        terms = system.terms
         del system
         if model.nonnegative:
             x = np.maximum(x, 0)
         scale = unit**2 if model.fit == "l2" else unit
-        outcome.objective = scale * objective(terms, x)
+        outcome.objective = scale * objective([fit, *priors], x)
         outcome.objectives = [scale * value for value in outcome.objectives]
     return x[:, *((scene if margin else seen) or ())] * unit, outcome
 
@@ -126,16 +132,11 @@ def _regions(observed: Shape, blur: Blur) -> tuple[Window, Window] | tuple[None,
     return tuple(slice(r, r + n) for n, r in sizes), tuple(slice(0, n + 2 * r) for n, r in sizes)
 
 
-def _system(
-    observed: Array, blur: Blur, model: Model, tuning: Tuning, unit: float, x: Array
-) -> System:
-    """Return the ADM's starting state, for the problem in which B is divided by `unit`."""
-    if model.fit == "l2":
-        mu, beta, rho = model.mu / unit, tuning.beta, tuning.rho
-    else:
-        mu, beta, rho = model.mu, tuning.beta * unit, tuning.rho * unit
-    seen, scene = _regions(observed.shape, blur)
-
+def _fit(
+    observed: Array, blur: Blur, model: Model, tuning: Tuning, unit: float, grid: Shape
+) -> tuple[Fit, Array]:
+    """Return the fit to B divided by `unit`, and where its variable R starts."""
+    seen, _ = _regions(observed.shape, blur)
     b, nan = observed if unit == 1 else observed / unit, np.isnan(observed)
     missing = nan if nan.any() else None
     if missing is not None:
@@ -144,35 +145,26 @@ def _system(
         b = np.maximum(b, 0)
     r = without_impulses(b) if model.fit == "l1" and not tuning.arnoldi_steps else b
     if seen:
-        b, r = (bridge(part, x.shape, blur.radius) for part in (b, r))
+        b, r = (bridge(part, grid, blur.radius) for part in (b, r))
         if missing is not None:
-            pads = [
-                (part.start, size - part.stop) for part, size in zip(seen, x.shape[1:], strict=True)
-            ]
+            pads = [(part.start, n - part.stop) for part, n in zip(seen, grid[1:], strict=True)]
             missing = np.pad(nan, [(0, 0), *pads])
 
+    rho = tuning.rho if model.fit == "l2" else tuning.rho * unit
     if tuning.arnoldi_steps and model.fit == "l2" and not seen and missing is None:
         rho = 2.0  # which leaves the fit unsplit, as in Algorithm 1
-    fit = FITS[model.fit](blur.operator(), rho, seen, b, missing)
-    priors = _priors(replace(model, mu=mu), beta, blur, scene)
-    return System(fit, priors, r, x, 1.0 if tuning.arnoldi_steps else _RELAXATION)
+    return FITS[model.fit](blur.operator(), rho, seen, b, missing), r
 
 
-def _priors(model: Model, beta: float, blur: Blur, scene: Window | None) -> list[Term]:
-    """Return the terms that say what a likely X looks like."""
+def _priors(model: Model, beta: float, unit: float, blur: Blur, scene: Window | None) -> list[Term]:
+    """Return the terms that say what a likely X, divided by `unit`, looks like."""
+    mu, beta = (model.mu / unit, beta) if model.fit == "l2" else (model.mu, beta * unit)
 
     def variation(differences: Operator, share: float, *, isotropic: bool) -> Variation:
         if model.coupling is not None:
             differences = Chain(ChannelMix(model.coupling), differences)
         coupled = model.coupling is not None
-        return Variation(
-            differences,
-            share * beta,
-            scene,
-            share * model.mu,
-            isotropic,
-            coupled,
-        )
+        return Variation(differences, share * beta, scene, share * mu, isotropic, coupled)
 
     gradient = Gradient(model.weights or (1.0,) * len(blur.radius), periodic=blur.periodic)
     terms: list[Term] = [variation(gradient, 1, isotropic=model.isotropic)]

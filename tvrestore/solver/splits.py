@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import iadd
 
 import numpy as np
@@ -22,13 +23,18 @@ class Split:
         self.term, self._relaxation = term, relaxation
         self._kept = (1 - relaxation) * y
 
-    def advance(self, relaxed: Array, strip: Strip) -> None:
-        """Update Y and Z on a strip, and replace α·K(X) in `relaxed` by Y − Z/β."""
+    def advance(self, relaxed: Array, strip: Strip, growth: float = 1) -> None:
+        """Update Y and Z on a strip, and replace α·K(X) in `relaxed` by Y − Z/β.
+
+        β is about to be multiplied by `growth`.
+        """
         v = self._kept[strip.rows]
         v += relaxed
         y = self.term.shrink(v, strip.rows)
         for outside in strip.outside(self.term.region):
             y[outside] = v[outside]
+        if growth != 1:
+            v[...] = y + (v - y) / growth
         np.subtract(y, v, out=relaxed)
         relaxed += y
         y *= self._relaxation
@@ -50,7 +56,7 @@ class System:
         self._whole: Split | None = None  # a fit that cannot be applied strip by strip
         self.target: Array | None = None  # its R − W/ρ, whose share of E is added last
         self._constant: Array | None = None
-        if _is_quadratic(fit):
+        if is_quadratic(fit):
             self._e = self._constant = 2 * fit.operator.adjoint(r)
         elif fit.operator.local:
             self._local.append(Split(fit, r, relaxation))
@@ -73,8 +79,11 @@ class System:
             e += self.fit.penalty * self.fit.operator.adjoint(self.target)
         return e
 
-    def update(self, x: Array, hx: Array | None = None) -> None:
-        """Update every Y and Z from X, and add up the next E while each strip is in the cache."""
+    def update(self, x: Array, hx: Array | None = None, growth: float = 1) -> None:
+        """Update every Y and Z from X, and add up the next E while each strip is in the cache.
+
+        If the fit is quadratic, `growth` may multiply every β from here on, which changes A.
+        """
         e = self._e = np.empty_like(x)
 
         def start(strip: Strip) -> None:
@@ -84,16 +93,20 @@ class System:
             relaxed, total = self._relaxation * x[strip.wide], None
             for split in self._local:
                 kx = split.term.operator.apply(relaxed)
-                split.advance(kx[strip.inner], strip)
+                split.advance(kx[strip.inner], strip, growth)
                 strip.clear_margins(kx)
                 share = split.term.operator.adjoint(kx)
-                share *= split.term.penalty
+                share *= growth * split.term.penalty
                 total = share if total is None else np.add(total, share, out=total)
             e[strip.wide] += total
 
         each(start, self._strips)
         for apart in self._strips[::2], self._strips[1::2]:  # neighbours add to the same rows
             each(update_strip, apart)
+        if growth != 1:
+            for split in self._local:
+                split.term = replace(split.term, penalty=growth * split.term.penalty)
+            self.terms = [self.fit, *(split.term for split in self._local)]
         if whole := self._whole:
             self.target = target = self.fit.operator.apply(x) if hx is None else hx
 
@@ -123,7 +136,8 @@ def _cost(term: Term, x: Array) -> float:
     return sum(each(of_strip, strips_of(whole.shape, operator.reach, periodic=operator.periodic)))
 
 
-def _is_quadratic(fit: Fit) -> bool:
+def is_quadratic(fit: Fit) -> bool:
+    """Say whether a fit goes into A and E as it is, with no split."""
     whole = fit.missing is None and fit.region is None
     return isinstance(fit, SquaredFit) and whole and fit.penalty == 2
 

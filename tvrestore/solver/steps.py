@@ -72,8 +72,8 @@ class FourierDivision(Division):
 class BoundedGKS:
     """Minimise the error in the A-norm along preconditioned residuals, keeping only the last few.
 
-    Directions are added until the residual has fallen to 0.3 of where the iteration began. The
-    first iteration begins with all of E as its residual, so it goes much further.
+    Directions are added until the residual has fallen to 0.3 of where the iteration began. From
+    X = 0 the residual is all of E, so that iteration goes much further.
     """
 
     _KEPT, _MOST_STEPS, _REFRESH = 2, 60, 16
@@ -81,7 +81,9 @@ class BoundedGKS:
 
     def __init__(self, system: System, preconditioner: Preconditioner, x: Array) -> None:
         self._system, self._preconditioner = system, preconditioner
-        self._x, self._ax, self._calls = x, np.zeros_like(x), 0
+        self._x, self._calls, warm = x, 0, x.any()
+        self._ax = system.apply(x) if warm else np.zeros_like(x)
+        self._reduction = self._REDUCTION if warm else self._FIRST_REDUCTION
 
     def solve(self) -> tuple[Array, Array | None]:
         self._calls += 1
@@ -89,7 +91,7 @@ class BoundedGKS:
             self._ax = self._system.apply(self._x)
         x, residual = self._x.copy(), self._system.right_side()
         add_scaled(residual, -1, self._ax)
-        goal = (self._REDUCTION if self._calls > 1 else self._FIRST_REDUCTION) * norm(residual)
+        goal, self._reduction = self._reduction * norm(residual), self._REDUCTION
         kept: deque[tuple[Array, Array, float]] = deque(maxlen=self._KEPT - 1)
         for _ in range(self._MOST_STEPS):
             p, ap = self._preconditioner.direction(residual)
@@ -111,7 +113,7 @@ class BoundedGKS:
         return x, None
 
 
-def fast_step(system: System, blur: Blur, coupling: Array | None, x: Array) -> XStep:
+def fast_step(blur: Blur, coupling: Array | None, system: System, x: Array) -> XStep:
     """Return the cheapest X-step for this blur and this coupling of the channels."""
     channels, channels_exact = _channel_basis(blur, coupling)
     shape, spatial, fit = x.shape[1:], blur.spatial(), system.fit

@@ -14,7 +14,6 @@ from tvrestore.solver.problem import Model, Tuning
 
 _USUAL_DEVIATION, _USUAL_SIZE = 0.22, 0.5  # a photograph's, and its root mean square
 _TOL = {"l1": (5e-4, 2e-4), "l2": (8e-5, 3e-4), "kl": (2e-4, 3e-4)}  # for TV1 and TV2
-_PLAIN_STIFFNESS = (32, 45)  # β/μ for an L2 fit that needs no split; likewise
 _MAX_ITER = 1000
 _ROUNDING = {"single": 2e-4, "double": 1e-12}  # the least β/ρ
 
@@ -30,12 +29,13 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model, precision: str = "si
 
     tol = _TOL[model.fit][model.isotropic] * (0.7 if plain else 1)
     tol *= min(scale * _USUAL_SIZE / size, 1)
-    stiffness = _PLAIN_STIFFNESS[model.isotropic] if plain else 10 if model.second_order else 17
-    beta = stiffness * model.mu * gain / scale
+    beta = (10 if model.second_order else 32 if plain else 17) * model.mu * gain / scale
     if blur.kernel is None:
         # An equation that smooths heavily has gentle slopes in X, and barely fixes its detail.
         smoothing = min(max(0.1 * gain / blur.sharpness(), 1), 10)
         beta, tol = beta * smoothing**2, tol * min(smoothing, 5)
+    elif plain and model.isotropic:
+        beta *= 1.4  # the solver works up to it from a softer start
     if model.fit == "l1":
         # A smaller μ leaves smaller residuals, and 1/ρ is the size at which they count as outliers.
         rho = min(max(6 * gain / model.mu, 40), 120) * (1 if model.isotropic else 1.5) / scale

@@ -94,7 +94,8 @@ def minimise(
         unit, m = _unit(observed), tuning.arnoldi_steps
         x = np.zeros(grid_shape(observed.shape, blur), observed.dtype)
         fit, r = _fit(observed, blur, model, tuning, unit, x.shape)
-        growth = _GROWTH if is_quadratic(fit) and not (m or model.second_order) else {}
+        plain = is_quadratic(fit) and blur.kernel is not None and not model.second_order
+        growth = _GROWTH if plain and not m else {}
         priors = _priors(model, tuning.beta / math.prod(growth.values()), unit, blur, scene)
         system = System(fit, priors, r, x, 1.0 if m else _RELAXATION[model.fit])
         del r

@@ -1,6 +1,7 @@
 """Settle the settings that are `auto`, one after another, and say in words what was found."""
 
 import functools
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -118,7 +119,8 @@ class Chooser:
                 "Subtract the mean, or give --precision double."
             )
         if names := [name for name in ("beta", "rho", "tol", "max_iter") if self._is_auto(name)]:
-            sample = self._masked(self._survey)
+            most = 4 * self._survey.area > math.prod(self.frame.shape)
+            sample = self._masked(self._survey if most else Sample.scattered(self.frame))
             tuning = choose_tuning(sample, self.blur, self.model(), self.settings.precision)
             self._choose(**{name: getattr(tuning, name) for name in names})
 

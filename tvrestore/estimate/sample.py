@@ -13,6 +13,7 @@ from tvrestore.arrays import Array, Shape, Source
 _FEWEST_PIXELS, _MOST_PIXELS, _MOST_SAMPLES = 280**2, 2**18, 2**19
 _SHARE = 1 / 16  # of a frame's pixels, between those bounds
 _BLOCK = 8  # crops keep to JPEG's grid
+_SMALL_SIDE, _GOLDEN = 24, (math.sqrt(5) - 1) / 2
 
 
 class _Cut(NamedTuple):
@@ -51,6 +52,13 @@ class Sample:
         if sample.area < math.prod(frame.shape) and not _variety(sample.values):
             sample = cls._gather(frame, _most_varied(frame, cuts))
         return sample
+
+    @classmethod
+    def scattered(cls, frame: Source) -> "Sample":
+        """Take as much as `of` does in many small crops, which gauge the contrast better."""
+        usual = _cuts(frame.shape, (0,) * (len(frame.shape) - 1))
+        sample = cls._gather(frame, list(map(_scatter, usual, frame.shape[1:])))
+        return sample if _variety(sample.values) else cls._gather(frame, _most_varied(frame, usual))
 
     @classmethod
     def whole(cls, frame: Source) -> "Sample":
@@ -93,6 +101,16 @@ def _cuts(shape: Shape, radius: Shape) -> list[_Cut]:
         cuts[axis] = cut if size > max(cut.length, length + 1) else _Cut([0], size, 0)
         pixels /= min(size, length)
     return [cuts[axis] for axis in range(len(sizes))]
+
+
+def _scatter(cut: _Cut, size: int) -> _Cut:
+    """Break up the crops along an axis. They lie unevenly, lest all land alike on a pattern."""
+    count = len(cut.starts) * cut.side // _SMALL_SIDE
+    if count < 2 or size < 2 * count * _SMALL_SIDE:
+        return cut
+    part = size / count
+    starts = [int(i * part + i * _GOLDEN % 1 * (part - _SMALL_SIDE)) for i in range(count)]
+    return _Cut(starts, _SMALL_SIDE, 0)
 
 
 def _most_varied(frame: Source, cuts: list[_Cut]) -> list[_Cut]:

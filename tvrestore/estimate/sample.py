@@ -13,7 +13,7 @@ from tvrestore.arrays import Array, Shape, Source
 _FEWEST_PIXELS, _MOST_PIXELS, _MOST_SAMPLES = 280**2, 2**18, 2**19
 _SHARE = 1 / 16  # of a frame's pixels, between those bounds
 _BLOCK = 8  # crops keep to JPEG's grid
-_SMALL_SIDE, _GOLDEN = 24, (math.sqrt(5) - 1) / 2
+_SMALL_SIDE, _GOLDEN = 16, (math.sqrt(5) - 1) / 2
 
 
 class _Cut(NamedTuple):

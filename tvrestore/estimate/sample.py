@@ -48,17 +48,14 @@ class Sample:
         Each crop has a margin of NaN at least `radius` wide, so that no blur reaches across a cut.
         """
         cuts = _cuts(frame.shape, radius)
-        sample = cls._gather(frame, cuts)
-        if sample.area < math.prod(frame.shape) and not _variety(sample.values):
-            sample = cls._gather(frame, _most_varied(frame, cuts))
-        return sample
+        return cls._gather(frame, cuts)._unless_blank(frame, cuts)
 
     @classmethod
     def scattered(cls, frame: Source) -> "Sample":
         """Take as much as `of` does in many small crops, which gauge the contrast better."""
         usual = _cuts(frame.shape, (0,) * (len(frame.shape) - 1))
         sample = cls._gather(frame, list(map(_scatter, usual, frame.shape[1:])))
-        return sample if _variety(sample.values) else cls._gather(frame, _most_varied(frame, usual))
+        return sample._unless_blank(frame, usual)
 
     @classmethod
     def whole(cls, frame: Source) -> "Sample":
@@ -73,6 +70,12 @@ class Sample:
             values[(slice(None), *targets)] = crop = frame[(slice(None), *sources)]
             area += crop.size
         return cls(values, area)
+
+    def _unless_blank(self, frame: Source, cuts: list[_Cut]) -> "Sample":
+        """Return this sample or, if it shows nothing, the most varied crop the size of `cuts`."""
+        if self.area < math.prod(frame.shape) and not _variety(self.values):
+            return self._gather(frame, _most_varied(frame, cuts))
+        return self
 
     @property
     def known_share(self) -> float:

@@ -14,7 +14,7 @@ def tuning(image):
 @pytest.mark.parametrize("shift", [0, 64, 128, 192])
 def test_a_repeating_scene_is_tuned_as_one_copy_of_it(shift):
     scene = np.roll(skimage.data.camera()[::2, ::2], shift, (0, 1))
-    assert tuning(np.tile(scene, (8, 8))) == pytest.approx(tuning(scene), rel=0.2)
+    assert tuning(np.tile(scene, (8, 8))) == pytest.approx(tuning(scene), rel=0.15)
 
 
 def test_a_small_object_sets_the_tuning_of_a_blank_frame():

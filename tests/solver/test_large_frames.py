@@ -42,6 +42,7 @@ class ConjugateGradients:
 @pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic"])
 @pytest.mark.parametrize("kernel", [GAUSSIAN, STROKE], ids=["gaussian", "stroke"])
 def test_fast_steps_on_a_prime_size_keep_up_with_exact_ones(kernel, boundary, monkeypatch):
+    # 7 iterations at the soft β, then 15 at the full one.
     blur, model, tuning = Blur(kernel, boundary), Model("l2", 5e-3), Tuning(0.08, 2, 0, 22)
     b = blurred(blur, (80, 211))
     fast = minimise(b.astype(np.float32), blur, model, tuning)[1].objective

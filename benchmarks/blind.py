@@ -15,7 +15,7 @@ from quality import psnr
 
 import tvrestore
 from tvrestore.arrays import Array
-from tvrestore.estimate.blind import estimate_kernel, estimate_width
+from tvrestore.examine.blind import estimate_kernel, estimate_width
 
 
 def photographs(data: Path) -> list[Array]:

@@ -9,14 +9,14 @@ import numpy as np
 
 from tvrestore.arrays import Array, Shape, Source, Window
 from tvrestore.describe import blur_of, half_bandwidths, model_of
-from tvrestore.estimate import weight
-from tvrestore.estimate.border import find_boundary
-from tvrestore.estimate.coupling import coupling_axes
-from tvrestore.estimate.impulses import Impulses, find_impulses
-from tvrestore.estimate.noise import Noise, is_sparse
-from tvrestore.estimate.penalties import choose_tuning, rounded
-from tvrestore.estimate.sample import Sample, known
-from tvrestore.estimate.trials import Trials
+from tvrestore.examine import weight
+from tvrestore.examine.border import find_boundary
+from tvrestore.examine.coupling import coupling_axes
+from tvrestore.examine.impulses import Impulses, find_impulses
+from tvrestore.examine.noise import Noise, is_sparse
+from tvrestore.examine.penalties import choose_tuning, rounded
+from tvrestore.examine.sample import Sample, known
+from tvrestore.examine.trials import Trials
 from tvrestore.operators.blur import Blur
 from tvrestore.settings import Settings
 from tvrestore.solver.problem import Model
@@ -140,7 +140,7 @@ class Chooser:
         return model_of(self.settings.choose(**unsettled), self.frame.shape, coupling)
 
     def _estimate_blur(self) -> None:
-        from tvrestore.estimate import blind
+        from tvrestore.examine import blind
 
         estimate: blind.Estimate[Any]
         if self._is_auto("sigma"):

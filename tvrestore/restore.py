@@ -8,7 +8,7 @@ import numpy as np
 from tvrestore.arrays import Array, Shape, Source
 from tvrestore.choose import Chooser
 from tvrestore.describe import tuning_of
-from tvrestore.estimate.impulses import Impulses
+from tvrestore.examine.impulses import Impulses
 from tvrestore.operators.blur import Blur
 from tvrestore.settings import Settings
 from tvrestore.solver.adm import Callback, Outcome, Progress

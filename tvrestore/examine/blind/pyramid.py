@@ -6,9 +6,9 @@ import numpy as np
 from PIL import Image
 
 from tvrestore.arrays import Array, Shape
-from tvrestore.estimate.blind.level import Level
-from tvrestore.estimate.blind.patch import Patch
-from tvrestore.estimate.blind.support import enlarged, pruned
+from tvrestore.examine.blind.level import Level
+from tvrestore.examine.blind.patch import Patch
+from tvrestore.examine.blind.support import enlarged, pruned
 from tvrestore.operators.kernels import centred
 
 _THUMBNAIL = 36  # pixels along the shorter side, at least

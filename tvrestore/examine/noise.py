@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvrestore.arrays import Array
-from tvrestore.estimate.impulses import Impulses, outlier_share
-from tvrestore.estimate.jpeg import quantisation_step
-from tvrestore.estimate.sample import known
+from tvrestore.examine.impulses import Impulses, outlier_share
+from tvrestore.examine.jpeg import quantisation_step
+from tvrestore.examine.sample import known
 
 _MEDIAN_DEVIATION = 0.6745  # of a standard normal variable
 _BINS = 8

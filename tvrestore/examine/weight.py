@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvrestore.estimate.noise import contrast, noise_level
-from tvrestore.estimate.sample import known
-from tvrestore.estimate.trials import Trials
-from tvrestore.estimate.validation import Validation
+from tvrestore.examine.noise import contrast, noise_level
+from tvrestore.examine.sample import known
+from tvrestore.examine.trials import Trials
+from tvrestore.examine.validation import Validation
 from tvrestore.solver.problem import Model
 
 _LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials

@@ -6,7 +6,7 @@ import scipy.signal
 import skimage.data
 
 import tvrestore
-from tvrestore.estimate.blind import estimate_kernel, estimate_width
+from tvrestore.examine.blind import estimate_kernel, estimate_width
 from tvrestore.operators.kernels import motion
 
 CAMERA = skimage.data.camera() / 255

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tvrestore.arrays import Array
-from tvrestore.estimate.penalties import choose_tuning
-from tvrestore.estimate.sample import Sample, known
+from tvrestore.examine.penalties import choose_tuning
+from tvrestore.examine.sample import Sample, known
 from tvrestore.operators.blur import Blur
 from tvrestore.solver.problem import Model, minimise
 

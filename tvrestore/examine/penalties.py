@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from tvrestore.estimate.sample import Sample, known
+from tvrestore.examine.sample import Sample, known
 from tvrestore.operators.blur import Blur
 from tvrestore.solver.fill import without_impulses
 from tvrestore.solver.problem import Model, Tuning

@@ -9,9 +9,9 @@ from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
 import tvrestore
-from tvrestore.estimate.impulses import find_impulses
-from tvrestore.estimate.jpeg import quantisation_step
-from tvrestore.estimate.sample import Sample
+from tvrestore.examine.impulses import find_impulses
+from tvrestore.examine.jpeg import quantisation_step
+from tvrestore.examine.sample import Sample
 
 CAMERA = skimage.data.camera()[70:174, 190:294] / 255
 COFFEE = skimage.data.coffee()[150:246, 300:396] / 255

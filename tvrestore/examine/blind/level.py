@@ -6,7 +6,7 @@ The weights suit an image whose standard deviation is 1.
 import numpy as np
 
 from tvrestore.arrays import Array, Shape
-from tvrestore.estimate.blind.support import pruned
+from tvrestore.examine.blind.support import pruned
 from tvrestore.operators.bases import Fourier, fast_size
 from tvrestore.operators.differences import Gradient
 from tvrestore.solver.fill import bridge

@@ -1,9 +1,9 @@
 """`sigma: auto`: the width of a Gaussian blur."""
 
 from tvrestore.arrays import Source
-from tvrestore.estimate.blind.patch import best_patch
-from tvrestore.estimate.blind.result import Estimate
-from tvrestore.estimate.blind.spectrum import gaussian_width
+from tvrestore.examine.blind.patch import best_patch
+from tvrestore.examine.blind.result import Estimate
+from tvrestore.examine.blind.spectrum import gaussian_width
 
 _SIDE = 512
 _SHARP = 0.7  # a sharp photograph measures up to this, from its lens and sensor

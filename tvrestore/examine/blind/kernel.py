@@ -6,9 +6,9 @@ import numpy as np
 
 from tvrestore.arrays import Array, Source
 from tvrestore.errors import InputError
-from tvrestore.estimate.blind.patch import best_patch
-from tvrestore.estimate.blind.pyramid import search
-from tvrestore.estimate.blind.result import Estimate
+from tvrestore.examine.blind.patch import best_patch
+from tvrestore.examine.blind.pyramid import search
+from tvrestore.examine.blind.result import Estimate
 from tvrestore.operators.blur import Blur
 from tvrestore.operators.toeplitz import Toeplitz
 from tvrestore.solver.problem import Model, Tuning, minimise

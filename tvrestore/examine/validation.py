@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from tvrestore.arrays import Array
-from tvrestore.estimate.sample import known
-from tvrestore.estimate.trials import Trials
+from tvrestore.examine.sample import known
+from tvrestore.examine.trials import Trials
 from tvrestore.operators.axes import along, multiply_along
 from tvrestore.operators.bases import Cosine
 from tvrestore.solver.problem import Model

@@ -1,7 +1,0 @@
-"""Find the blur from the photograph itself: a Gaussian's width, or a free-form kernel."""
-
-from tvrestore.estimate.blind.kernel import estimate_kernel
-from tvrestore.estimate.blind.result import Estimate
-from tvrestore.estimate.blind.width import estimate_width
-
-__all__ = ["Estimate", "estimate_kernel", "estimate_width"]

@@ -1,5 +1,7 @@
 """Images, matrices and configs to and from files. Only the formats in use are imported."""
 
+from typing import TYPE_CHECKING
+
 from tvrestore.files.configs import config_layer, default_layer
 from tvrestore.files.disk import check_writable, write_bytes
 from tvrestore.files.formats import is_image_name
@@ -9,6 +11,9 @@ from tvrestore.files.reading import read_image
 from tvrestore.files.sidecars import read_sidecar, sidecar_path, write_sidecar
 from tvrestore.files.writing import write_image
 
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
 __all__ = [
     "Picture",
     "check_psf_name",
@@ -17,6 +22,7 @@ __all__ = [
     "default_layer",
     "is_image_name",
     "load_arrays",
+    "picture_of_pil",
     "read_image",
     "read_sidecar",
     "sidecar_path",
@@ -25,3 +31,10 @@ __all__ = [
     "write_psf",
     "write_sidecar",
 ]
+
+
+def picture_of_pil(image: "Image") -> Picture:
+    """Return the picture that the file of a PIL image would give, for the frame that it is at."""
+    from tvrestore.files import pil
+
+    return pil.picture_of_pil(image)

@@ -27,6 +27,16 @@ def parse(exif: bytes) -> Image.Exif:
     return tags
 
 
+def is_from_camera(exif: bytes) -> bool:
+    """Say whether the block names a camera or an exposure, or declares sRGB."""
+    tags = parse(exif)
+    shot = tags.get_ifd(ExifTags.IFD.Exif)
+    is_srgb = shot.get(_TAGS.ColorSpace) == 1
+    return (
+        bool(tags.get(_TAGS.Make) or tags.get(_TAGS.Model)) or is_srgb or _TAGS.ExposureTime in shot
+    )
+
+
 def upright(picture: Picture, exif: bytes) -> Picture:
     """Return `picture` turned as `exif` says, with EXIF that will not turn it again."""
     orientation = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -12,6 +13,9 @@ from tvrestore.arrays import Array, Shape, Source, Window
 from tvrestore.errors import InputError
 from tvrestore.files import mapped
 from tvrestore.files.coding import Coding
+from tvrestore.files.instrument import Instrument
+from tvrestore.files.tone import Tone, tone_of_profile
+from tvrestore.files.units import MICRONS
 from tvrestore.layout import Layout
 
 Color: TypeAlias = Literal["RGB", "CMYK"]
@@ -22,6 +26,8 @@ class Metadata:
     """What an output takes over from its input, where its format has a place for it."""
 
     icc: bytes | None = None
+    tone: Tone | None = None
+    """What a gamma or a colour tag says, where that overrules the profile or there is none."""
     exif: bytes | None = None
     dpi: tuple[float, float] | None = None
     """Along X, then Y."""
@@ -54,6 +60,12 @@ class Picture:
     """The suffix of an output that loses nothing: the input's own, unless that is lossy."""
     jpeg_table: Array | None = None
     """A JPEG's 8×8 quantisation steps for luminance, lowest frequency first."""
+    ceiling: float | None = None
+    """The level at which the sensor saturates, in the units of `frames`, if the file states it."""
+    instrument: Instrument | None = None
+    """Present for a FITS file or a microscope's."""
+    images: int = 1
+    """How many separate images the file holds. This is the first."""
     path: Path | None = None
     warnings: tuple[str, ...] = ()
 
@@ -104,6 +116,27 @@ class Picture:
         """The size of a voxel along Z, Y and X, if the file gives all three."""
         voxel = self.metadata.voxel
         return tuple(voxel[axis] for axis in "ZYX") if set("ZYX") <= set(voxel) else None
+
+    @property
+    def microns(self) -> dict[str, float]:
+        """The step along each of Z, Y and X that the file gives as a length, in micrometres."""
+        metadata = self.metadata
+        scale = MICRONS.get(metadata.unit)
+        return {a: step * scale for a, step in metadata.voxel.items() if scale and a != "T"}
+
+    @cached_property
+    def tone(self) -> Tone | None:
+        """How the values of `frames` relate to light, if the file says."""
+        metadata = self.metadata
+        if stated := metadata.tone or (metadata.icc and tone_of_profile(metadata.icc)):
+            return stated
+        if self.instrument or self.coding.is_float:
+            return "linear"
+        if metadata.exif:
+            from tvrestore.files.exif import is_from_camera
+
+            return "srgb" if is_from_camera(metadata.exif) else None
+        return None
 
     @property
     def resident_bytes(self) -> int:

@@ -8,8 +8,8 @@ import numpy as np
 from PIL import Image
 
 from tvrestore.arrays import Array
-from tvrestore.files.exif import upright
 from tvrestore.files.picture import Metadata, Picture
+from tvrestore.files.pil import compacted, described, is_indexed, pixels_of
 from tvrestore.limits import check_samples
 
 Image.MAX_IMAGE_PIXELS = None  # `limit` takes the place of Pillow's, which real scans exceed
@@ -25,23 +25,14 @@ def read(path: Path, limit: int) -> Picture:
         if image.format == "MPO":
             known["warnings"] = (f"Only the main picture was read of the {count} in the JPEG.",)
             count = 1
-        if image.mode == "CMYK":
-            known |= {"color": "CMYK", "alpha": None}
-        if tables := getattr(image, "quantization", None):
-            known["jpeg_table"] = np.reshape(tables[min(tables)], (8, 8)).astype(float)
         bands = 3 if image.mode == "P" else len(image.getbands())
         check_samples((count, image.height, image.width, bands), limit)
         info = dict(image.info)
         pixels, durations = _decode(image, count)
     once = 1 if image.format == "GIF" else 0  # a GIF counts its repeats, and not its plays
-    metadata = Metadata(
-        icc=info.get("icc_profile") or None,
-        dpi=_dpi(info),
-        durations=durations,
-        plays=info["loop"] and info["loop"] + once if "loop" in info else 1,
-    )
-    picture = Picture.from_pixels(pixels, metadata=metadata, **known)
-    return upright(picture, info["exif"]) if info.get("exif") else picture
+    plays = info["loop"] and info["loop"] + once if "loop" in info else 1
+    metadata = Metadata(durations=durations, plays=plays)
+    return described(image, pixels, info, metadata=metadata, **known)
 
 
 def read_frames(path: Path) -> Array:
@@ -86,28 +77,14 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
 
 def _decode(image: Image.Image, count: int) -> tuple[Array, list[float]]:
     """Return (frames, rows, columns, channels), and each frame's duration."""
-    indexed = image.mode == "P" or image.format == "GIF"
+    indexed = is_indexed(image)
     frames, durations = [], []
     for index in range(count):
         image.seek(index)
-        image.load()
-        mode = {"1": "L", "P": "RGB"}.get(image.mode, image.mode)
-        if indexed or "transparency" in image.info:
-            mode = "RGBA"
-        frames.append(
-            np.atleast_3d(np.asarray(image if mode == image.mode else image.convert(mode)))
-        )
+        frames.append(pixels_of(image))
         durations.append(float(image.info.get("duration", 100)))
     pixels = np.stack(frames) if count > 1 else frames[0][np.newaxis]
-    if indexed:
-        is_gray = (pixels[..., :2] == pixels[..., 1:3]).all()
-        pixels = pixels[..., 2 if is_gray else 0 : 3 if pixels[..., 3].min() == 255 else 4].copy()
-    return pixels, durations
-
-
-def _dpi(info: dict[Any, Any]) -> tuple[float, float] | None:
-    x, y = map(float, info.get("dpi", (0, 0)))
-    return (x, y) if 0 < x < 2**16 and 0 < y < 2**16 else None
+    return compacted(pixels) if indexed else pixels, durations
 
 
 def _suffix(image: Image.Image, path: Path) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 
 from tvrestore.arrays import Array
 from tvrestore.files.picture import Metadata, Picture
+from tvrestore.files.tone import Tone, tone_of_gamma, tone_of_transfer
 from tvrestore.limits import check_samples
 
 Chunk: TypeAlias = tuple[bytes, bytes]
@@ -49,6 +50,7 @@ def read(path: Path, limit: int) -> Picture:
     delays = [struct.unpack_from(">HH", body, 20) for name, body in chunks if name == b"fcTL"]
     metadata = Metadata(
         icc=_profile(found.get(b"iCCP")),
+        tone=_tone(found),
         dpi=_dpi(found.get(b"pHYs")),
         durations=[1000 * ticks / (per_second or 100) for ticks, per_second in delays],
         plays=plays,
@@ -130,6 +132,18 @@ def _inflated(body: bytes) -> bytes:
 
 def _profile(body: bytes | None) -> bytes | None:
     return _inflated(body or b"") or None
+
+
+def _tone(found: dict[bytes, bytes]) -> Tone | None:
+    """Read the colour chunks in their order of precedence. A profile is read when it is needed."""
+    if len(found.get(b"cICP", b"")) == 4:
+        return tone_of_transfer(found[b"cICP"][1])
+    if b"iCCP" in found:
+        return None
+    if b"sRGB" in found:
+        return "srgb"
+    exponent = int.from_bytes(found.get(b"gAMA", b"")) / 100_000
+    return tone_of_gamma(1 / exponent) if exponent else None
 
 
 def _dpi(body: bytes | None) -> tuple[float, float] | None:

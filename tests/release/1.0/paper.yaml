@@ -1,0 +1,10 @@
+sigma: 1
+r: 4
+normalize: false
+model: tv1l2
+mu: 1e-3
+beta: 0.1
+tol: 1e-3
+solver: paper
+arnoldi_steps: 3
+precision: double

@@ -11,10 +11,9 @@ import scipy.ndimage
 from skimage import data
 
 import tvrestore
-from tvrestore import restore
 from tvrestore.arrays import Array
 from tvrestore.files import Picture, default_layer
-from tvrestore.pipeline import Restoration, read_whole
+from tvrestore.run import InMemory, LocalEngine, Scene, restore
 from tvrestore.settings import Layer, resolve
 
 GAP = 1e-3
@@ -89,8 +88,9 @@ class Problem:
 def objectives(observed: Array, **settings: Any) -> list[float]:
     """Return the objective after each iteration."""
     layer = Layer.parse("keyword", settings)
-    job = Restoration(Picture.from_array(observed), resolve("deblur", default_layer(), layer))
-    return restore.solve(read_whole(job.frames[0]), job.decide(), trace=True)[1].objectives
+    scene = Scene.of(Picture.from_array(observed), resolve("deblur", default_layer(), layer))
+    done = restore(scene, InMemory(), LocalEngine(2**36, 1), lambda _: None, trace=True)
+    return done.outcomes[0].objectives
 
 
 def first_below(values: list[float], bound: float) -> int:

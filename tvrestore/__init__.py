@@ -3,11 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tvrestore.errors import InputError, SettingsError
+
 if TYPE_CHECKING:
-    from tvrestore.api import blur, deblur, snr
+    from tvrestore.api import Result, blur, deblur, snr
 
 __version__ = "1.0.0"
-__all__ = ["blur", "deblur", "snr"]
+__all__ = ["InputError", "Result", "SettingsError", "blur", "deblur", "snr"]
 
 
 def __getattr__(name: str) -> Any:

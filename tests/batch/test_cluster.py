@@ -11,7 +11,7 @@ import pytest
 from commands import GIVEN, photo, refusal, reports, start, wait_for
 from distributed import Client
 
-from tvrestore.restore import Plan
+from tvrestore.solver.memory import Footprint
 
 
 @pytest.fixture(scope="module")
@@ -61,14 +61,14 @@ def test_tiles_survive_a_worker_killed_midway(cluster, monkeypatch):
         import itertools
         import os
 
-        from tvrestore import restore
+        from tvrestore.run import engine
 
-        def minimise(*args, calls=itertools.count(), real=restore.minimise, **keywords):  # noqa: B008
+        def minimise(*args, calls=itertools.count(), real=engine.minimise, **keywords):  # noqa: B008
             return os.kill(os.getpid(), 9) if next(calls) else real(*args, **keywords)
 
-        restore.minimise = minimise
+        engine.minimise = minimise
 
-    monkeypatch.setattr(Plan, "bytes_needed", lambda _, shape: np.prod(shape[1:]) * 1e5)
+    monkeypatch.setattr(Footprint, "peak_bytes", lambda _, shape: np.prod(shape[1:]) * 1e5)
     photo("a.png", rows=150, columns=300, gray=True)
     line = f"deblur a.png {GIVEN} --depth float --max-memory 1400M"
     (local,) = reports(f"{line} -o local.npy")

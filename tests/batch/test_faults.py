@@ -12,7 +12,7 @@ import psutil
 import pytest
 from commands import GIVEN, contents, photo, refusal, reports, run, start, wait_for
 
-from tvrestore import restore
+from tvrestore.run import engine
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs signals and forked workers")
 
@@ -56,21 +56,21 @@ def test_ctrl_c_keeps_the_earlier_output(monkeypatch):
     photo("a.png")
     run(f"deblur a.png {GIVEN}")
     before = contents()
-    monkeypatch.setattr(restore, "solve", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(engine, "solve_tile", lambda *_, **__: signal.raise_signal(signal.SIGINT))
     assert "Interrupted" in run(f"deblur a.png {GIVEN}", status=130).stderr
     assert contents() == before
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_dead_worker_costs_only_its_file(jobs, monkeypatch):
-    def solve_or_die(frame, *args, solve=restore.solve, **keywords):
+    def solve_or_die(frame, *args, solve=engine.solve_tile, **keywords):
         if len(frame) == 1:
             os.kill(os.getpid(), signal.SIGKILL)
         return solve(frame, *args, **keywords)
 
     photo("a.png", "c.png", "d.png")
     photo("b.png", gray=True)
-    monkeypatch.setattr(restore, "solve", solve_or_die)
+    monkeypatch.setattr(engine, "solve_tile", solve_or_die)
     a, b, c, d = reports(f"deblur . {GIVEN} --jobs {jobs}", status=1)
     assert "signal 9" in b["error"]
     assert all(Path(report["output"]).exists() for report in (a, c, d))

@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -198,7 +199,7 @@ def test_a_fault_gets_one_line_and_no_output(arguments, status, cause, monkeypat
     np.save("nan.npy", np.full((5, 5), np.nan))
     np.save("color.npy", np.arange(27).reshape(3, 3, 3))
     np.save("eye.npy", np.eye(5))
-    monkeypatch.setattr("tvrestore.restore.solve", pytest.fail)
+    monkeypatch.setattr("tvrestore.run.engine.solve_tile", pytest.fail)
     assert cause in refusal(f"deblur {arguments}", status=status)
 
 
@@ -211,3 +212,15 @@ def test_a_changed_report_chooses_again_what_followed_from_the_change():
         (fresh,) = reports(f"deblur a.png {change} --tol 1e-3 -o c.png")
         (changed,) = reports(f"{again} {change} --boundary auto")
         assert changed["settings"] == fresh["settings"]
+
+
+@pytest.mark.parametrize("move", [shutil.move, shutil.copytree])
+def test_a_report_follows_its_folder(move):
+    photo("old/a.png")
+    np.save("old/k.npy", np.eye(3))
+    run(f"deblur old/a.png --psf old/k.npy {GIVEN} --out-dir old/out")
+    move("old", "new")
+    Path("old").mkdir(exist_ok=True)
+    np.save("old/k.npy", np.ones((5, 5)))
+    run("deblur new/a.png --config new/out/a_restored.png.json -o again.png")
+    assert Path("again.png").read_bytes() == Path("new/out/a_restored.png").read_bytes()

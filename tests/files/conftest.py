@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from tvrestore.arrays import read_whole
 from tvrestore.files import read_image, write_image
-from tvrestore.pipeline import read_whole
 
 
 def _series(picture, axes=None, **options):

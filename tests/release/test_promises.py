@@ -44,7 +44,9 @@ def test_a_stored_report_repeats_its_run(result):
     assert report.keys() >= stored.keys() and report["format"] == 1
     for name, value in stored["settings"].items():
         is_path = isinstance(value, str) and value.startswith("/")
-        assert report["settings"][name] == (str(Path.cwd() / Path(value).name) if is_path else value)
+        assert report["settings"][name] == (
+            str(Path.cwd() / Path(value).name) if is_path else value
+        )
 
 
 def test_a_stored_list_of_one_report_is_a_config():

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from tvrestore import restore
+from tvrestore.examine import Facts
 from tvrestore.files import default_layer, load_arrays
 from tvrestore.report import Preview, make_record, score, snr
+from tvrestore.run.engine import solve_tile
+from tvrestore.run.restore import plan_frame
 from tvrestore.settings import Layer, resolve
 
 
@@ -15,8 +17,10 @@ class Run:
         self.truth = scale * np.broadcast_to(np.linspace(0.1, 0.9, shape[-1]), shape)
         self.before = self.truth + scale * np.random.default_rng(0).normal(0, 0.03, shape)
         self.settings = resolve("deblur", default_layer(), Layer.parse("flag", flags))
-        self.plan = restore.decide(self.before, load_arrays(self.settings))
-        self.after, self.outcome = restore.solve(self.before, self.plan, trace=True)
+        self.plan = plan_frame(
+            self.settings, load_arrays(self.settings), Facts(), 2**34, self.before
+        )
+        self.after, self.outcome = solve_tile(self.before, self.plan, trace=True)
 
     def record(self, **changes):
         parts = {
@@ -34,7 +38,9 @@ class Run:
 
     def preview(self, **changes):
         frames = {"before": self.before, "after": self.after, "reference": self.truth}
-        return Preview.of(**frames | {"plan": self.plan, "outcome": self.outcome} | changes)
+        return Preview.of(
+            **frames | {"kernel": self.plan.blur.kernel, "outcome": self.outcome} | changes
+        )
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import pytest
 
 from tvrestore.operators.blur import Blur
 from tvrestore.operators.kernels import motion
-from tvrestore.solver.memory import peak_bytes
+from tvrestore.solver.memory import Footprint
 from tvrestore.solver.problem import Model, Tuning, minimise
 
 STROKE, CUBE = motion(15, 30)[np.newaxis], np.ones((1, 9, 9, 9)) / 729
@@ -29,4 +29,5 @@ def test_the_bound_holds_and_wastes_little(shape, blur, model, arnoldi_steps):
     minimise(frame, blur, model, tuning)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert 1 < peak_bytes(shape, blur, model, tuning, frame.dtype) / peak < 2
+    solve = Footprint(blur, frame.dtype, bool(model.second_order), model.nonnegative, arnoldi_steps)
+    assert 1 < solve.peak_bytes(shape) / peak < 2

@@ -1,8 +1,8 @@
-"""Files in, files out: naming, workers, tiles and clusters."""
+"""Files in, files out: naming, workers and clusters."""
 
 from tvrestore.batch.blur import SAMPLE, write_sample
-from tvrestore.batch.job import Request, Result
-from tvrestore.batch.plan import Batch, Planner
+from tvrestore.batch.gather import Batch, Call
+from tvrestore.batch.job import Request, Verdict
 from tvrestore.batch.run import run_batch
 
-__all__ = ["SAMPLE", "Batch", "Planner", "Request", "Result", "run_batch", "write_sample"]
+__all__ = ["SAMPLE", "Batch", "Call", "Request", "Verdict", "run_batch", "write_sample"]

@@ -5,36 +5,35 @@ from pathlib import Path
 from typing import Any
 
 from tvrestore import __version__
-from tvrestore.arrays import Array
-from tvrestore.batch.job import Job, Result
+from tvrestore.arrays import Array, all_of
+from tvrestore.batch.job import Job, Verdict
 from tvrestore.batch.names import check_destinations
-from tvrestore.degrade import blur_kernel
 from tvrestore.files import Picture, read_image, write_image, write_psf, write_sidecar
 from tvrestore.layout import Layout
-from tvrestore.pipeline import Degradation
+from tvrestore.run import Scene, degrade
 
 SAMPLE = Path("tvrestore_sample.png")
 
 
 def write_sample() -> None:
     """Draw the test chart to `SAMPLE`."""
-    from tvrestore.chart import draw_chart
+    from tvrestore.batch.chart import draw_chart
 
     chart, layout = draw_chart(), Layout("YXC")
     _write(SAMPLE, layout.to_series(chart) / 255, Picture.from_array(chart), layout)
 
 
-def blur_file(job: Job) -> Result:
+def blur_file(job: Job) -> Verdict:
     """Write the blurred image, its sidecar, and the cropped reference if the frame shrank."""
     picture = read_image(job.source)
     check_destinations(job)
-    scene = Degradation(picture, job.settings)
-    kernel = blur_kernel(scene.loaded, scene.sharp.shape[1:]) if job.request.save_psf else None
-    if job.request.save_psf and kernel is not None:
-        write_psf(job.request.save_psf, kernel)
-    warnings = _write(job.output, scene.blurred, picture, scene.layout, job.request.depth)
+    scene = Scene.of(picture, job.settings)
+    made = degrade(scene)
+    if job.request.save_psf and made.blur.kernel is not None:
+        write_psf(job.request.save_psf, made.blur.kernel)
+    warnings = _write(job.output, made.blurred, picture, scene.layout, job.request.depth)
     if job.companion:
-        _write(job.companion, scene.reference, picture, scene.layout)
+        _write(job.companion, made.reference, picture, scene.layout)
     reference = job.companion or job.source
     write_sidecar(job.output, _sidecar(job) | {"reference": reference.absolute()})
     settings = scene.settings.plain("blur")
@@ -49,7 +48,7 @@ def blur_file(job: Job) -> Result:
         "settings": settings,
         "sources": {name: scene.settings.sources[name] for name in settings},
     }
-    return Result(job.source, record)
+    return Verdict(job.source, record)
 
 
 def _write(
@@ -58,17 +57,14 @@ def _write(
     """Write `series`, and return warnings of what the format couldn't hold."""
     with write_image(path, like=like, layout=layout, shape=series.shape, depth=depth) as out:
         for t, frame in enumerate(series):
-            out[t, tuple(slice(0, length) for length in frame.shape)] = frame
+            out[t, all_of(frame.shape)] = frame
     return out.warnings
 
 
 def _sidecar(job: Job) -> dict[str, Any]:
     """Return the settings that describe the written image, with paths still paths."""
-    values = {
-        name: path if isinstance(path := getattr(job.settings, name), Path) else value
-        for name, value in job.settings.plain("blur").items()
-        if value is not None
-    }
+    plain = job.settings.plain("blur") | dict(job.settings.files)
+    values = {name: value for name, value in plain.items() if value is not None}
     if "axes" in values and read_image(job.output).axes:
         del values["axes"]  # the output names its own, which may be in another order
     return values

@@ -4,14 +4,13 @@ from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 
 from tvrestore.batch.inputs import identity
-from tvrestore.batch.job import Job, Request, Result
+from tvrestore.batch.job import Job, Request, Verdict
 from tvrestore.batch.names import has_record, record_of, written_by
 from tvrestore.errors import SettingsError
 from tvrestore.files import sidecar_path
-from tvrestore.settings import FILE_SETTINGS
 
 
-def check_clashes(entries: Sequence[Job | Result], request: Request) -> None:
+def check_clashes(entries: Sequence[Job | Verdict], request: Request) -> None:
     """Refuse a call that would replace a file that it reads, or write one file twice."""
     jobs = [entry for entry in entries if isinstance(entry, Job)]
     read = {identity(path): role for path, role in _supporting(jobs, request)}
@@ -28,7 +27,9 @@ def check_clashes(entries: Sequence[Job | Result], request: Request) -> None:
         written[key] = owner
 
 
-def not_inputs(entries: Sequence[Job | Result], gathered: set[Path], request: Request) -> set[Path]:
+def not_inputs(
+    entries: Sequence[Job | Verdict], gathered: set[Path], request: Request
+) -> set[Path]:
     """Pick out the entries that a folder or a pattern swept in, though they have another role."""
     jobs = [entry for entry in entries if isinstance(entry, Job)]
     roles = [*request.shared_outputs.values(), *(path for path, _ in _supporting(jobs, request))]
@@ -50,9 +51,7 @@ def _supporting(jobs: Sequence[Job], request: Request) -> Iterator[tuple[Path, s
         yield Path(request.config), "the config"
     for job in jobs:
         yield sidecar_path(job.source), "an input's sidecar"
-        for name in FILE_SETTINGS:
-            if isinstance(path := getattr(job.settings, name), Path):
-                yield path, f"the {name} file"
+        yield from ((path, f"the {name} file") for name, path in job.settings.files)
 
 
 def _claims(jobs: Sequence[Job], request: Request) -> Iterator[tuple[Path, str]]:

@@ -12,14 +12,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from tvrestore import __version__, restore
-from tvrestore.arrays import Array
-from tvrestore.batch.budget import PROCESS_BYTES, WORKING_BYTES, room_to_solve
-from tvrestore.batch.engine import Piece
-from tvrestore.batch.job import Advance, Finished, Jobs, Watch, Work
+from tvrestore import __version__
+from tvrestore.arrays import Array, Source, read_whole
+from tvrestore.batch.job import Finished, Jobs, Watch, Work
 from tvrestore.errors import InputError, SettingsError
-from tvrestore.pipeline import Restoration, read_whole
-from tvrestore.restore import Outcome, Plan
+from tvrestore.plan import Plan
+from tvrestore.run import Advance, Step
+from tvrestore.run.budget import PROCESS_BYTES, WORKING_BYTES, room_to_solve
+from tvrestore.run.engine import Piece, Planning, solve_tile
+from tvrestore.solver.adm import Outcome
 
 _CONNECT_SECONDS = 3.0
 _WORKER_SECONDS = 60.0
@@ -150,13 +151,10 @@ class ClusterEngine:
         # The same room as one local job has, and so the same tiles, unless the workers are smaller.
         return int(min(room_to_solve(self.memory, held), self.cluster.slot_memory))
 
-    def decide(self, restoration: Restoration, vet: restore.Vet) -> Plan:
-        frame = restoration.frames[restoration.middle]
+    def plan(self, planning: Planning, frame: Source) -> Plan:
         if _COPIES_IN_TRANSIT * 8 * math.prod(frame.shape) > WORKING_BYTES:
-            return restoration.decide(vet)  # which reads only the parts that it needs
-        table = restoration.picture.jpeg_table
-        task = partial(restore.decide, read_whole(frame), restoration.loaded, jpeg_table=table)
-        plan: Plan = self.cluster.result(self.cluster.submit(task))
+            return planning(frame)  # which reads only the parts that it needs
+        plan: Plan = self.cluster.result(self.cluster.submit(planning, read_whole(frame)))
         return plan
 
     def solve(
@@ -167,8 +165,8 @@ class ClusterEngine:
             while waiting and len(sent) < width:
                 frame, tile = waiting.popleft()
                 samples = tile.read(frame)
-                sent.append(self.cluster.submit(restore.solve, samples, plan, trace=trace))
+                sent.append(self.cluster.submit(solve_tile, samples, plan, trace=trace))
                 affordable = self.memory // self.files // (2 * _COPIES_IN_TRANSIT * samples.nbytes)
                 width = max(1, min(affordable, 2 * self.cluster.slots))
-            advance((done - 1) / len(pieces))
+            advance(Step("restoring", (done - 1) / len(pieces)))
             yield self.cluster.result(sent.popleft())

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from tvrestore.batch.budget import OverBudget
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.report import Preview, failure_record
+from tvrestore.run import Advance, Step
+from tvrestore.run.budget import OverBudget
 from tvrestore.settings import Command, Settings
 
 
@@ -57,7 +58,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Result:
+class Verdict:
     """The record of one input. If it failed, `error` is the kind of fault."""
 
     source: Path
@@ -66,7 +67,7 @@ class Result:
     error: type[InputError] | None = None
 
     @classmethod
-    def failure(cls, source: Path, error: Exception) -> "Result":
+    def failure(cls, source: Path, error: Exception) -> "Verdict":
         """Record that `error` cost `source` its result."""
         kind = type(error) if isinstance(error, SettingsError | OverBudget) else InputError
         return cls(source, failure_record(source, _explain(error)), error=kind)
@@ -75,16 +76,13 @@ class Result:
 Jobs: TypeAlias = Mapping[int, Job]
 """Jobs by their places among the inputs."""
 
-Finished: TypeAlias = Generator[tuple[int, Result], None, None]
+Finished: TypeAlias = Generator[tuple[int, Verdict], None, None]
 """Each job's place and result, as it finishes. Closing it stops the work."""
 
-Advance: TypeAlias = Callable[[float], None]
-"""Told the share of one job that is done."""
+Watch: TypeAlias = Callable[[int, Step], None]
+"""Told a job's place, and how far it has come."""
 
-Watch: TypeAlias = Callable[[int, float], None]
-"""Told a job's place, and the share of it that is done."""
-
-Work: TypeAlias = Callable[[Job, Advance], Result]
+Work: TypeAlias = Callable[[Job, Advance], Verdict]
 
 
 def _explain(error: Exception) -> str:

@@ -8,6 +8,7 @@ from tvrestore.batch.job import Job, Request
 from tvrestore.errors import SettingsError
 from tvrestore.files import check_writable, read_image, sidecar_path
 from tvrestore.limits import MAX_CONFIG_BYTES
+from tvrestore.run.storing import found_psf_path, record_path
 from tvrestore.settings import Command, Settings
 
 _TAGS = {"blur": "_blurred", "deblur": "_restored"}
@@ -30,18 +31,11 @@ def _lossless_suffix(source: Path) -> str:
     return ".png" if source.suffix.lower() in (".jpg", ".jpeg") else read_image(source).suffix
 
 
-def record_path(output: Path) -> Path:
-    """Name the report that goes beside a restored image."""
-    return output.with_name(f"{output.name}.json")
-
-
 def companion_path(source: Path, output: Path, settings: Settings, command: Command) -> Path | None:
     """Name the estimated PSF or the cropped reference, if the job makes one."""
     if command == "blur" and settings.boundary == "open":
         return output.with_name(f"{output.name}.reference{_lossless_suffix(source)}")
-    if isinstance(settings.psf, str) and settings.psf.startswith("auto"):
-        return output.with_name(f"{output.name}.psf.npy")
-    return None
+    return found_psf_path(output, settings)
 
 
 def record_of(job: Job) -> Path:

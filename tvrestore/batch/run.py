@@ -5,31 +5,36 @@ from contextlib import closing
 from functools import partial
 
 from tvrestore.batch.blur import blur_file
-from tvrestore.batch.budget import (
+from tvrestore.batch.deblur import deblur_file
+from tvrestore.batch.gather import Batch
+from tvrestore.batch.job import Finished, Job, Jobs, Request, Verdict, Watch
+from tvrestore.machine import solver_threads, usable_cores
+from tvrestore.run import Advance, Step
+from tvrestore.run.budget import (
     PROCESS_BYTES,
     WORKING_BYTES,
     OverBudget,
     default_budget,
     workers_within,
 )
-from tvrestore.batch.deblur import deblur_file
-from tvrestore.batch.engine import Engine, LocalEngine
-from tvrestore.batch.job import Advance, Finished, Job, Jobs, Request, Result, Watch
-from tvrestore.batch.plan import Batch
-from tvrestore.machine import solver_threads, usable_cores
+from tvrestore.run.engine import Engine, LocalEngine
+
+_DONE = Step("done", 1.0)
 
 
-def run_batch(batch: Batch, watch: Watch) -> Generator[Result, None, None]:
+def run_batch(batch: Batch, watch: Watch) -> Generator[Verdict, None, None]:
     """Do the batch's jobs, and yield a result for each of its entries, in order."""
     jobs = {index: entry for index, entry in enumerate(batch.entries) if isinstance(entry, Job)}
-    ready = {index: entry for index, entry in enumerate(batch.entries) if isinstance(entry, Result)}
+    ready = {
+        index: entry for index, entry in enumerate(batch.entries) if isinstance(entry, Verdict)
+    }
     for index in ready:
-        watch(index, 1.0)
+        watch(index, _DONE)
     with closing(_dispatch(jobs, batch.request, watch)) as finished:
         for index in range(len(batch.entries)):
             while index not in ready:
                 key, ready[key] = next(finished)
-                watch(key, 1.0)
+                watch(key, _DONE)
             yield ready.pop(index)
 
 
@@ -90,11 +95,11 @@ def _largest_alone(
     yield from share_among(large, 1)
 
 
-def _attempt(engine: Engine, job: Job, advance: Advance) -> Result:
+def _attempt(engine: Engine, job: Job, advance: Advance) -> Verdict:
     """Do `job`, so that whatever goes wrong costs this file alone."""
     try:
         if job.request.command == "blur":
             return blur_file(job)
         return deblur_file(job, engine, advance)
     except Exception as error:
-        return Result.failure(job.source, error)
+        return Verdict.failure(job.source, error)

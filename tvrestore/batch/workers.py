@@ -14,8 +14,9 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import NoReturn
 
-from tvrestore.batch.job import Finished, Job, Jobs, Result, Watch, Work
+from tvrestore.batch.job import Finished, Job, Jobs, Verdict, Watch, Work
 from tvrestore.errors import InputError
+from tvrestore.run import Step
 
 _GRACE_SECONDS = 5
 _PROGRESS_SECONDS = 0.2
@@ -35,13 +36,13 @@ def run_in_workers(jobs: Jobs, work: Work, count: int, watch: Watch) -> Finished
             ready = wait([worker.connection for worker in busy])
             for worker in [worker for worker in busy if worker.connection in ready]:
                 message = worker.receive()
-                if isinstance(message, float):
+                if isinstance(message, Step):
                     watch(busy[worker], message)
                     continue
                 key = busy.pop(worker)
                 if message:
                     idle.append(worker)
-                yield key, message or Result.failure(jobs[key].source, worker.cause_of_death())
+                yield key, message or Verdict.failure(jobs[key].source, worker.cause_of_death())
     finally:
         for worker in [*idle, *busy]:
             worker.stop()
@@ -66,10 +67,10 @@ class _Worker:
         with suppress(OSError):
             self.connection.send(job)
 
-    def receive(self) -> Result | float | None:
-        """Return a result, or the share of the job that is done, or None if the worker died."""
+    def receive(self) -> Verdict | Step | None:
+        """Return a result, or how far the job has come, or None if the worker died."""
         try:
-            message: Result | float = self.connection.recv()
+            message: Verdict | Step = self.connection.recv()
         except (EOFError, OSError):
             return None
         return message
@@ -96,11 +97,11 @@ def _serve(connection: Connection, work: Work) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     last_told = time.monotonic()
 
-    def advance(share: float) -> None:
+    def advance(step: Step) -> None:
         nonlocal last_told
-        if time.monotonic() - last_told > _PROGRESS_SECONDS:
+        if step.warnings or time.monotonic() - last_told > _PROGRESS_SECONDS:
             last_told = time.monotonic()
-            connection.send(float(share))
+            connection.send(step)
 
     with suppress(EOFError, OSError):
         while True:

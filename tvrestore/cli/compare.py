@@ -26,7 +26,7 @@ def compare(image: Path, reference: Path, axes: str | None, json: bool) -> None:
     """
     from tvrestore.cli.terminal import print_scores
     from tvrestore.files import read_image
-    from tvrestore.pipeline import compare_pictures
+    from tvrestore.run import compare_pictures
 
     axes = Layer.parse("flag", {"axes": axes}).values["axes"]
     scores = compare_pictures(read_image(image), read_image(reference), axes)

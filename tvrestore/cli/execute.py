@@ -7,21 +7,22 @@ from typing import Any
 
 import click
 
-from tvrestore.batch import Batch, Planner, Request, Result, run_batch
+from tvrestore.batch import Batch, Call, Request, Verdict, run_batch
 from tvrestore.cli import terminal
 from tvrestore.cli.progress import ProgressBar
 from tvrestore.errors import SettingsError
 from tvrestore.files import write_bytes
 from tvrestore.report import render_csv, render_json, render_page, to_json
+from tvrestore.run import Step
 from tvrestore.settings import SPECS, Command, Layer
 
 
 def prepare(command: Command, inputs: Sequence[str], options: Mapping[str, Any]) -> Batch:
-    """Check a call, and plan its work."""
+    """Check a call, and list its work."""
     given = {name: value for name, value in options.items() if value is not None}
     flags = Layer.parse("flag", {name: value for name, value in given.items() if name in SPECS})
     request = Request(command, **{name: v for name, v in given.items() if name not in SPECS})
-    return Planner(request, flags).plan(inputs)
+    return Call(request, flags).gather(inputs)
 
 
 def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
@@ -31,7 +32,17 @@ def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
     if batch.left_out and not quiet:
         terminal.note_left_out(batch.left_out)
     bar = ProgressBar(count, wanted=not quiet)
-    with bar, closing(run_batch(batch, bar.watch)) as results:
+    told: set[str] = set()
+
+    def watch(place: int, step: Step) -> None:
+        """Move the bar. With one input, a warning is told at once, before the wait."""
+        bar.watch(place, step.share)
+        for warning in step.warnings if count == 1 else ():
+            told.add(warning)
+            with bar.hidden():
+                terminal.complain("Warning", warning)
+
+    with bar, closing(run_batch(batch, watch)) as results:
         for result in results:
             tally.add(result)
             if request.report:
@@ -41,7 +52,7 @@ def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
                     click.echo(to_json(result.record))
                 elif not quiet and not result.error:
                     terminal.print_result(result.record, request.command, brief=count > 1)
-                terminal.print_faults(result, named=count > 1)
+                terminal.print_faults(result, named=count > 1, told=told)
     if request.report:
         _write_report(request.report, reported)
     if count > 1:
@@ -51,7 +62,7 @@ def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
         click.get_current_context().exit(2 if wrong_call else 1)
 
 
-def _write_report(path: Path, results: Sequence[Result]) -> None:
+def _write_report(path: Path, results: Sequence[Verdict]) -> None:
     if path.suffix.lower() == ".html":
         # An input that was skipped and has no earlier report leaves nothing to show.
         shown = [result for result in results if result.error or "settings" in result.record]

@@ -7,12 +7,10 @@ from typing import Any
 
 import click
 
-from tvrestore.settings import SPECS
+from tvrestore.settings import SPECS, parsers
 
 _COLUMN = 22  # the width of the flags in --help, the same under every heading
 _PATH = click.Path(path_type=Path, readable=False)
-_UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
-_LEAST_MEMORY = 300 * 2**20
 _REPORT_SUFFIXES = (".json", ".csv", ".html")
 
 
@@ -46,17 +44,6 @@ def _option(name: str) -> click.Option:
     # A setting stays text here: `Layer.parse` checks it, as it does a YAML key or a keyword.
     kind = click.Path(readable=False) if spec.metavar in ("FILE", "PSF", "MATRIX") else None
     return click.Option([flags], default=None, type=kind, metavar=spec.metavar, help=spec.help)
-
-
-def _size(text: str) -> int:
-    """Read a size such as 2G or 1.5GiB, in powers of 1024."""
-    match = re.fullmatch(r"(\d{1,15}(?:\.\d*)?|\.\d+) ?(?:([kmgt])i?)?b?", text.strip().lower())
-    if not match:
-        raise ValueError("give a size such as 800M or 2G.")
-    size = int(float(match[1]) * _UNITS[match[2] or ""])
-    if size < _LEAST_MEMORY:
-        raise ValueError(f"{text} is too little to work in. Give 300M or more.")
-    return size
 
 
 def _count(text: str) -> int:
@@ -117,7 +104,7 @@ _OTHERS: dict[str, dict[str, Any]] = {
     },
     "skip_existing": _switch("Pass over each input whose output exists."),
     "max_memory": {
-        "type": _size,
+        "type": parsers.memory,
         "metavar": "SIZE",
         "help": "Memory for the whole run, such as 2G. Larger images are cut into tiles. "
         "[default: 70% of what is free]",

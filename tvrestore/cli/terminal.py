@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from tvrestore.batch import Result
+from tvrestore.batch import Verdict
 from tvrestore.report import Record, to_json
 from tvrestore.report.text import figures, printable, setting_text
 from tvrestore.settings import SPECS, Command
@@ -27,9 +27,9 @@ class Tally:
 
     done: int = 0
     skipped: int = 0
-    failed: list[Result] = field(default_factory=list)
+    failed: list[Verdict] = field(default_factory=list)
 
-    def add(self, result: Result) -> None:
+    def add(self, result: Verdict) -> None:
         """Count `result`."""
         if result.error:
             self.failed.append(result)
@@ -45,15 +45,15 @@ def complain(kind: str, message: str) -> None:
     click.echo(f"{label} {printable(message)}", err=True)
 
 
-def print_faults(result: Result, *, named: bool) -> None:
-    """Print the error or the warnings of `result`; with `named`, say whose they are."""
+def print_faults(result: Verdict, *, named: bool, told: set[str]) -> None:
+    """Print the error of `result`, or its warnings not yet `told`; with `named`, say whose."""
     record, name = result.record, str(result.source)
     if result.error:
         complain(
             "Error", record["error"] if name in record["error"] else f"{name}: {record['error']}"
         )
     elif not record.get("skipped"):
-        for warning in record["warnings"]:
+        for warning in (warning for warning in record["warnings"] if warning not in told):
             complain("Warning", f"{name}: {warning}" if named else warning)
 
 

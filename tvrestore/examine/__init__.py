@@ -1,1 +1,5 @@
-"""What `auto` decides: the noise, the boundary, the weight, the penalties and the blur."""
+"""What an image shows, as frozen values: its noise, its border and its blur."""
+
+from tvrestore.examine.findings import Facts, Findings, examine
+
+__all__ = ["Facts", "Findings", "examine"]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from tvrestore.files.configs import config_layer, default_layer
 from tvrestore.files.disk import check_writable, write_bytes
 from tvrestore.files.formats import is_image_name
-from tvrestore.files.kernels import check_psf_name, load_arrays, write_psf
+from tvrestore.files.kernels import Arrays, check_psf_name, load_arrays, write_psf
 from tvrestore.files.picture import Picture
 from tvrestore.files.reading import read_image
 from tvrestore.files.sidecars import read_sidecar, sidecar_path, write_sidecar
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from PIL.Image import Image
 
 __all__ = [
+    "Arrays",
     "Picture",
     "check_psf_name",
     "check_writable",

@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -67,7 +68,25 @@ def layer_of(name: str, mapping: dict[str, Any], path: Path) -> Layer:
         raise SettingsError(f"{path} is the report of a run that failed. Give another.")
     sources = mapping["sources"] if isinstance(mapping.get("sources"), dict) else {}
     chosen = frozenset(key for key, source in sources.items() if source == "auto")
-    if isinstance(mapping.get("settings"), dict):
-        mapping = mapping["settings"]
+    is_report = isinstance(mapping.get("settings"), dict)
+    follow = functools.partial(_after_a_move, mapping, path.absolute()) if is_report else Path
+    mapping = mapping["settings"] if is_report else mapping
     settings = {key: value for key, value in mapping.items() if key not in ("format", "checksum")}
-    return replace(Layer.parse(name, settings, path), chosen=chosen)
+    return replace(Layer.parse(name, settings, path, follow), chosen=chosen)
+
+
+def _after_a_move(report: dict[str, Any], file: Path, path: Path) -> Path:
+    """Find what the report in `file` calls `path`, though their folder was moved or copied.
+
+    The path keeps its place relative to the `folder` that the report was written in. Where that is
+    unknown and the file is gone, the longest end of the path that exists near the report serves.
+    """
+    folder, output = report.get("folder"), Path(str(report.get("output")))
+    places = []
+    if isinstance(folder, str) and file.name == f"{output.name}.json":
+        with suppress(ValueError):  # on another drive
+            places.append(Path(os.path.normpath(file.parent / os.path.relpath(path, folder))))
+    near = file.parents[: 1 if output.is_absolute() else len(output.parts)]
+    ends = [Path(*path.parts[start:]) for start in range(1, len(path.parts))]
+    places += [path, *(parent / end for end in ends for parent in near)]
+    return next(filter(os.path.exists, places), path)

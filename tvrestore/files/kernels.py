@@ -1,13 +1,12 @@
 """The PSFs and matrices that settings name: from files or lists to checked arrays, and back."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape
+from tvrestore.arrays import Array, Shape, size_of
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.files.disk import write_bytes
 from tvrestore.files.formats import format_of_name, is_image_name
@@ -19,19 +18,30 @@ from tvrestore.files.writing import write_image
 from tvrestore.layout import Layout
 from tvrestore.limits import MAX_MATRIX_SIDE, MAX_PSF_SAMPLES, MAX_RADIUS, MAX_TEXT_BYTES
 from tvrestore.settings import Settings
+from tvrestore.settings.psf import Measured
 
 _TEXT_SEPARATORS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
 
 
-def load_arrays(settings: Settings) -> Settings:
-    """Return `settings` with a finite float array for each PSF or matrix that it gives."""
-    given = {name: getattr(settings, name) for name in ("psf", "h1", "h2", "cross_channel")}
-    arrays: dict[str, Any] = {
-        name: _load(name, value)
-        for name, value in given.items()
-        if value is not None and not isinstance(value, str)
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    """The PSF and the matrices that settings give, as finite floats."""
+
+    psf: Array | None
+    h1: Array | None
+    h2: Array | None
+    cross_channel: Array | None
+
+
+def load_arrays(settings: Settings) -> Arrays:
+    """Read and check each PSF or matrix that `settings` give."""
+    given = {
+        "psf": settings.psf.source if isinstance(settings.psf, Measured) else None,
+        "h1": settings.h1,
+        "h2": settings.h2,
+        "cross_channel": settings.cross_channel,
     }
-    return replace(settings, **arrays)
+    return Arrays(*(None if value is None else _load(name, value) for name, value in given.items()))
 
 
 def check_psf_name(path: Path) -> None:
@@ -67,7 +77,7 @@ def _psf_depth(path: Path) -> str | None:
     return "float" if "f4" in types else "16" if "u2" in types else None
 
 
-def _load(name: str, value: Any) -> Array:
+def _load(name: str, value: object) -> Array:
     label = f"{value}" if isinstance(value, Path) else "the PSF" if name == "psf" else name
     array = _read(name, value) if isinstance(value, Path) else _as_array(label, value)
     _check_shape(name, label, array.shape)
@@ -77,7 +87,7 @@ def _load(name: str, value: Any) -> Array:
     return array
 
 
-def _as_array(label: str, value: Any) -> Array:
+def _as_array(label: str, value: object) -> Array:
     try:
         array = np.asarray(value)
     except ValueError:
@@ -116,7 +126,7 @@ def _values(picture: Picture) -> Array:
 
 
 def _check_shape(name: str, label: str, shape: Shape) -> None:
-    size = "×".join(map(str, shape)) or "a single number"
+    size = size_of(shape) or "a single number"
     side = 2 * MAX_RADIUS + 1 if name == "psf" else MAX_MATRIX_SIDE
     if 0 in shape or len(shape) not in {"psf": (1, 2, 3, 4), "image": (2, 3)}.get(name, (2,)):
         wanted = "a PSF" if name == "psf" else "a matrix"

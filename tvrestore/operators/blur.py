@@ -24,6 +24,8 @@ class Blur:
     boundary: str
     mixing: Array | None = None
     factors: tuple[Array, ...] = ()
+    rings: bool = True
+    """Whether an error at an edge travels far, as it does unless the blur is a whole Gaussian."""
 
     @property
     def radius(self) -> Shape:

@@ -4,14 +4,12 @@ import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from tvrestore.arrays import Array, Shape, Source
-
-if TYPE_CHECKING:
-    from tvrestore.restore import Outcome, Plan
+from tvrestore.solver.adm import Outcome
 
 Curve: TypeAlias = tuple[tuple[int, float], ...]
 Levels: TypeAlias = tuple[float, float]
@@ -75,8 +73,8 @@ class Preview:
         before: Source,
         after: Source,
         reference: Source | None,
-        plan: "Plan",
-        outcome: "Outcome",
+        kernel: Array | None,
+        outcome: Outcome,
         among: int = 1,
     ) -> "Preview":
         """Preview one frame `among` so many, reading only the part that is shown."""
@@ -84,12 +82,12 @@ class Preview:
         observed, restored = _visible(before, side), _visible(after, side)
         truth = None if reference is None else _visible(reference, side)
         levels = _levels(restored if truth is None else truth)
-        keeps_scale = plan.kernel is not None and 0.5 < plan.kernel[0].sum() < 2
+        keeps_scale = kernel is not None and 0.5 < kernel[0].sum() < 2
         return cls(
             before=View.of(observed, levels if keeps_scale else _levels(observed), side),
             after=View.of(restored, levels, side),
             reference=None if truth is None else View.of(truth, levels, side),
-            kernel=None if plan.kernel is None else _kernel_view(plan.kernel),
+            kernel=None if kernel is None else _kernel_view(kernel),
             caption=_caption(after.shape, levels, side),
             changes=_curve(outcome.changes),
             objectives=_curve(outcome.objectives),

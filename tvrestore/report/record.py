@@ -4,15 +4,15 @@ import json
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from tvrestore import __version__
-from tvrestore.settings import Settings
-
-if TYPE_CHECKING:
-    from tvrestore.restore import Outcome, Plan
+from tvrestore.plan import Plan
+from tvrestore.settings import Settings, plain
+from tvrestore.solver.adm import Outcome
 
 Record: TypeAlias = dict[str, Any]
 Name: TypeAlias = str | os.PathLike[str] | None
@@ -25,15 +25,17 @@ def make_record(
     input: Name,
     output: Name,
     settings: Settings,
-    plan: "Plan",
-    outcomes: Sequence["Outcome"],
+    plan: Plan,
+    outcomes: Sequence[Outcome],
     seconds: float,
     scores: Mapping[str, float] | None,
     input_snr: float | None,
     warnings: Iterable[str],
 ) -> Record:
     """Describe a restoration. `outcomes` has one entry for each tile of each time point."""
-    used = _settings_used(settings, plan.settings)
+    used = settings.plain("deblur") | {name: plain(value) for name, value in plan.chosen.items()}
+    if not isinstance(used["reference"], str):
+        used["reference"] = None  # an array: as large as the image, and no part of the solution
     iterations = max(outcome.iterations for outcome in outcomes)
     converged = all(outcome.converged for outcome in outcomes)
     warnings = [*plan.warnings, *warnings]
@@ -47,6 +49,7 @@ def make_record(
         **_HEADER,
         "input": input,
         "output": output,
+        "folder": output and Path(output).absolute().parent,
         "snr": scores.get("snr"),
         "input_snr": input_snr,
         **{name: scores.get(name) for name in ("psnr", "ssim", "relative_error")},
@@ -59,8 +62,7 @@ def make_record(
         "warnings": list(dict.fromkeys(warnings)),
         "settings": used,
         "sources": {
-            name: "auto" if plan.settings.sources[name] == "auto" else settings.sources[name]
-            for name in used
+            name: "auto" if name in plan.chosen else settings.sources[name] for name in used
         },
     }
     return {key: _plain(value) for key, value in record.items()}
@@ -79,15 +81,6 @@ def to_json(record: Record, indent: int | None = None) -> str:
 def render_json(records: Sequence[Record]) -> str:
     """Return the records as one JSON array."""
     return json.dumps(_plain(records), indent=2) + "\n"
-
-
-def _settings_used(given: Settings, decided: Settings) -> dict[str, Any]:
-    """Return the settings as given, so that files keep their names, with the choices filled in."""
-    chosen = {name: getattr(decided, name) for name, s in decided.sources.items() if s == "auto"}
-    used = given.choose(**chosen).plain("deblur")
-    if not isinstance(used["reference"], str):
-        used["reference"] = None  # an array: as large as the image, and no part of the solution
-    return used
 
 
 def _plain(value: Any) -> Any:

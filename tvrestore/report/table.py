@@ -9,13 +9,17 @@ from tvrestore.report.record import Record
 from tvrestore.report.text import printable, setting_text
 from tvrestore.settings import SPECS
 
-_COLUMNS = (
+# Scripts may count columns, so any further settings come after these.
+_FIXED = (
     *("input", "output", "error"),
     *("snr", "input_snr", "psnr", "ssim", "relative_error"),
     *("iterations", "converged", "objective", "seconds", "tiles"),
-    *(name for name, spec in SPECS.items() if spec.serves("deblur")),
+    *("sigma", "psf", "r", "normalize", "h1", "h2", "cross_channel", "boundary", "axes"),
+    *("model", "mu", "mask", "color", "second_order", "nonnegative", "spacing", "reference"),
+    *("solver", "beta", "rho", "tol", "max_iter", "arnoldi_steps", "precision"),
     *("findings", "warnings"),
 )
+_COLUMNS = (*_FIXED, *(n for n, spec in SPECS.items() if spec.serves("deblur") and n not in _FIXED))
 
 
 def render_csv(records: Sequence[Record]) -> str:

@@ -4,6 +4,6 @@ Nothing here imports NumPy, because the command line builds its `--help` from th
 """
 
 from tvrestore.settings.layers import Layer, resolve
-from tvrestore.settings.schema import FILE_SETTINGS, SPECS, Command, Settings, Spec
+from tvrestore.settings.schema import SPECS, Command, Settings, Spec, plain
 
-__all__ = ["FILE_SETTINGS", "SPECS", "Command", "Layer", "Settings", "Spec", "resolve"]
+__all__ = ["SPECS", "Command", "Layer", "Settings", "Spec", "plain", "resolve"]

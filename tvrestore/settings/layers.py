@@ -3,14 +3,15 @@
 import difflib
 import os
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from tvrestore.errors import SettingsError
 from tvrestore.settings.parsers import word
-from tvrestore.settings.schema import FILE_SETTINGS, SPECS, Command, Settings
+from tvrestore.settings.psf import Measured
+from tvrestore.settings.schema import SPECS, Command, Settings
 
 _BLUR_KINDS = {"sigma": "sigma", "psf": "psf", "h1": "factors", "h2": "factors"}
 _REMOVABLE = ("cross_channel", "mask", "reference")
@@ -28,15 +29,29 @@ class Layer:
     """In a report, the settings that were automatic."""
 
     @classmethod
-    def parse(cls, name: str, raw: Mapping[Any, Any], file: Path | None = None) -> "Layer":
-        """Check `raw`. If it was read from `file`, its paths are relative to that file."""
+    def parse(
+        cls,
+        name: str,
+        raw: Mapping[Any, Any],
+        file: Path | None = None,
+        follow: Callable[[Path], Path] = Path,
+    ) -> "Layer":
+        """Check `raw`. If it was read from `file`, its paths are relative to that file.
+
+        `follow` may find a path's file elsewhere.
+        """
+
+        def locate(path: Path) -> Path:
+            folder = file.parent if file else Path()
+            return follow((folder / os.path.expanduser(path)).absolute())  # noqa: PTH111
+
         values: dict[str, Any] = {}
         try:
             for key, value in raw.items():
                 setting = _setting_named(key)
                 if setting in values:
                     raise SettingsError(f"{setting} is set twice. Keep one.")
-                values[setting] = _parse_value(setting, value, file.parent if file else Path())
+                values[setting] = _parse_value(setting, value, locate)
             layer = cls(name, values)
             if len(layer.blur_kinds) > 1:
                 raise SettingsError(
@@ -52,7 +67,7 @@ class Layer:
         return {kind for key, kind in _BLUR_KINDS.items() if self.values.get(key) is not None}
 
 
-def _setting_named(key: Any) -> str:
+def _setting_named(key: object) -> str:
     name = (word(key) or "").replace("-", "_")
     if name not in SPECS:
         nearest = difflib.get_close_matches(name, SPECS, n=1, cutoff=0.5)
@@ -61,7 +76,7 @@ def _setting_named(key: Any) -> str:
     return name
 
 
-def _parse_value(name: str, value: Any, folder: Path) -> Any:
+def _parse_value(name: str, value: object, locate: Callable[[Path], Path]) -> object:
     if value is None:
         return None
     if name in _REMOVABLE and word(value) == "none":
@@ -70,12 +85,12 @@ def _parse_value(name: str, value: Any, folder: Path) -> Any:
         parsed = SPECS[name].parse(value)
     except ValueError as error:
         raise SettingsError(f"{name} must be {error}, not {_shown(value)}.") from None
-    if name in FILE_SETTINGS and isinstance(parsed, Path):
-        return (folder / os.path.expanduser(parsed)).absolute()  # noqa: PTH111 (never raises)
-    return parsed
+    if isinstance(parsed, Measured) and isinstance(parsed.source, Path):
+        return Measured(locate(parsed.source))
+    return locate(parsed) if isinstance(parsed, Path) else parsed
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     """Quote `value` in a few words on one line."""
     try:
         text = " ".join(reprlib.repr(value).split())
@@ -116,6 +131,11 @@ def _check_together(settings: Settings, command: Command) -> None:
             f"h1 and h2 are used as they are, so boundary {settings.boundary} cannot apply. "
             "Give --boundary zero."
         )
-    for name in ("sigma", "psf", "boundary"):
-        if command == "blur" and (word(getattr(settings, name)) or "").startswith("auto"):
+    left_open = {
+        "sigma": settings.sigma == "auto",
+        "psf": settings.psf and settings.psf.is_found,
+        "boundary": settings.boundary == "auto",
+    }
+    for name, is_open in left_open.items():
+        if command == "blur" and is_open:
             raise SettingsError(f"{name} can be auto only in deblur. Give blur a value for it.")

@@ -9,17 +9,24 @@ import os
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from tvrestore.limits import MAX_RADIUS
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
-Parser: TypeAlias = Callable[[Any], Any]
+Value = TypeVar("Value")
+Parser: TypeAlias = Callable[[Any], Value]
+Numbers: TypeAlias = "Path | ArrayLike"
+"""A file of numbers, or the numbers themselves."""
+
+_UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
+_LEAST_MEMORY = 300 * 2**20
 
 # NUL, and the surrogates other than those that stand for a name's undecodable bytes.
 _NEVER_IN_A_PATH = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
 
 
-def word(value: Any) -> str | None:
+def word(value: object) -> str | None:
     """Return text as a lower-case word, and None for anything else."""
     return value.strip().lower() if isinstance(value, str) else None
 
@@ -40,7 +47,7 @@ def _to_float(value: Any) -> float:
         return math.nan
 
 
-def number(low: float, high: float, *, above: bool = False) -> Parser:
+def number(low: float, high: float, *, above: bool = False) -> Parser[float]:
     """A number from `low` to `high`; with `above`, `low` itself is left out."""
 
     def parse(value: Any) -> float:
@@ -54,7 +61,7 @@ def number(low: float, high: float, *, above: bool = False) -> Parser:
     return parse
 
 
-def whole(low: int, high: int) -> Parser:
+def whole(low: int, high: int) -> Parser[int]:
     """A whole number from `low` to `high`."""
 
     def parse(value: Any) -> int:
@@ -66,7 +73,7 @@ def whole(low: int, high: int) -> Parser:
     return parse
 
 
-def choice(*options: str) -> Parser:
+def choice(*options: str) -> Parser[str]:
     """One of `options`, in any letter case."""
 
     def parse(value: Any) -> str:
@@ -86,10 +93,10 @@ def switch(value: Any) -> bool:
     return meaning in ("true", "yes", "on", "1", 1)
 
 
-def per_axis(parse_one: Parser) -> Parser:
+def per_axis(parse_one: Parser[Value]) -> Parser[Value | tuple[Value, ...]]:
     """One value for all axes, or a tuple of one for each: `1,2.5` or a list."""
 
-    def parse(value: Any) -> Any:
+    def parse(value: Any) -> Value | tuple[Value, ...]:
         items = value.split(",") if isinstance(value, str) else value
         items = items.tolist() if hasattr(items, "tolist") else items
         items = items if isinstance(items, list | tuple) else [items]
@@ -102,10 +109,10 @@ def per_axis(parse_one: Parser) -> Parser:
     return parse
 
 
-def or_word(keyword: str, parse_other: Parser) -> Parser:
+def or_word(keyword: str, parse_other: Parser[Value]) -> Parser[Value | str]:
     """`keyword` itself, or whatever `parse_other` takes."""
 
-    def parse(value: Any) -> Any:
+    def parse(value: Any) -> Value | str:
         try:
             return keyword if word(value) == keyword else parse_other(value)
         except ValueError as error:
@@ -122,43 +129,30 @@ def axes(value: Any) -> str:
     return letters
 
 
-def file_or_array(value: Any) -> Any:
+def file_or_array(value: Any) -> Numbers:
     """A file's `Path`, or an array or nested list as it is; its numbers are checked on loading."""
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
     if isinstance(value, str) and value.strip() and not _NEVER_IN_A_PATH.search(value):
         return Path(value)
     if isinstance(value, list | tuple) or getattr(value, "ndim", None):
-        return value
+        numbers: Numbers = value
+        return numbers
     raise ValueError("a file name or an array")
 
 
-def psf(value: Any) -> Any:
-    """`auto`, `auto:SIZE`, `motion:LENGTH,DEGREES`, `disk:RADIUS`, a file or an array."""
-    side = 2 * MAX_RADIUS - 1
-    forms = {
-        "auto": ("SIZE", [whole(3, 255)]),
-        "motion": ("LENGTH,DEGREES", [number(0, side, above=True), number(-360, 360)]),
-        "disk": ("RADIUS", [number(0, MAX_RADIUS, above=True)]),
-    }
-    kind, _, arguments = (word(value) or "").partition(":")
-    if kind not in forms:
-        return file_or_array(value)
-    if word(value) == "auto":
-        return "auto"
-    names, parsers = forms[kind]
-    if len(arguments.split(",")) != len(parsers):
-        raise ValueError(f"{kind}:{names}")
-    parsed = []
-    for name, parse, argument in zip(names.split(","), parsers, arguments.split(","), strict=True):
-        try:
-            parsed.append(f"{parse(argument):.12g}")
-        except ValueError as error:
-            raise ValueError(f"{kind}:{names}, where {name} is {error}") from None
-    return f"{kind}:{','.join(parsed)}"
+def memory(text: str) -> int:
+    """Read a size such as 2G or 1.5GiB, in powers of 1024."""
+    match = re.fullmatch(r"(\d{1,15}(?:\.\d*)?|\.\d+) ?(?:([kmgt])i?)?b?", text.strip().lower())
+    if not match:
+        raise ValueError("give a size such as 800M or 2G.")
+    size = int(float(match[1]) * _UNITS[match[2] or ""])
+    if size < _LEAST_MEMORY:
+        raise ValueError(f"{text} is too little to work in. Give 300M or more.")
+    return size
 
 
-def cross_channel(value: Any) -> Any:
+def cross_channel(value: Any) -> Numbers:
     """`paper`, rows written as `a,b;c,d`, a file or an array."""
     if word(value) == "paper":
         return [[0.7, 0.2, 0.1], [0.25, 0.5, 0.25], [0.15, 0.1, 0.75]]

@@ -1,20 +1,21 @@
 """The settings: each one's type, parser and line of help. Defaults are in configs/default.yaml."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from tvrestore.limits import MAX_RADIUS
 from tvrestore.settings import parsers
-from tvrestore.settings.parsers import Parser, choice, number, or_word, per_axis, whole
+from tvrestore.settings.parsers import Numbers, Parser, choice, number, or_word, per_axis, whole
+from tvrestore.settings.psf import Psf, parse_psf
 
 Command: TypeAlias = Literal["blur", "deblur"]
 Group: TypeAlias = Literal["blur", "noise", "model", "solver"]
 Auto: TypeAlias = Literal["auto"]
 
 FILE_SETTINGS = ("psf", "h1", "h2", "cross_channel", "mask", "reference")
-"""Settings that hold a `Path` until `files.load_arrays` puts the array in its place."""
+"""The settings that can name files."""
 
 MODELS = ("tv1l1", "tv2l1", "tv1l2", "tv2l2", "tv1kl", "tv2kl")
 _POSITIVE = number(0, 1e30, above=True)
@@ -25,7 +26,7 @@ class Spec:
     """How one setting is typed and explained. A switch has no `metavar`."""
 
     group: Group
-    parse: Parser
+    parse: Parser[object]
     metavar: str | None
     help: str
 
@@ -34,13 +35,13 @@ class Spec:
         return self.group == "blur" or (self.group == "noise") == (command == "blur")
 
 
-def _setting(group: Group, parse: Parser, metavar: str | None, help: str) -> Any:
+def _setting(group: Group, parse: Parser[object], metavar: str | None, help: str) -> Any:
     return field(metadata={"spec": Spec(group, parse, metavar, help)})
 
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """The checked settings of one run. Build them with `resolve`."""
+    """What the user asked for, checked. Build them with `resolve`."""
 
     sigma: float | tuple[float, ...] | Auto | None = _setting(
         "blur",
@@ -49,9 +50,9 @@ class Settings:
         "Gaussian width in pixels, or one per axis (1,2.5). 0 for no blur. "
         "In deblur, auto measures it. [default: 1]",
     )
-    psf: Any = _setting(
+    psf: Psf | None = _setting(
         "blur",
-        parsers.psf,
+        parse_psf,
         "PSF",
         "An image, .npy or text file; motion:LENGTH,DEGREES; or disk:RADIUS. "
         "In deblur, auto or auto:SIZE finds camera shake.",
@@ -68,9 +69,13 @@ class Settings:
         None,
         "Scale the kernel to sum 1. Without it, the factors are the paper's. [default: on]",
     )
-    h1: Any = _setting("blur", parsers.file_or_array, "FILE", "The matrix H1 in B = H2·X·H1ᵀ.")
-    h2: Any = _setting("blur", parsers.file_or_array, "FILE", "The matrix H2 in B = H2·X·H1ᵀ.")
-    cross_channel: Any = _setting(
+    h1: "Numbers | None" = _setting(
+        "blur", parsers.file_or_array, "FILE", "The matrix H1 in B = H2·X·H1ᵀ."
+    )
+    h2: "Numbers | None" = _setting(
+        "blur", parsers.file_or_array, "FILE", "The matrix H2 in B = H2·X·H1ᵀ."
+    )
+    cross_channel: "Numbers | None" = _setting(
         "blur",
         parsers.cross_channel,
         "MATRIX",
@@ -115,7 +120,7 @@ class Settings:
         "WEIGHT",
         "Weight of TV: larger is smoother. [default: auto]",
     )
-    mask: Any = _setting(
+    mask: "Numbers | Literal['impulses'] | None" = _setting(
         "model",
         or_word("impulses", parsers.file_or_array),
         "FILE",
@@ -141,7 +146,7 @@ class Settings:
         "Z,Y,X",
         "Distance between samples along each axis, in any unit. [default: from a volume's file]",
     )
-    reference: Any = _setting(
+    reference: "Numbers | None" = _setting(
         "model",
         parsers.file_or_array,
         "FILE",
@@ -180,27 +185,53 @@ class Settings:
     )
 
     sources: Mapping[str, str] = field(kw_only=True)
-    """Where each value came from: a layer's name, or "auto" for one that was chosen."""
+    """The name of the layer that each value came from."""
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether model and mu are both auto, so that terms may be added and faults mended."""
+        return self.model == self.mu == "auto"
+
+    @property
+    def masks_impulses(self) -> bool:
+        """Whether `mask` is the word impulses."""
+        return isinstance(self.mask, str)
+
+    @property
+    def krylov_start(self) -> int | None:
+        """The paper's m under the paper's solver, and None under the fast one."""
+        return self.arnoldi_steps if self.solver == "paper" else None
+
+    @property
+    def dtype(self) -> str:
+        """NumPy's name for the type that frames are solved in."""
+        return "float32" if self.precision == "single" else "float64"
+
+    @property
+    def files(self) -> list[tuple[str, Path]]:
+        """Each file that is to be read, with the name of its setting."""
+        values = ((name, _unwrapped(getattr(self, name))) for name in FILE_SETTINGS)
+        return [(name, value) for name, value in values if isinstance(value, Path)]
 
     def given(self, name: str) -> bool:
-        """Say whether the user set `name`, as opposed to a default or an automatic choice."""
-        return self.sources[name] not in ("default", "auto")
-
-    def choose(self, **values: Any) -> "Settings":
-        """Return these settings with `values` recorded as automatic choices."""
-        sources = {**self.sources, **dict.fromkeys(values, "auto")}
-        return replace(self, **values, sources=sources)
+        """Say whether the user set `name`, as opposed to a default."""
+        return self.sources[name] != "default"
 
     def plain(self, command: Command) -> dict[str, Any]:
         """Return the values that `command` uses, with paths as text and tuples as lists."""
-        values = {name: getattr(self, name) for name in SPECS if SPECS[name].serves(command)}
-        return {name: _plain(value) for name, value in values.items()}
+        return {name: plain(getattr(self, name)) for name in SPECS if SPECS[name].serves(command)}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: object) -> object:
+    """Return a setting's value as a config would hold it."""
+    value = _unwrapped(value)
     if isinstance(value, Path):
         return str(value)
     return list(value) if isinstance(value, tuple) else value
+
+
+def _unwrapped(value: object) -> object:
+    return value.plain() if isinstance(value, Psf) else value
 
 
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Settings) if f.metadata}

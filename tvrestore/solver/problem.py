@@ -60,6 +60,11 @@ class Tuning:
     """The paper's m, which selects the paper's solver; None selects the fast one."""
 
 
+def is_plain(model: Model, blur: Blur, *, complete: bool) -> bool:
+    """Say whether this is plain L2: TV alone, and squares over a `complete` frame and all of X."""
+    return complete and blur.boundary != "open" and model.fit == "l2" and not model.second_order
+
+
 def grid_shape(observed: Shape, blur: Blur) -> Shape:
     """Return the shape that X is solved on.
 
@@ -94,8 +99,10 @@ def minimise(
         unit, m = _unit(observed), tuning.arnoldi_steps
         x = np.zeros(grid_shape(observed.shape, blur), observed.dtype)
         fit, r = _fit(observed, blur, model, tuning, unit, x.shape)
-        plain = is_quadratic(fit) and blur.kernel is not None and not model.second_order
-        growth = _GROWTH if plain and not m else {}
+        plain = is_plain(model, blur, complete=fit.missing is None)
+        growth = (
+            _GROWTH if plain and is_quadratic(fit) and blur.kernel is not None and not m else {}
+        )
         priors = _priors(model, tuning.beta / math.prod(growth.values()), unit, blur, scene)
         system = System(fit, priors, r, x, 1.0 if m else _RELAXATION[model.fit])
         del r

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape, Source, Window
-from tvrestore.batch.budget import OverBudget
-from tvrestore.pipeline import size_of
-from tvrestore.restore import Plan
+from tvrestore.arrays import Array, Shape, Source, Window, size_of
+from tvrestore.operators.blur import Blur
+from tvrestore.run.budget import OverBudget
+from tvrestore.solver.memory import Footprint
 
 _SMALLEST_SIDE = 16
 _MOST_WORK = 2  # that margins wider than the least may cost, against an uncut frame
@@ -67,23 +67,20 @@ class Tile:
         return tuple(slice(span.start, span.start + length) for span, length in ends)
 
 
-def cut(shape: Shape, plan: Plan, room: int) -> list[Tile]:
+def cut(shape: Shape, solve: Footprint, room: int) -> list[Tile]:
     """Return few, evenly sized tiles of a frame, each of which can be solved in `room` bytes."""
-    for factor in (4, 3, 2) if _rings(plan) else ():
+    overlap = least_overlap(solve.blur)
+    for factor in (4, 3, 2) if solve.blur.rings else ():  # wider margins, where they are affordable
         with suppress(OverBudget):
-            grid = _Grid.within(room, shape, plan, tuple(factor * n for n in plan.overlap))
+            grid = _Grid.within(room, shape, solve, tuple(factor * n for n in overlap))
             if grid.work <= _MOST_WORK:
                 return grid.tiles()
-    return _Grid.within(room, shape, plan, plan.overlap).tiles()
+    return _Grid.within(room, shape, solve, overlap).tiles()
 
 
-def _rings(plan: Plan) -> bool:
-    """Say whether the error at a cut travels far, as it does unless the blur is a whole Gaussian.
-
-    Such a blur gets wider margins where they are affordable, and open edges at the cuts.
-    """
-    sigma = plan.settings.sigma
-    return sigma is None or bool(np.any(plan.radius < 3 * np.asarray(sigma)))
+def least_overlap(blur: Blur) -> Shape:
+    """Return how far a tile must reach past what it keeps, for its cut edges not to show."""
+    return tuple(3 * r + 24 for r in blur.radius)
 
 
 @dataclass(frozen=True)
@@ -91,15 +88,15 @@ class _Grid:
     """A frame cut into `counts` parts along its axes of space."""
 
     shape: Shape
-    plan: Plan
+    solve: Footprint
     overlap: Shape
     counts: Shape
 
     @classmethod
-    def within(cls, room: int, shape: Shape, plan: Plan, overlap: Shape) -> "_Grid":
+    def within(cls, room: int, shape: Shape, solve: Footprint, overlap: Shape) -> "_Grid":
         """Cut until the largest tile fits, each time where that adds the least work."""
-        grid = cls(shape, plan, overlap, (1,) * len(overlap))
-        while (needed := plan.bytes_needed(grid.largest)) > room:
+        grid = cls(shape, solve, overlap, (1,) * len(overlap))
+        while (needed := solve.peak_bytes(grid.largest)) > room:
             options = [finer for axis in range(len(overlap)) if (finer := grid._finer(axis))]
             if not options:
                 raise OverBudget(grid._why_no_smaller(), needed - room)
@@ -112,7 +109,7 @@ class _Grid:
         axes = []
         for length, count, overlap in zip(self.shape[1:], self.counts, self.overlap, strict=True):
             edges = itertools.pairwise(length * index // count for index in range(count + 1))
-            outer = overlap if self.plan.settings.boundary == "periodic" and count > 1 else 0
+            outer = overlap if self.solve.blur.boundary == "periodic" and count > 1 else 0
             axes.append(
                 [
                     Span(
@@ -139,17 +136,17 @@ class _Grid:
 
     def tiles(self) -> list[Tile]:
         """List the tiles, row by row."""
-        plan, channels = self.plan, Span(0, self.shape[0])
-        boundary = plan.settings.boundary  # a periodic tile would join two unrelated edges
-        opened = boundary == "periodic" or (_rings(plan) and boundary != "open")
-        unseen = (0, *(r * opened for r in plan.radius))
+        blur, channels = self.solve.blur, Span(0, self.shape[0])
+        # A periodic tile would join two unrelated edges.
+        opened = blur.boundary == "periodic" or (blur.rings and blur.boundary != "open")
+        unseen = (0, *(r * opened for r in blur.radius))
         return [Tile((channels, *spans), unseen) for spans in itertools.product(*self.spans)]
 
     def _finer(self, axis: int) -> "_Grid | None":
         """Cut `axis` just often enough to make the largest tile smaller."""
         # A tile that kept less than its overlap would spend nearly all its time on margins.
         most = self.shape[axis + 1] // max(self.overlap[axis], _SMALLEST_SIDE)
-        for count in range(self.counts[axis] + 1, most + 1) if self.plan.tileable else ():
+        for count in range(self.counts[axis] + 1, most + 1) if not self.solve.blur.factors else ():
             finer = replace(self, counts=(*self.counts[:axis], count, *self.counts[axis + 1 :]))
             if finer.largest < self.largest:
                 return finer
@@ -161,9 +158,9 @@ class _Grid:
         return math.log(finer.work / self.work) / math.log(saving)
 
     def _why_no_smaller(self) -> str:
-        if not self.plan.tileable:
+        if self.solve.blur.factors:
             return "h1 and h2 act on the whole image, so it cannot be cut into tiles that fit"
-        psf = size_of(tuple(2 * radius + 1 for radius in self.plan.radius))
+        psf = size_of(tuple(2 * radius + 1 for radius in self.solve.blur.radius))
         tile = size_of(self.largest[1:])
         return f"the {psf} PSF is too wide for the memory allowed: its smallest tile is {tile}"
 

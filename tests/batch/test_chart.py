@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import ndimage
 
-from tvrestore.chart import draw_chart
+from tvrestore.batch.chart import draw_chart
 
 CHART = draw_chart()
 

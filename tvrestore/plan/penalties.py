@@ -9,13 +9,30 @@ import numpy as np
 
 from tvrestore.examine.sample import Sample, known
 from tvrestore.operators.blur import Blur
+from tvrestore.plan.choice import Choice
+from tvrestore.settings import Settings
 from tvrestore.solver.fill import without_impulses
-from tvrestore.solver.problem import Model, Tuning
+from tvrestore.solver.problem import Model, Tuning, is_plain
 
 _USUAL_DEVIATION, _USUAL_SIZE = 0.22, 0.5  # a photograph's, and its root mean square
 _TOL = {"l1": (5e-4, 2e-4), "l2": (8e-5, 3e-4), "kl": (2e-4, 3e-4)}  # for TV1 and TV2
 _MAX_ITER = 1000
 _ROUNDING = {"single": 2e-4, "double": 1e-12}  # the least β/ρ
+
+
+def settle_tuning(settings: Settings, sample: Sample, blur: Blur, model: Model) -> Choice[Tuning]:
+    """Settle whichever of the penalties and the stop the settings leave automatic."""
+    best = choose_tuning(sample, blur, model, settings.precision)
+    given = {name: getattr(settings, name) for name in ("beta", "rho", "tol", "max_iter")}
+    chosen = {name: getattr(best, name) for name, value in given.items() if value == "auto"}
+    values, warnings = known(sample.values), []
+    if settings.precision == "single" and 0 < np.ptp(values) < 1e-3 * abs(values.mean()):
+        warnings.append(
+            "The image varies too little about its mean for single precision. "
+            "Subtract the mean, or give --precision double."
+        )
+    tuning = Tuning(**given | chosen, arnoldi_steps=settings.krylov_start)
+    return Choice(tuning, chosen, warnings=tuple(warnings))
 
 
 def choose_tuning(sample: Sample, blur: Blur, model: Model, precision: str = "single") -> Tuning:
@@ -25,7 +42,7 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model, precision: str = "si
     size = float(np.sqrt(np.mean(values**2))) or 1.0
     scale = max(float(values.std()), 1e-4 * size) / _USUAL_DEVIATION
     gain, whole = blur.gain(), sample.known_share == 1 and blur.boundary != "open"
-    plain = whole and model.fit == "l2" and not model.second_order
+    plain = is_plain(model, blur, complete=sample.known_share == 1)
 
     tol = _TOL[model.fit][model.isotropic] * (0.7 if plain else 1)
     tol *= min(scale * _USUAL_SIZE / size, 1)

@@ -15,10 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvrestore.examine import Findings
 from tvrestore.examine.noise import contrast, noise_level
 from tvrestore.examine.sample import known
-from tvrestore.examine.trials import Trials
-from tvrestore.examine.validation import Validation
+from tvrestore.plan.choice import Choice
+from tvrestore.plan.model import best_suited
+from tvrestore.plan.penalties import rounded
+from tvrestore.plan.trials import Trials
+from tvrestore.plan.validation import Validation
 from tvrestore.solver.problem import Model
 
 _LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
@@ -30,6 +34,28 @@ class Weight(NamedTuple):
     mu: float
     deviation: float
     white: bool
+
+
+def choose_weight(trials: Trials, model: Model, findings: Findings, least: float) -> Choice[float]:
+    """Settle mu: first for the model that suits the noise best, then for the one in use."""
+    noise, pilot, cleaned = findings.noise, best_suited(model, findings), trials
+    if noise.salt_and_pepper and not trials.masked:
+        cleaned = trials.on(findings.cleaned(trials.values))
+    if noise.outliers:
+        cleaned = without_outliers(cleaned, pilot)
+    if step := noise.jpeg_step:
+        mu = jpeg_weight(cleaned, pilot, step)
+        finding = f"The image has JPEG noise, in steps of about {255 * step:.0f} in 255."
+    else:
+        mu, deviation, white = cross_validated_weight(cleaned, pilot)
+        kind = "white" if white else "smooth, as from a camera"
+        finding = f"The noise is {kind}, with a standard deviation of about {deviation:.2g}."
+    if photons := noise.photons:
+        finding = f"The noise is Poisson, with about {rounded(photons):g} photons at a value of 1."
+    mu = max(mu, least / (2 * cleaned.brightness if pilot.fit == "kl" else 1))
+    if cleaned is not trials or not model.has_terms_of(pilot):
+        mu = matching_weight(trials, model, cleaned, replace(pilot, mu=mu))
+    return Choice(rounded(mu), {"mu": rounded(mu)}, (finding,))
 
 
 def usual_weight(trials: Trials, model: Model, variance: float) -> float:

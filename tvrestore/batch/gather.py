@@ -7,7 +7,7 @@ from pathlib import Path
 from tvrestore.batch import names
 from tvrestore.batch.clashes import check_clashes, not_inputs
 from tvrestore.batch.inputs import ReferenceFolder, expand, identity
-from tvrestore.batch.job import Job, Request, Result
+from tvrestore.batch.job import Job, Request, Verdict
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.files import (
     check_psf_name,
@@ -27,13 +27,13 @@ class Batch:
     """An entry for each input, in order: its job, or its result if that is already settled."""
 
     request: Request
-    entries: list[Job | Result]
+    entries: list[Job | Verdict]
     left_out: list[Path]
     """Images passed over as earlier outputs, or as this call's references, masks or PSFs."""
 
 
-class Planner:
-    """A call whose settings have been checked, ready to be planned for its inputs."""
+class Call:
+    """A call whose settings have been checked, ready to be given its inputs."""
 
     def __init__(self, request: Request, flags: Layer) -> None:
         self._request = request
@@ -46,7 +46,7 @@ class Planner:
         if isinstance(folder, Path) and folder.is_dir():
             self._references = ReferenceFolder(folder)
 
-    def plan(self, inputs: Sequence[str]) -> Batch:
+    def gather(self, inputs: Sequence[str]) -> Batch:
         """Find the files that `inputs` name, and give each an output that harms no other file."""
         request = self._request
         entries, gathered, earlier = self._find(inputs)
@@ -59,15 +59,15 @@ class Planner:
         entries = [_settled(e, len(entries)) if isinstance(e, Job) else e for e in entries]
         return Batch(request, entries, sorted(earlier | strays))
 
-    def _find(self, inputs: Sequence[str]) -> tuple[list[Job | Result], set[Path], set[Path]]:
+    def _find(self, inputs: Sequence[str]) -> tuple[list[Job | Verdict], set[Path], set[Path]]:
         """Return the entries, the paths that weren't named singly, and the earlier outputs."""
-        entries: dict[Hashable, Job | Result] = {}
+        entries: dict[Hashable, Job | Verdict] = {}
         gathered, earlier = set[Path](), set[Path]()
         for name in inputs:
             try:
                 found = expand(name)
             except InputError as error:
-                entries[name] = Result.failure(Path(name), error)
+                entries[name] = Verdict.failure(Path(name), error)
                 continue
             gathered.update(found)
             for path in found or [Path(name)]:
@@ -77,7 +77,7 @@ class Planner:
                     entries[place] = self._entry(path)
         return list(entries.values()), gathered - earlier, earlier
 
-    def _entry(self, source: Path) -> Job | Result:
+    def _entry(self, source: Path) -> Job | Verdict:
         request, settings = self._request, self._settings
         try:
             output = names.output_path(source, request)
@@ -88,7 +88,7 @@ class Planner:
                 settings = replace(settings, reference=self._references.match(source))
             companion = names.companion_path(source, output, settings, request.command)
         except Exception as error:  # a bad file costs only itself
-            return Result.failure(source, error)
+            return Verdict.failure(source, error)
         return Job(source, output, companion, settings, request, tuple(warnings))
 
 
@@ -127,9 +127,9 @@ def _prepare_destinations(request: Request) -> None:
         check_writable(path)
 
 
-def _settled(job: Job, count: int) -> Job | Result:
+def _settled(job: Job, count: int) -> Job | Verdict:
     """Return `job` as one of `count`, or its earlier report if it is to be skipped."""
     if not (job.request.skip_existing and job.output.is_file()):
         return replace(job, among=count)
     paths = {"input": str(job.source), "output": str(job.output)}
-    return Result(job.source, {**names.earlier_record(job.output), **paths, "skipped": True})
+    return Verdict(job.source, {**names.earlier_record(job.output), **paths, "skipped": True})

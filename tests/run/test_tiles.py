@@ -12,27 +12,24 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from skimage import data, metrics
 
-from tvrestore.batch.budget import OverBudget
-from tvrestore.batch.tiles import cut
-from tvrestore.restore import Plan
+from tvrestore.run.budget import OverBudget
+from tvrestore.run.tiles import cut
+from tvrestore.solver.memory import Footprint
 
 
-class StubPlan:
+class Cheap:
     """Charges a byte for each sample."""
 
-    tileable = True
-
     def __init__(self, boundary, radius):
-        self.settings = SimpleNamespace(boundary=boundary, sigma=None)
-        self.radius, self.overlap = radius, tuple(2 * r + 1 for r in radius)
+        self.blur = SimpleNamespace(boundary=boundary, radius=radius, rings=True, factors=())
 
-    def bytes_needed(self, shape):
+    def peak_bytes(self, shape):
         return np.prod(shape)
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(
-    axes=st.lists(st.tuples(st.integers(1, 90), st.integers(0, 3)), min_size=2, max_size=3),
+    axes=st.lists(st.tuples(st.integers(1, 130), st.integers(0, 3)), min_size=2, max_size=3),
     boundary=st.sampled_from(["zero", "periodic", "open"]),
     share=st.floats(0.2, 1),
 )
@@ -40,7 +37,7 @@ def test_tiles_fit_their_room_and_put_every_sample_back_once(axes, boundary, sha
     sizes, radius = zip(*axes, strict=True)
     frame = np.arange(1.0, 1 + 2 * np.prod(sizes)).reshape(2, *sizes)
     try:
-        tiles = cut(frame.shape, StubPlan(boundary, radius), share * frame.size)
+        tiles = cut(frame.shape, Cheap(boundary, radius), share * frame.size)
     except OverBudget:
         return
     total = np.zeros_like(frame)
@@ -54,9 +51,9 @@ def test_tiles_fit_their_room_and_put_every_sample_back_once(axes, boundary, sha
 
 def test_a_blur_that_rings_gets_wide_margins_unless_memory_is_short():
     def margin(room):
-        return max(s.after for s in cut((1, 900, 900), StubPlan("zero", (7, 7)), room)[0].spans)
+        return max(s.after for s in cut((1, 900, 900), Cheap("zero", (7, 7)), room)[0].spans)
 
-    assert (margin(500**2), margin(60**2)) == (60, 15)
+    assert (margin(900**2 - 1), margin(180**2)) == (180, 45)
 
 
 @pytest.fixture
@@ -67,7 +64,7 @@ def tiled_and_whole(monkeypatch):
         (whole,) = reports(f"deblur in.npy {options} -o whole.npy")
         samples = np.load("in.npy").size
         monkeypatch.setattr(
-            Plan, "bytes_needed", lambda _, shape: np.prod(shape) / (share * samples) * 8e8
+            Footprint, "peak_bytes", lambda _, shape: np.prod(shape) / (share * samples) * 8e8
         )
         (tiled,) = reports(f"deblur in.npy {options} -o tiled.npy --max-memory 1G")
         assert tiled["tiles"] > whole["tiles"] == 1
@@ -111,7 +108,7 @@ def test_a_volume_is_tiled(tiled_and_whole):
 
 
 def test_a_psf_too_wide_for_the_budget_is_refused_before_the_search_for_mu(monkeypatch):
-    monkeypatch.delattr("tvrestore.choose.Trials")
+    monkeypatch.delattr("tvrestore.plan.planner.Trials")
     np.save("a.npy", np.zeros((2500, 2500), np.uint8))
     message = refusal("deblur a.npy --sigma 200 --max-memory 300M", status=1)
     assert re.search(r"1601×1601 PSF .* --max-memory by at least \d+M", message)

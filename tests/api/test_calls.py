@@ -6,13 +6,13 @@ from commands import contents, photo, reports, run
 from scipy import ndimage
 
 import tvrestore
-from tvrestore import api
+from tvrestore.api import calls
 
 GIVEN = {"model": "tv2l2", "mu": 0.01, "boundary": "reflect"}
 
 
 def test_the_examples_in_the_docstrings_hold():
-    assert doctest.testmod(api).failed == 0
+    assert doctest.testmod(calls) == (0, 9)
 
 
 def test_the_calls_print_nothing_write_nothing_and_leave_their_arguments_alone(capfd):

@@ -1,38 +1,46 @@
-"""blur(): make test data by blurring frames and adding noise."""
+"""Make test data: blur a picture, and add noise."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape
-from tvrestore.describe import blur_of
+from tvrestore.arrays import Array, read_whole
 from tvrestore.errors import InputError
+from tvrestore.operators.blur import Blur
+from tvrestore.plan import named_blur
+from tvrestore.run.scene import Scene
 from tvrestore.settings import Settings
 from tvrestore.solver.fill import fill_missing
 
 
-def degrade(frames: Array, settings: Settings) -> Array:
-    """Return (time points, channels, *space) `frames` blurred, then with noise. NaN stays NaN."""
-    blurred = np.stack([_blurred(frame, settings) for frame in frames])
-    missing = np.isnan(blurred)
-    noisy = _noisy(np.where(missing, 0, blurred), settings, np.random.default_rng(settings.seed))
-    noisy[missing] = np.nan
-    return noisy
+@dataclass(frozen=True, eq=False)
+class Degradation:
+    """A blurred, noisy copy of a picture, as (time points, channels, *space) in float64."""
+
+    blurred: Array
+    reference: Array
+    """The part of the sharp picture that a restoration of the blurred one should match."""
+    blur: Blur
 
 
-def blur_kernel(settings: Settings, shape: Shape) -> Array | None:
-    """Return the kernel that blurs a frame of this shape, or None for h1 and h2."""
-    return blur_of(settings, shape, observed=False).kernel
+def degrade(scene: Scene) -> Degradation:
+    """Blur every frame of `scene`, then add noise. What was missing or hidden stays as it was."""
+    picture, settings = scene.picture, scene.settings
+    visible = scene.visible("float64")
+    blur = named_blur(settings, scene.arrays, visible[0].shape)
+    clean = np.stack([_blurred(read_whole(frame), blur) for frame in visible])
+    hidden = np.isnan(clean)
+    blurred = _noisy(np.where(hidden, 0, clean), settings, np.random.default_rng(settings.seed))
+    sharp = np.stack([read_whole(frame) for frame in picture.frames(scene.layout, np.float64)])
+    if blur.boundary == "open":
+        sharp = sharp[..., *(slice(r, -r or None) for r in blur.radius)]
+    if hidden.any():
+        np.copyto(blurred, sharp, where=hidden)
+    return Degradation(blurred, sharp, blur)
 
 
-def crop_like(frames: Array, shape: Shape, settings: Settings) -> Array:
-    """Return the part of `frames` that an open-boundary blur of shape `shape` shows."""
-    if settings.boundary != "open":
-        return frames
-    margins = [(whole - part) // 2 for whole, part in zip(frames.shape, shape, strict=True)]
-    return frames[tuple(slice(m, m + size) for m, size in zip(margins, shape, strict=True))]
-
-
-def _blurred(frame: Array, settings: Settings) -> Array:
-    blur, missing = blur_of(settings, frame.shape, observed=False), np.isnan(frame)
+def _blurred(frame: Array, blur: Blur) -> Array:
+    missing = np.isnan(frame)
     blurred = blur.operator().apply(fill_missing(frame, missing) if missing.any() else frame)
     if blur.kernel is not None:
         blurred[missing] = np.nan

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from tvrestore.errors import SettingsError
 from tvrestore.settings import SPECS, Layer, resolve
+from tvrestore.settings.psf import Measured, Motion, UnknownWithin
 
-DEFAULT_YAML = yaml.safe_load((Path(__file__).parents[1] / "configs/default.yaml").read_bytes())
+DEFAULT_YAML = yaml.safe_load((Path(__file__).parents[2] / "configs/default.yaml").read_bytes())
 DEFAULTS = Layer.parse("default", {k: v for k, v in DEFAULT_YAML.items() if k != "format"})
 repeatable = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
@@ -52,8 +53,8 @@ def test_the_defaults_are_the_documented_ones():
         ("normalize", 0, False),
         ("nonnegative", np.True_, True),
         ("axes", "czyx", "CZYX"),
-        ("psf", "Motion: 9.0, -30", "motion:9,-30"),
-        ("psf", "auto:31", "auto:31"),
+        ("psf", "Motion: 9.0, -30", Motion(9, -30)),
+        ("psf", "auto:31", UnknownWithin(31)),
         ("mask", "Impulses", "impulses"),
         ("cross_channel", "0.9,0.1; 0.2,0.8", [[0.9, 0.1], [0.2, 0.8]]),
         ("cross_channel", "paper", [[0.7, 0.2, 0.1], [0.25, 0.5, 0.25], [0.15, 0.1, 0.75]]),
@@ -102,7 +103,7 @@ def test_two_spellings_of_a_key_are_one_setting():
 
 def test_a_path_is_relative_to_its_file(tmp_path):
     layer = Layer.parse("config", {"psf": "k.png", "mask": "~/m.png"}, tmp_path / "a.yaml")
-    assert layer.values == {"psf": tmp_path / "k.png", "mask": Path.home() / "m.png"}
+    assert layer.values == {"psf": Measured(tmp_path / "k.png"), "mask": Path.home() / "m.png"}
 
 
 KINDS = [{"sigma": 2}, {"psf": "disk:3"}, {"h1": [[1]], "h2": [[2]]}]
@@ -145,9 +146,8 @@ def test_settings_that_contradict_are_refused(command, flag, words):
         layered(command, flag=flag)
 
 
-def test_a_choice_is_told_apart_from_what_was_given():
-    result = layered(flag={"model": "tv2l2"}).choose(mu=0.1)
-    assert (result.mu, result.sources["mu"]) == (0.1, "auto")
+def test_a_default_is_told_apart_from_what_was_given():
+    result = layered(flag={"model": "tv2l2"})
     assert [name for name in SPECS if result.given(name)] == ["model"]
 
 
@@ -234,4 +234,4 @@ def test_plain_settings_repeat_the_run_over_any_sidecar(command, config, flag, s
 
 
 def test_a_file_may_be_named_like_a_shape():
-    assert parsed("psf", "disk.png") == Path("disk.png").absolute()
+    assert parsed("psf", "disk.png") == Measured(Path("disk.png").absolute())

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tvrestore.arrays import Array
-from tvrestore.examine.penalties import choose_tuning
 from tvrestore.examine.sample import Sample, known
 from tvrestore.operators.blur import Blur
+from tvrestore.plan.penalties import choose_tuning
 from tvrestore.solver.problem import Model, minimise
 
 _MOST_ITERATIONS = 40
@@ -29,6 +29,8 @@ class Trials:
 
     sample: Sample
     blur: Blur
+    masked: bool = False
+    """Whether the sample's impulses have been left out."""
 
     @property
     def values(self) -> Array:

@@ -10,9 +10,9 @@ import numpy as np
 
 from tvrestore.arrays import Array
 from tvrestore.examine.sample import known
-from tvrestore.examine.trials import Trials
 from tvrestore.operators.axes import along, multiply_along
 from tvrestore.operators.bases import Cosine
+from tvrestore.plan.trials import Trials
 from tvrestore.solver.problem import Model
 
 _RING, _RINGS = 0.05, 14  # cycles per pixel

@@ -1,0 +1,56 @@
+"""One look at a frame, whose results every choice is made from."""
+
+from dataclasses import dataclass
+
+from tvrestore.arrays import Altered, Array, Shape, Source
+from tvrestore.examine.impulses import Impulses, find_impulses
+from tvrestore.examine.noise import Noise
+from tvrestore.examine.sample import Sample
+from tvrestore.files import Picture
+from tvrestore.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """What a picture's file says about its samples."""
+
+    jpeg_table: Array | None = None
+
+    @classmethod
+    def of(cls, picture: Picture) -> "Facts":
+        """Take the facts without the samples, so that they can be sent to a worker."""
+        return cls(picture.jpeg_table)
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What a frame shows. Questions that depend on the blur are put to `frame` once it is known."""
+
+    frame: Source
+    facts: Facts
+    survey: Sample
+    """A sample for statistics, which stays small however wide the blur is."""
+    impulses: Impulses | None
+    noise: Noise
+
+    @property
+    def cleaned_frame(self) -> Source:
+        """The frame with NaN in place of its impulses."""
+        return Altered(self.frame, lambda samples, _: self.cleaned(samples))
+
+    def cleaned(self, samples: Array) -> Array:
+        """Return `samples` with NaN in place of their impulses."""
+        return self.impulses.remove(samples) if self.impulses else samples
+
+
+def examine(frame: Source, facts: Facts, settings: Settings) -> Findings:
+    """Survey `frame`, reading only samples of a large one."""
+    survey = sample_of(frame, settings, (0,) * (len(frame.shape) - 1))
+    impulses = find_impulses(survey.values, insist=settings.masks_impulses)
+    noise = Noise.of(survey.values, impulses, facts.jpeg_table)
+    return Findings(frame, facts, survey, impulses, noise)
+
+
+def sample_of(frame: Source, settings: Settings, radius: Shape) -> Sample:
+    """Return a stand-in for `frame` under a blur of this radius. Matrices need all of it."""
+    return Sample.of(frame, radius) if settings.h1 is None else Sample.whole(frame)

@@ -1,0 +1,17 @@
+"""What each step of planning returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+Value = TypeVar("Value", covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice(Generic[Value]):
+    """A value for the solver, the settings that would give it again, and what to tell the user."""
+
+    value: Value
+    chosen: Mapping[str, object] = field(default_factory=dict)
+    findings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

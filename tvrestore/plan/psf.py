@@ -1,0 +1,29 @@
+"""From each kind of PSF to its kernel: drawn from its numbers, or found in the image."""
+
+from collections.abc import Callable
+from dataclasses import astuple
+
+from tvrestore.arrays import Array
+from tvrestore.examine import Findings
+from tvrestore.examine.blind import Estimate, estimate_kernel
+from tvrestore.operators import kernels
+from tvrestore.settings import psf
+
+_DRAWN: dict[type[psf.Psf], Callable[..., Array]] = {
+    psf.Motion: kernels.motion,
+    psf.Disk: kernels.disk,
+}
+_FOUND: dict[type[psf.Psf], Callable[..., Estimate[Array]]] = {
+    psf.Unknown: lambda findings: estimate_kernel(findings.cleaned_frame, None),
+    psf.UnknownWithin: lambda findings, size: estimate_kernel(findings.cleaned_frame, size),
+}
+
+
+def draw(kind: psf.Psf) -> Array:
+    """Return the kernel of a PSF that its numbers describe."""
+    return _DRAWN[type(kind)](*astuple(kind))
+
+
+def find(kind: psf.Psf, findings: Findings) -> Estimate[Array]:
+    """Return the kernel of a PSF that is to be found in the image."""
+    return _FOUND[type(kind)](findings, *astuple(kind))

@@ -1,0 +1,157 @@
+"""A scene's frames as a restoration reads them: as observed, as trusted, and the true ones."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from tvrestore.arrays import Altered, Array, Shape, Source, Window, series_shape, size_of
+from tvrestore.errors import InputError
+from tvrestore.files import Picture, read_image
+from tvrestore.layout import Layout
+from tvrestore.limits import MAX_VALUE
+from tvrestore.report import score
+from tvrestore.run.scene import Scene
+
+_STRIP_SAMPLES = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """One frame for each time point, read only as far as it is needed."""
+
+    observed: Sequence[Source]
+    trusted: Sequence[Source]
+    """With NaN for each sample that is transparent or masked."""
+    reference: Sequence[Source] | None
+    middle: int
+    """The time point that stands for all of them in automatic choices and previews."""
+    shape: Shape
+    """That of the result: (time points, channels, *space)."""
+    resident_bytes: int
+    warnings: tuple[str, ...]
+
+
+def open_frames(scene: Scene) -> Frames:
+    """Check the picture, its mask and its reference against each other."""
+    picture, settings, arrays = scene.picture, scene.settings, scene.arrays
+    observed = picture.frames(scene.layout, np.float64)
+    if scene.hidden is not None:
+        observed = scene.visible("float64")
+    trusted = scene.visible(settings.dtype)
+    held, reference, shape = [picture], None, series_shape(observed)
+    if settings.mask is not None and not settings.masks_impulses:
+        held.append(_as_picture(settings.mask, is_mask=True))
+        trusted = _masked(trusted, held[-1], scene)
+    warnings = _check_floats(observed, trusted, len(held) > 1) if picture.coding.is_float else []
+    warnings = warnings if scene.hidden is None else []
+    middle = _middle_of(trusted)
+    if arrays.h1 is not None and arrays.h2 is not None:
+        shape = (*shape[:-2], arrays.h2.shape[1], arrays.h1.shape[1])
+    if settings.reference is not None:
+        try:
+            held.append(_as_picture(settings.reference))
+            reference = _reference_of_shape(shape, held[-1], scene)
+        except InputError as error:
+            if settings.sources["reference"] != "sidecar":
+                raise
+            warnings.append(f"The sidecar's reference was left out: {error}")
+    resident = sum(each.resident_bytes for each in held)
+    return Frames(observed, trusted, reference, middle, shape, resident, tuple(warnings))
+
+
+def compare_pictures(picture: Picture, reference: Picture, axes: str | None) -> dict[str, float]:
+    """Score `picture` against `reference`, just as a restoration's report does."""
+    layout = picture.layout(axes)
+    return score(picture.frames(layout, np.float64), _reference_frames(reference, picture, layout))
+
+
+def layout_like(other: Picture, picture: Picture, layout: Layout) -> Layout:
+    """Return the layout of a mask, reference or output that goes with `picture`."""
+    names_its_order = sorted(other.axes or "") == sorted(layout.axes)
+    if other.shape == picture.shape and not names_its_order:
+        return layout
+    spatial = layout.axes.replace("T", "").replace("C", "")
+    fitting = [axes for axes in (layout.axes, spatial) if len(axes) == len(other.shape)]
+    return other.layout(other.axes or next(iter(fitting), None))
+
+
+def _as_picture(source: object, *, is_mask: bool = False) -> Picture:
+    if isinstance(source, Path):
+        return read_image(source)
+    samples = np.asarray(source)
+    return Picture.from_array(samples != 0 if is_mask and samples.dtype.kind in "iu" else samples)
+
+
+def _masked(frames: Sequence[Source], mask: Picture, scene: Scene) -> list[Source]:
+    """Return `frames` with NaN wherever `mask` is zero."""
+    masks = mask.frames(layout_like(mask, scene.picture, scene.layout), np.float64)
+    if len(masks) not in (1, len(frames)) or masks[0].shape[1:] != frames[0].shape[1:]:
+        raise InputError(
+            f"the mask is {size_of(mask.shape)}, but the image is "
+            f"{size_of(scene.picture.shape)}. Give a mask of the image's size."
+        )
+
+    def hide(trust: Source, samples: Array, window: Window) -> Array:
+        if trust.shape == frames[0].shape:
+            return np.where(np.abs(trust[window]) > 0, samples, np.nan)
+        return np.where(np.abs(trust[(slice(None), *window[1:])]).max(axis=0) > 0, samples, np.nan)
+
+    return [Altered(frame, partial(hide, masks[t % len(masks)])) for t, frame in enumerate(frames)]
+
+
+def _reference_of_shape(shape: Shape, reference: Picture, scene: Scene) -> Sequence[Source]:
+    frames = _reference_frames(reference, scene.picture, scene.layout)
+    if series_shape(frames) != shape:
+        wanted = scene.layout.from_series(np.broadcast_to(0, shape)).shape
+        raise InputError(
+            f"the reference is {size_of(reference.shape)}, but the restored image is "
+            f"{size_of(wanted)}. Give a reference of that size."
+        )
+    return frames
+
+
+def _reference_frames(reference: Picture, picture: Picture, layout: Layout) -> Sequence[Source]:
+    """Return the frames that score `picture`, without what lies under transparency."""
+    layout = layout_like(reference, picture, layout)
+    return reference.frames(layout, np.float64, hide_transparent=True)
+
+
+def _check_floats(observed: Sequence[Source], trusted: Sequence[Source], masked: bool) -> list[str]:
+    """Warn of missing samples, and refuse values that single precision cannot work with."""
+    missing, peak = 0, 0.0
+    for frame, kept in zip(observed, trusted, strict=True):
+        for window in _strips(frame):
+            samples = frame[window]
+            missing += int(np.isnan(samples).sum())
+            sizes = np.abs(kept[window] if masked else samples)
+            peak = float(np.fmax.reduce(sizes, axis=None, initial=peak))
+    if peak and not 1 / MAX_VALUE <= peak <= MAX_VALUE:
+        raise InputError(
+            f"its largest value is {peak:.3g}, outside {1 / MAX_VALUE:g} to {MAX_VALUE:g}. "
+            "Rescale it; or if that value marks missing data, set those samples to NaN."
+        )
+    count = "1 sample was" if missing == 1 else f"{missing:,} samples were"
+    return [f"{count} NaN or infinite, and filled in from nearby."] if missing else []
+
+
+def _middle_of(frames: Sequence[Source]) -> int:
+    blank = (all(np.isnan(frame[window]).all() for window in _strips(frame)) for frame in frames)
+    usable = [t for t, is_blank in enumerate(blank) if not is_blank]
+    if not usable:
+        raise InputError(
+            "every sample is NaN, transparent or masked. Give an image with something to restore."
+        )
+    return usable[len(usable) // 2]
+
+
+def _strips(frame: Source) -> Iterator[Window]:
+    """Cover a frame with strips of rows that are small enough to read."""
+    rows = frame.shape[-2]
+    step = max(1, _STRIP_SAMPLES * rows // math.prod(frame.shape))
+    before = (slice(None),) * (len(frame.shape) - 2)
+    for row in range(0, rows, step):
+        yield (*before, slice(row, row + step), slice(None))

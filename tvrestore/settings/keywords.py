@@ -1,0 +1,53 @@
+"""The settings as Python keywords, for editors and type checkers. A test holds them to `SPECS`."""
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias, TypedDict
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+Numbers: TypeAlias = "str | os.PathLike[str] | ArrayLike | None"
+Number: TypeAlias = float | str | None
+PerAxis: TypeAlias = Number | Sequence[float]
+
+
+class _Shared(TypedDict, total=False):
+    sigma: PerAxis
+    psf: Numbers
+    r: PerAxis
+    normalize: bool | None
+    h1: Numbers
+    h2: Numbers
+    cross_channel: Numbers
+    boundary: str | None
+    axes: str | None
+
+
+class BlurKeywords(_Shared, total=False):
+    """The keywords of `tvrestore.blur`."""
+
+    saltpepper: Number
+    gaussian: Number
+    poisson: Number
+    seed: int | None
+
+
+class DeblurKeywords(_Shared, total=False):
+    """The keywords of `tvrestore.deblur`."""
+
+    model: str | None
+    mu: Number
+    mask: Numbers
+    color: str | None
+    second_order: Number
+    nonnegative: bool | None
+    spacing: PerAxis
+    reference: Numbers
+    solver: str | None
+    beta: Number
+    rho: Number
+    tol: Number
+    max_iter: int | str | None
+    arnoldi_steps: int | None
+    precision: str | None

@@ -10,7 +10,7 @@ from PIL import Image
 
 from tvrestore.errors import InputError
 from tvrestore.files import read_image
-from tvrestore.files.formats.tiff import reader
+from tvrestore.files.formats.tiff import series
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "int16", "uint32", "float32", "float64"])
@@ -179,7 +179,7 @@ def test_pages_lost_from_the_end_are_noticed(noise, options):
 
 @pytest.mark.parametrize("options", [{"tile": (16, 16)}, {"rowsperstrip": 7, "byteorder": ">"}])
 def test_scattered_samples_are_mapped_too(values, noise, monkeypatch, options):
-    monkeypatch.setattr(reader, "_SPOOLED_BYTES", 0)
+    monkeypatch.setattr(series, "_SPOOLED_BYTES", 0)
     samples = noise(2, 20, 40, 3, dtype="uint16")
     for page in samples:
         tifffile.imwrite("in.tif", page, append=True, metadata=None, **options)

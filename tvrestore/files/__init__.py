@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from tvrestore.files.configs import config_layer, default_layer
 from tvrestore.files.disk import check_writable, write_bytes
-from tvrestore.files.formats import is_image_name
+from tvrestore.files.formats import is_image_name, split_name
 from tvrestore.files.kernels import Arrays, check_psf_name, load_arrays, write_psf
 from tvrestore.files.picture import Picture
 from tvrestore.files.reading import read_image
@@ -27,6 +27,7 @@ __all__ = [
     "read_image",
     "read_sidecar",
     "sidecar_path",
+    "split_name",
     "write_bytes",
     "write_image",
     "write_psf",

@@ -1,6 +1,7 @@
 """Between the numbers that a file stores and the values that are restored."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,34 @@ from tvrestore.arrays import Array
 
 @dataclass(frozen=True)
 class Coding:
-    """Integers stand for a share of `peak`, and floats for themselves."""
+    """Samples stand for a share of `peak`. For floats it is 1, unless they keep FITS's units."""
 
     dtype: np.dtype[Any]
     peak: int
     inverted: bool = False
     """Whether 0 is shown as white."""
+    missing: float | None = None
+    """The stored value that marks a sample as missing."""
 
     @classmethod
     def of(cls, dtype: Any) -> "Coding":
         """Return the coding that uses all of `dtype`."""
         dtype = np.dtype(dtype).newbyteorder("=")
         return cls(dtype, int(np.iinfo(dtype).max) if dtype.kind in "iu" else 1)
+
+    def with_missing(self, value: float) -> "Coding":
+        """Return this coding with `value` for missing samples, if it can store that."""
+        if self.is_float:
+            with np.errstate(over="ignore"):
+                return replace(self, missing=float(self.dtype.type(value)))
+        low = -self.peak - 1 if self.dtype.kind == "i" else 0
+        is_stored = math.isfinite(value) and value == int(value) and low <= value <= self.peak
+        return replace(self, missing=int(value) if is_stored else None)
+
+    def is_missing(self, stored: Array) -> Array:
+        """Say which samples hold the value `missing`."""
+        is_nan = self.missing is not None and math.isnan(self.missing)
+        return np.asarray(np.isnan(stored) if is_nan else stored == self.missing)
 
     @property
     def is_float(self) -> bool:
@@ -45,16 +62,19 @@ class Coding:
         """Put the values of `stored` in the float array `out`, with NaN for infinities."""
         with np.errstate(over="ignore", invalid="ignore"):
             out[...] = stored
+        if self.missing is not None:
+            out[self.is_missing(stored)] = np.nan
         if self.is_float:
             out[np.isinf(out)] = np.nan
-            return
-        if self.inverted:
+        elif self.inverted:
             np.subtract(self.peak, out, out=out)
-        out /= self.peak
+        if self.peak != 1:
+            out /= self.peak
 
     def encode(self, values: Array) -> Array:
         """Return `values` as stored. Integers are rounded and clipped, and NaN becomes black."""
         if self.is_float:
+            values = values * np.float64(self.peak) if self.peak != 1 else values
             most = min(np.finfo(self.dtype).max, np.finfo(values.dtype).max)
             return np.asarray(np.clip(values, -most, most), self.dtype)
         low = np.iinfo(self.dtype).min if self.dtype.kind == "i" else 0
@@ -63,4 +83,7 @@ class Coding:
         levels = np.clip(values, -2, 2).astype(np.float64) * self.peak
         levels[np.isnan(levels)] = 0
         levels = np.clip(np.rint(levels), low, high)
-        return np.asarray(high - levels if self.inverted else levels, self.dtype)
+        levels = high - levels if self.inverted else levels
+        if self.missing is not None:  # a sample that was measured must not come to read as missing
+            levels[levels == self.missing] += 1 if self.missing < high else -1
+        return np.asarray(levels, self.dtype)

@@ -26,19 +26,28 @@ def fit(
     _check_shape(kind, sizes, color)
     coding = _requested(kind, like.coding, depth) if depth else _nearest(kind, like)
     warnings = _losses(kind, like, layout, like.coding if depth else coding)
+    margins = _margins(sizes, layout.to_series(like.samples).shape)
+    metadata = _metadata(replace(like.metadata, margins=margins), kind, color, sizes)
+    if depth and kind.name == "FITS" and "FITS" in metadata.native:
+        coding, metadata = _in_its_units(like.coding, coding, metadata)
+    if like.developed:
+        metadata = _as_developed(metadata, coding)
+    if like.coding.missing is not None:
+        coding = _marking(kind, like.coding, coding) if margins else replace(coding, missing=None)
 
     alpha = like.alpha if "transparency" in kind.holds else None
-    if alpha and not _is_crop(shape, layout.to_series(like.samples).shape):
+    if alpha and margins is None:
         warnings.append("The transparency was left out, because the image changed its size.")
         alpha = None
     if alpha and kind.name != "TIFF":
         alpha = "straight"
-    axes = _axes(kind, like, layout, sizes, interleaved=bool(color or alpha))
+    axes = _axes(
+        kind, like, layout, sizes, interleaved=bool(color or alpha or metadata.first_bands)
+    )
     stored = [sizes[axis] for axis in axes]
     if alpha:
         stored = [*(sizes[axis] for axis in axes.removesuffix("C")), sizes["C"] + 1]
 
-    metadata = _metadata(like.metadata, color, sizes)
     blank = np.broadcast_to(np.zeros((), coding.dtype), stored)
     return Picture(blank, coding, axes, color=color, alpha=alpha, metadata=metadata), warnings
 
@@ -95,6 +104,36 @@ def _requested(kind: Format, source: Coding, depth: str) -> Coding:
     return coding
 
 
+def _in_its_units(source: Coding, asked: Coding, metadata: Metadata) -> tuple[Coding, Metadata]:
+    """FITS values are physical. They are held as floats, which its writer scales to integers."""
+    if asked.name == source.name or (asked.dtype == np.uint16 and source.dtype == np.int16):
+        return source, metadata
+    if asked.is_float:
+        return replace(asked, peak=source.peak), metadata
+    return Coding(np.dtype("f4"), source.peak), metadata.with_native("BITPIX", asked.dtype)
+
+
+def _as_developed(metadata: Metadata, coding: Coding) -> Metadata:
+    """Label a camera's raw light: floats stay linear, and integers become sRGB."""
+    if coding.is_float:
+        return metadata
+    from PIL import ImageCms
+
+    profile = bytearray(ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes())
+    profile[24:36] = bytes(12)  # the time of its making, which would make each output differ
+    return replace(metadata, tone="srgb", icc=bytes(profile))
+
+
+def _marking(kind: Format, source: Coding, coding: Coding) -> Coding:
+    """Return `coding` with a value for missing samples, if the format has a use for one."""
+    plain = replace(coding, missing=None)
+    if kind.name not in ("TIFF", "NumPy") or source.missing is None:
+        return plain
+    if coding.is_float:
+        return plain.with_missing(source.missing if coding.dtype == source.dtype else np.nan)
+    return plain.with_missing(plain.encode(np.array([source.missing / source.peak]))[0].item())
+
+
 def _nearest(kind: Format, like: Picture) -> Coding:
     """Return the input's coding, or the nearest that `kind` has."""
     source = like.coding
@@ -118,6 +157,7 @@ def _losses(kind: Format, like: Picture, layout: Layout, coding: Coding) -> list
         "EXIF": metadata.exif,
         "resolution": metadata.dpi,
         "voxel size": metadata.voxel,
+        **dict.fromkeys(metadata.in_tiff, kind.name != "TIFF"),
         f"axes ({layout.axes})": kind.name == "NumPy" and like.axes not in (None, "YX", "YXC"),
     }
     lost = [what for what, present in has.items() if present and what not in kind.holds]
@@ -132,8 +172,11 @@ def _losses(kind: Format, like: Picture, layout: Layout, coding: Coding) -> list
     ]
 
 
-def _is_crop(part: Shape, whole: Shape) -> bool:
-    return all(w >= p and (w - p) % 2 == 0 for p, w in zip(part, whole, strict=True))
+def _margins(sizes: dict[str, int], whole: Shape) -> dict[str, int] | None:
+    """Return what was cut from each end of each axis, if `sizes` are those of a crop."""
+    cuts = {axis: old - new for (axis, new), old in zip(sizes.items(), whole, strict=True)}
+    is_crop = all(cut >= 0 and cut % 2 == 0 for cut in cuts.values())
+    return {axis: cut // 2 for axis, cut in cuts.items()} if is_crop else None
 
 
 def _axes(
@@ -151,9 +194,13 @@ def _axes(
     return pages + "YX"
 
 
-def _metadata(metadata: Metadata, color: str | None, sizes: dict[str, int]) -> Metadata:
+def _metadata(
+    metadata: Metadata, kind: Format, color: str | None, sizes: dict[str, int]
+) -> Metadata:
     """Bring the input's metadata up to date for an output of these sizes."""
-    if metadata.icc and metadata.icc[16:20] != _ICC_SPACES[color]:
+    if kind.name != "TIFF":
+        metadata = replace(metadata, first_bands=None)
+    if metadata.icc and metadata.icc[16:20] != _ICC_SPACES[color or metadata.first_bands]:
         metadata = replace(metadata, icc=None)  # readers refuse a profile of another colour space
     if metadata.exif:
         from tvrestore.files.exif import resized

@@ -1,7 +1,7 @@
 """An image as its file stores it, and its frames as the numerical code reads them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
@@ -40,6 +40,19 @@ class Metadata:
     """How often an animation is shown; 0 for ever."""
     native: Mapping[str, Any] = field(default_factory=dict)
     """What only one format understands, under that format's name."""
+    in_tiff: tuple[str, ...] = ()
+    """In words, what `native` holds for a TIFF that a user would miss."""
+    first_bands: Color | None = None
+    """The colours of the first channels, where further bands follow them."""
+    margins: Mapping[str, int] | None = None
+    """For an output: what was cut from each end of each axis, unless it is no crop of its input."""
+
+    def with_native(
+        self, name: str, value: Any, facts: Mapping[str, object] | None = None
+    ) -> "Metadata":
+        """Add `value` under `name`. The keys of `facts` with a true value say what it holds."""
+        in_tiff = (*self.in_tiff, *(what for what, present in (facts or {}).items() if present))
+        return replace(self, native={**self.native, name: value}, in_tiff=in_tiff)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +78,9 @@ class Picture:
     instrument: Instrument | None = None
     """Present for a FITS file or a microscope's."""
     images: int = 1
-    """How many separate images the file holds. This is the first."""
+    """How many separate images the file holds: FITS's extensions, or OME's series."""
+    developed: bool = False
+    """Whether the samples are a camera's raw light, which an output of integers stores as sRGB."""
     path: Path | None = None
     warnings: tuple[str, ...] = ()
 

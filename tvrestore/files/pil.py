@@ -1,5 +1,6 @@
 """From a PIL image to the picture that its file would give."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -70,4 +71,4 @@ def _tone(info: dict[Any, Any]) -> Tone | None:
 
 def _dpi(info: dict[Any, Any]) -> tuple[float, float] | None:
     x, y = map(float, info.get("dpi", (0, 0)))
-    return (x, y) if 0 < x < 1e8 and 0 < y < 1e8 else None
+    return (x, y) if 0 < x < math.inf and 0 < y < math.inf else None

@@ -34,14 +34,14 @@ def read_image(path: Path, limit: int = MAX_DECODED_SAMPLES) -> Picture:
         raise _damaged(path, kind, str(error) or type(error).__name__) from None
     if complaints:
         raise _damaged(path, kind, complaints[0])
-    keeps_name = picture.suffix in kind.suffixes and path.suffix.lower() in kind.suffixes
+    keeps_name = {picture.suffix, path.suffix.lower()} <= set(kind.suffixes) - {".fz"}
     return replace(picture, path=path, suffix=path.suffix if keeps_name else picture.suffix)
 
 
 def format_of_file(path: Path) -> Format | None:
     """Return the format of the image in `path`, if it holds one."""
     with opened(path) as file:
-        return format_of_content(file.read(16))
+        return format_of_content(file.read(4096))
 
 
 def _damaged(path: Path, kind: Format, detail: str) -> InputError:

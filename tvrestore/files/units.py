@@ -34,8 +34,25 @@ _UNITS = {
 }
 
 
+def unescaped(text: str) -> str:
+    """Undo ImageJ's escapes of what is not ASCII."""
+    return re.sub(r"\\+u([\dA-Fa-f]{4})", lambda m: chr(int(m[1], 16)), text)
+
+
+def step(value: Any) -> float:
+    """Return the size of a step that a header gives, or 0 if it gives no number."""
+    try:
+        return abs(float(value))
+    except (TypeError, ValueError):
+        return 0.0
+
+
+def usable(voxel: dict[str, float]) -> dict[str, float]:
+    """Leave out the steps that are missing, or that a TIFF's resolution could not hold."""
+    return {axis: step for axis, step in voxel.items() if 2**-32 < step < 2**32}
+
+
 def unit(text: Any) -> str:
-    """Return one spelling of a unit. ImageJ escapes what is not ASCII."""
-    name = re.sub(r"\\+u([\dA-Fa-f]{4})", lambda m: chr(int(m[1], 16)), str(text))
-    name = name.replace("\N{GREEK SMALL LETTER MU}", "µ").strip()
+    """Return one spelling of a unit."""
+    name = unescaped(str(text)).replace("\N{GREEK SMALL LETTER MU}", "µ").strip()
     return _UNITS.get(name.lower(), name)

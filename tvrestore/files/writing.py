@@ -13,6 +13,7 @@ from tvrestore.files.disk import replacing
 from tvrestore.files.fitting import fit, ink_to_rgb
 from tvrestore.files.formats import format_of_name
 from tvrestore.files.picture import Picture
+from tvrestore.files.tone import light_to_srgb
 from tvrestore.layout import Layout
 
 
@@ -25,6 +26,7 @@ def write_image(
     codec = kind.codec()
     blank, warnings = fit(kind, like, layout, shape, depth)
     blank = replace(blank, path=path)
+    warnings += codec.losses(blank) if hasattr(codec, "losses") else []
     with replacing(path) as file:
         stored = codec.allocate(file, blank) if hasattr(codec, "allocate") else None
         in_place = stored is not None
@@ -50,6 +52,10 @@ class Output:
         self.resident_bytes = 2 * picture.resident_bytes  # with the encoded copy made at the end
         self._source = like.coding
         self._is_volume = "Z" in layout.axes
+        self._to_srgb = like.developed and not picture.coding.is_float
+        self._input = None
+        if picture.coding.missing is not None:
+            self._input = _middle(layout.to_series(like.samples), self._series(picture.samples))
         if picture.alpha:
             self._copy_opacity(layout.to_series(like.opacity), like.coding.peak)
 
@@ -65,7 +71,11 @@ class Output:
             if picture.alpha == "premultiplied":
                 part = part * np.where(opacity[strip] > 0, opacity[strip] / picture.coding.peak, 1)
             self._note_losses(part)
-            target[strip] = picture.coding.encode(part)
+            target[strip] = picture.coding.encode(light_to_srgb(part) if self._to_srgb else part)
+            if self._input is not None:
+                missing = self._source.is_missing(self._input[t][window][strip])
+                target[strip][missing] = picture.coding.missing
+                mapped.release(self._input)
 
     def _series(self, array: Array) -> Array:
         """View `array` as the caller's series, though the file leaves out a Z of one plane."""
@@ -73,11 +83,9 @@ class Output:
         return series[:, :, np.newaxis] if self._is_volume and series.ndim == 4 else series
 
     def _copy_opacity(self, source: Array, peak: int) -> None:
-        """Copy the middle of `source`, which is all of it unless the image was cropped."""
         target = self._series(self.picture.opacity)
-        sizes = zip(target.shape, source.shape, strict=True)
-        source = source[tuple(slice((old - new) // 2, (old + new) // 2) for new, old in sizes)]
-        coding = replace(self.picture.coding, inverted=False)
+        source = _middle(source, target)
+        coding = replace(self.picture.coding, inverted=False, missing=None)
         for strip in mapped.strips(target, source):
             target[strip] = coding.encode(source[strip] / np.float64(peak))
 
@@ -95,3 +103,9 @@ class Output:
             warning = f"{loss}. Write a TIFF with --depth float to keep such values."
             if found and warning not in self.warnings:
                 self.warnings.append(warning)
+
+
+def _middle(source: Array, target: Array) -> Array:
+    """Return the part of `source` that `target` shows, which is all unless it was cropped."""
+    sizes = zip(target.shape, source.shape, strict=True)
+    return source[tuple(slice((old - new) // 2, (old + new) // 2) for new, old in sizes)]

@@ -6,6 +6,8 @@ One that can be written through a memory map has `allocate(file, picture) -> arr
 
 import importlib
 import re
+import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -44,6 +46,8 @@ class Format:
 
 
 _NUMBERS = "u1 u2 u4 u8 i1 i2 i4 i8 f4 f8"
+_FITS = (".fits", ".fit", ".fts")
+_PACKED_FITS = (*(name + packing for name in _FITS for packing in (".gz", ".fz")), ".fz")
 _PHOTO = ("ICC profile", "EXIF")
 _LAYER = ("transparency", "animation")
 
@@ -62,15 +66,22 @@ FORMATS = (
     Format("PBM", "pnm", rb"P[14][\s#]", (".pbm",), "b1"),
     Format("PFM", "pnm", rb"P[Ff]\s", (".pfm",), "f4"),
     Format("NumPy", "npy", rb"\x93NUMPY", (".npy",), f"{_NUMBERS} f2", ("stacks",)),
-    Format("FITS", "fits", rb"SIMPLE  =", (".fits", ".fit", ".fts"), _NUMBERS, ("stacks",)),
+    Format("FITS", "fits", rb"SIMPLE  =", (*_FITS, *_PACKED_FITS), _NUMBERS, ("stacks",)),
 )
 # fmt: on
 _BY_SUFFIX = {suffix: kind for kind in FORMATS for suffix in kind.suffixes}
 
 
+def split_name(path: Path) -> tuple[str, str]:
+    """Return the stem and the suffix of `path`, with one such as .fits.gz kept whole."""
+    double = "".join(path.suffixes[-2:])
+    suffix = double if double.lower() in _PACKED_FITS else path.suffix
+    return path.name.removesuffix(suffix), suffix
+
+
 def is_image_name(path: Path) -> bool:
     """Say whether `path` ends as an image's name does."""
-    return path.suffix.lower() in _BY_SUFFIX
+    return split_name(path)[1].lower() in _BY_SUFFIX
 
 
 def format_of_name(path: Path) -> Format:
@@ -78,9 +89,13 @@ def format_of_name(path: Path) -> Format:
     if not is_image_name(path):
         suffixes = ", ".join(kind.suffixes[0] for kind in FORMATS)
         raise SettingsError(f"{path} names no image format. End it with one of {suffixes}.")
-    return _BY_SUFFIX[path.suffix.lower()]
+    return _BY_SUFFIX[split_name(path)[1].lower()]
 
 
 def format_of_content(start: bytes) -> Format | None:
     """Return the format of a file that begins with `start`."""
+    if start.startswith(b"\x1f\x8b"):
+        with suppress(zlib.error):
+            inside = format_of_content(zlib.decompressobj(31).decompress(start, 16))
+            return inside if inside and inside.name == "FITS" else None
     return next((kind for kind in FORMATS if re.match(kind.signature, start, re.DOTALL)), None)

@@ -1,6 +1,6 @@
-"""TIFF through tifffile, with the axes and voxel size that ImageJ and OME add to it."""
+"""TIFF through tifffile, with what ImageJ, OME, LSM and GeoTIFF add to it."""
 
 from tvrestore.files.formats.tiff.reader import read
-from tvrestore.files.formats.tiff.writer import allocate, write
+from tvrestore.files.formats.tiff.writer import allocate, losses, write
 
-__all__ = ["allocate", "read", "write"]
+__all__ = ["allocate", "losses", "read", "write"]

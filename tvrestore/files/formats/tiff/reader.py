@@ -1,8 +1,6 @@
-"""Read a TIFF's pages as one picture, through a memory map if they are uncompressed."""
+"""Read a TIFF's pages as one picture, with what its tags and its flavour say of them."""
 
-import math
-import tempfile
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,120 +10,105 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from tvrestore.arrays import Array
 from tvrestore.errors import InputError
-from tvrestore.files import mapped
 from tvrestore.files.coding import Coding
 from tvrestore.files.exif import turned
-from tvrestore.files.formats.tiff import camera, microscopy
+from tvrestore.files.formats.tiff import camera, geo, imagej, lsm, ome
+from tvrestore.files.formats.tiff.series import files_of, own_series, samples, stackable
+from tvrestore.files.instrument import Instrument
 from tvrestore.files.picture import Metadata, Picture
-from tvrestore.limits import MAX_SAMPLES, check_samples
+from tvrestore.limits import check_samples
 
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _GRAYS = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 _ALPHAS = {EXTRASAMPLE.ASSOCALPHA: "premultiplied", EXTRASAMPLE.UNASSALPHA: "straight"}
-_INCHES = {2: 1.0, 3: 1 / 2.54}
-_SPOOLED_BYTES = 2**25
+_INCHES = {2: 1.0, 3: 1 / 2.54, 4: 1 / 25.4, 5: 1 / 25400}
+_MICROSCOPES = {"imagej", "ome", "lsm", "stk", "metaseries", "fluoview", "scanimage", "nih"}
+_MICROSCOPES |= {"micromanager", "sis", "andor"}
+
+
+@dataclass(frozen=True)
+class Storage:
+    """How the input stored and showed its samples, which an output repeats."""
+
+    compressed: bool = False
+    photometric: PHOTOMETRIC | None = None
+    colormap: Array | None = None
+    """A table that only shows the samples."""
+    extras: tuple[int, ...] = ()
 
 
 def read(path: Path, limit: int) -> Picture:
     """Read every page but thumbnails and the smaller levels of a pyramid."""
-    with tifffile.TiffFile(path) as tiff:
-        series = _main_series(tiff)
+    # Micro-Manager's own index would join all the positions of a set; its OME keeps them apart.
+    with tifffile.TiffFile(path, is_mmstack=False) as tiff:
+        own = own_series(tiff)
+        series = stackable(own)
         page = series[0].keyframe
-        stored, letters = _samples(path, series, limit)
-        coding = _coding(page, stored)
-        known = _colors(page)
-        if page.photometric == PHOTOMETRIC.PALETTE and not tiff.is_imagej and "S" not in letters:
-            check_samples((*stored.shape, 3), limit)
-            stored = _looked_up(stored, page.colormap)
-            coding = Coding.of(stored.dtype)
-            if stored.ndim > len(letters):
-                letters, known = f"{letters}S", {"color": "RGB"}
-        metadata = Metadata(
-            icc=page.iccprofile,
-            exif=camera.read(path),
-            dpi=_dpi(page),
-            native={"TIFF": {"compressed": page.compression != COMPRESSION.NONE}},
-        )
-        metadata = microscopy.read(tiff, page, metadata)
-        if any(len(s.levels) > 1 for s in series):
-            known["warnings"] = ("Smaller pages were taken for a pyramid's copies, and left out.",)
-        orientation = page.tags.valueof("Orientation")
+        picture = _picture(path, page, *samples(path, series, limit), limit)
+        picture = replace(picture, warnings=_passed_over(own, series))
+        if tiff.is_ome:
+            picture = ome.read(tiff, len(series), replace(picture, images=len(own)))
+        elif tiff.is_imagej:
+            picture = imagej.read(tiff, page, picture)
+        elif tiff.is_lsm:
+            picture = lsm.read(tiff, picture)
+        return turned(geo.read(page, picture), page.tags.valueof("Orientation"))
+
+
+def _picture(path: Path, page: Any, stored: Array, letters: str, limit: int) -> Picture:
+    """Return the picture that the baseline tags describe."""
+    coding, known = _coding(page, stored), _colors(page)
+    # A microscope's samples are intensities, and its palette is only a way to show them.
+    is_microscope = bool(page.parent.flags & _MICROSCOPES)
+    if page.photometric == PHOTOMETRIC.PALETTE and not is_microscope and "S" not in letters:
+        check_samples((*stored.shape, 3), limit)
+        stored = _looked_up(stored, page.colormap)
+        coding = Coding.of(stored.dtype)
+        if stored.ndim > len(letters):
+            letters, known = f"{letters}S", {"color": "RGB"}
+    storage = Storage(
+        page.compression != COMPRESSION.NONE,
+        page.photometric,
+        page.colormap if is_microscope else None,
+        tuple(page.extrasamples),
+    )
+    metadata = Metadata(
+        icc=page.iccprofile,
+        exif=camera.read(path),
+        dpi=_dpi(page),
+        first_bands=known.pop("first_bands", None),
+        native={"TIFF": storage},
+    )
     gray_with_alpha = known.get("alpha") and stored.shape[-1] == 2
     axes = letters.replace("S", "" if gray_with_alpha else "C")
     named = len(set(axes)) == len(axes) and set("YX") <= set(axes) <= set("TCZYX")
     is_still = axes in ("YX", "YXC") and known.get("color") != "CMYK"
-    picture = Picture(
+    is_photograph = is_still and page.compression in _JPEG and not page.is_geotiff
+    return Picture(
         stored,
         coding,
         axes if named else None,
         paged=axes[0] != "Y",
         metadata=metadata,
-        suffix=".png" if page.compression in _JPEG and is_still else ".tif",
+        suffix=".png" if is_photograph else ".tif",
+        instrument=Instrument() if is_microscope else None,
         **known,
     )
-    return turned(picture, orientation)
 
 
-def _main_series(tiff: tifffile.TiffFile) -> list[Any]:
-    """Return the series that together make the picture."""
-    series = [s for s in tiff.series if not s.keyframe.is_reduced] or tiff.series[:1]
-    if not series:
-        raise ValueError("it has no pages")
-    if len({(s.shape, s.dtype, s.keyframe.photometric) for s in series}) > 1:
-        sizes = dict.fromkeys("×".join(map(str, s.keyframe.shape)) for s in series)
-        unlike = f"sizes ({', '.join(list(sizes)[:3])})" if len(sizes) > 1 else "kinds"
-        raise InputError(
-            f"its pages are of different {unlike}, so they make no stack. "
-            "Save each as a file of its own."
-        )
-    return series
-
-
-def _samples(path: Path, series: list[Any], limit: int) -> tuple[Array, str]:
-    """Return the stored samples and tifffile's letters for their axes, with S last."""
-    first, page = series[0], series[0].keyframe
-    shape, letters = first.shape, first.axes
-    if len(series) > 1:
-        shape, letters = (len(series), *shape), f"I{letters}"
-    dtype = first.dtype
-    size = math.prod(shape) * dtype.itemsize
-    is_raw = page.compression == COMPRESSION.NONE and page.bitspersample == 8 * dtype.itemsize
-    check_samples(shape, MAX_SAMPLES if is_raw else limit)
-    if is_raw and size > path.stat().st_size and not first.is_multifile:
-        raise ValueError("it is cut short")
-    if len(series) == 1 and is_raw and first.dataoffset is not None:
-        dtype = dtype.newbyteorder(first.parent.byteorder)
-        stored = np.asarray(np.memmap(path, dtype, "r", first.dataoffset, shape))
-    elif any(page is None for s in series for page in s):
-        raise ValueError("some of its pages are missing")
-    elif is_raw and size > _SPOOLED_BYTES:
-        stored = _spooled([page for s in series for page in s]).reshape(shape)
-    else:
-        stored = first.asarray() if len(series) == 1 else np.stack([s.asarray() for s in series])
-    if page.samplesperpixel > 1 and "S" not in letters:  # as when tifffile was told other axes
-        at = len(letters) - (1 if page.planarconfig == 1 else 3)
-        letters = f"{letters[:at]}S{letters[at + 1 :]}"
-    if "S" in letters:
-        stored, letters = (
-            np.moveaxis(stored, letters.index("S"), -1),
-            letters.replace("S", "") + "S",
-        )
-    return stored, letters
-
-
-def _spooled(pages: list[Any]) -> Array:
-    """Gather tiles or scattered strips in a temporary file, and map that."""
-    key = pages[0].keyframe
-    with tempfile.TemporaryFile() as file:
-        stored = mapped.map_new(file, 0, (len(pages), *key.shaped), key.dtype)
-    for target, page in zip(stored, pages, strict=True):
-        for segment, (s, z, y, x, _), _ in page.segments(maxworkers=1, buffersize=2**22):
-            if segment is not None:
-                depth, rows, columns, _ = segment.shape
-                part = target[s, z : z + depth, y : y + rows, x : x + columns]
-                part[...] = segment[tuple(map(slice, part.shape))]
-                mapped.release(stored)
-    return stored
+def _passed_over(own: list[Any], series: list[Any]) -> tuple[str, ...]:
+    """Say where the picture is less than the file holds, or more."""
+    files = len(files_of(series[0])) if series[0].kind == "ome" else 1
+    notes = {
+        "Smaller pages were taken for a pyramid's copies, and left out.": any(
+            len(s.levels) > 1 for s in series
+        ),
+        f"Only the first of the file's {len(own)} images was processed, since they differ in size "
+        "or type. Save each series as a file of its own.": len(series) < len(own),
+        f"The image is spread over {files} files, which were read as one. "
+        "Any one of them gives the same result.": files > 1,
+    }
+    return tuple(note for note, found in notes.items() if found)
 
 
 def _coding(page: Any, stored: Array) -> Coding:
@@ -152,7 +135,9 @@ def _colors(page: Any) -> dict[str, Any]:
     if color == "RGB" and page.samplesperpixel == 4 and not page.extrasamples:
         alpha = "straight"
     if color and page.samplesperpixel != len(color) + bool(alpha):
-        color = None  # further bands, such as infrared, make it a multispectral image
+        # Further bands, such as infrared, make it a multispectral image.
+        is_more = page.samplesperpixel > len(color) and not page.parent.is_lsm
+        return {"alpha": alpha, "first_bands": color if is_more else None}
     return {"color": color, "alpha": alpha}
 
 
@@ -173,4 +158,4 @@ def _dpi(page: Any) -> tuple[float, float] | None:
     if not inches or "XResolution" not in page.tags:
         return None
     x, y = (per_unit / inches for per_unit in page.resolution)
-    return (x, y) if 0 < x < 1e8 and 0 < y < 1e8 else None
+    return (x, y) if x > 0 and y > 0 else None

@@ -23,7 +23,7 @@ ORDER = [
     "solver",
     "operators",
 ]
-SHARED = {"arrays", "errors", "layout", "limits", "machine", "__version__"}
+SHARED = {"arrays", "cancelling", "errors", "layout", "limits", "machine", "__version__"}
 
 
 def imported_parts(path):

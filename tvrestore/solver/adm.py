@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from tvrestore.arrays import Array, Window
+from tvrestore.cancelling import checkpoint
 from tvrestore.errors import InputError
 from tvrestore.solver.splits import System, objective
 from tvrestore.solver.strips import relative_change
@@ -71,6 +72,7 @@ def adm(
     """
     outcome, x_step = Outcome(), new_step(system, x)
     for iteration in range(1, max_iter + 1):
+        checkpoint()
         previous, (x, hx) = x, x_step.solve()
         change = relative_change(x[watched], previous[watched])
         del previous

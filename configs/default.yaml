@@ -16,9 +16,10 @@ gaussian: 0
 poisson: null
 seed: 0
 
-# The restoration. With model and mu both auto, the next four may be switched on for you.
+# The restoration. With model and mu both auto, the terms below may be switched on for you.
 model: auto
 mu: auto
+smooth: 1
 mask: null
 color: independent
 second_order: 0

@@ -111,7 +111,7 @@ def test_a_sidecar_moves_with_its_folder(tmp_path, name):
     Path("old").rename("new")
     layer, warnings = read_sidecar(Path("new/out/in.png"))
     assert warnings == []
-    assert layer.values["psf"].resolve() == tmp_path / "new/out" / name
+    assert layer.values["psf"].source.resolve() == tmp_path / "new/out" / name
     assert layer.values["reference"].resolve() == tmp_path / "new/true.png"
     assert layer.values["cross_channel"] == [[1, 0], [1, 0]]
 

@@ -6,7 +6,7 @@ import click
 
 from tvrestore.cli.options import SectionedCommand, group
 
-_COMMON = ["sigma", "psf", "model", "mu", "reference", "output", "out_dir", "config"]
+_COMMON = ["sigma", "psf", "smooth", "model", "mu", "reference", "output", "out_dir", "config"]
 
 
 @click.command(

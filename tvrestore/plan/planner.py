@@ -62,7 +62,7 @@ def make_plan(
         weight = choose_weight(Trials(sample, blur, bool(impulses)), model, findings, least)
     else:
         weight = Choice(settings.mu)
-    model = replace(model, mu=weight.value)
+    model = replace(model, mu=weight.value * settings.smooth)
     tuning = settle_tuning(settings, _without(impulses, _contrast_sample(findings)), blur, model)
 
     steps = kernel, boundary, terms, weight, tuning

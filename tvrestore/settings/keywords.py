@@ -38,6 +38,7 @@ class DeblurKeywords(_Shared, total=False):
 
     model: str | None
     mu: Number
+    smooth: Number
     mask: Numbers
     color: str | None
     second_order: Number

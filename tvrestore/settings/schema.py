@@ -118,7 +118,14 @@ class Settings:
         "model",
         or_word("auto", _POSITIVE),
         "WEIGHT",
-        "Weight of TV: larger is smoother. [default: auto]",
+        "Weight of TV in a named model. To adjust an automatic run, use --smooth. [default: auto]",
+    )
+    smooth: float = _setting(
+        "model",
+        number(1e-3, 1e3),
+        "FACTOR",
+        "A factor on the strength, with every other choice left as it is: 2 is smoother, "
+        "0.5 crisper. [default: 1]",
     )
     mask: "Numbers | Literal['impulses'] | None" = _setting(
         "model",

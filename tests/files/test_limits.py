@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -78,6 +79,20 @@ def test_oversized_files_are_refused_under_a_memory_cap():
     ):
         claim(name, struct.pack(form, 9, 7), struct.pack(form, side, side))
     claim("image.jpg", struct.pack(">HH", 7, 9), struct.pack(">HH", 60_000, 60_000))
+    claim("image.avif", struct.pack(">II", 9, 7), struct.pack(">II", 60_000, 60_000))
+    for name, content, old in (
+        ("image.j2k", imagecodecs.jpeg2k_encode(np.zeros((7, 9), "u1"), codecformat="j2k"), (9, 7)),
+        (
+            "image.heic",
+            Path(__file__).with_name("data").joinpath("deep.heic").read_bytes(),
+            (96, 64),
+        ),
+    ):
+        huge = struct.pack(">II", 60_000, 60_000)
+        Path(name).write_bytes(content.replace(struct.pack(">II", *old), huge))
+    square = 2 << 1 | 59_999 << 3 | 1 << 21 | 1 << 24  # an 18-bit height, 1:1, and all by default
+    Path("image.jxl").write_bytes(b"\xff\x0a" + square.to_bytes(4, "little"))
+    tifffile.imwrite("image.dng", shape=(30_000, 30_000), dtype="u1", photometric="cfa")
     claim("image.ppm", b"9 7", b"100000 100000")
     tifffile.imwrite("image.tif", np.zeros((7, 9), np.uint8), compression="zlib", metadata=None)
     with tifffile.TiffFile("image.tif", mode="r+b") as tiff:

@@ -16,6 +16,7 @@ from tvrestore import __version__
 from tvrestore.arrays import Array, Source, read_whole
 from tvrestore.batch.job import Finished, Jobs, Watch, Work
 from tvrestore.errors import InputError, SettingsError
+from tvrestore.extras import lacking
 from tvrestore.plan import Plan
 from tvrestore.run import Advance, Step
 from tvrestore.run.budget import PROCESS_BYTES, WORKING_BYTES, room_to_solve
@@ -109,7 +110,7 @@ def connect(address: str) -> Iterator[Cluster]:
         import dask
         from distributed import Client
     except ImportError:
-        raise SettingsError('--scheduler needs Dask. Run pip install ".[dask]".') from None
+        raise SettingsError(lacking("--scheduler", "dask[distributed]")) from None
     for name in "distributed", "distributed.client":  # each has a level of its own
         logging.getLogger(name).setLevel(logging.CRITICAL)
     if not asyncio.run(_is_scheduler(address)):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from PIL import ExifTags, Image
 
+from tvrestore.files.exif_block import Block
 from tvrestore.files.picture import Picture
 
 _TAGS = ExifTags.Base
@@ -37,22 +38,23 @@ def is_from_camera(exif: bytes) -> bool:
     )
 
 
-def upright(picture: Picture, exif: bytes) -> Picture:
+def upright(picture: Picture, exif: bytes, *, is_turned: bool = False) -> Picture:
     """Return `picture` turned as `exif` says, with EXIF that will not turn it again."""
     orientation = None
     try:
         tags = parse(exif)
         orientation = tags.get(_TAGS.Orientation)
-        if orientation is not None:
-            tags[_TAGS.Orientation] = 1
-        if orientation in (5, 6, 7, 8) and {_TAGS.XResolution, _TAGS.YResolution} <= set(tags):
-            x, y = tags[_TAGS.XResolution], tags[_TAGS.YResolution]
-            tags[_TAGS.XResolution], tags[_TAGS.YResolution] = y, x
-        kept = tags.tobytes() if tags else None
+        tags.tobytes()  # which reads every directory, and so finds any damage
+        block = Block(exif)
+        block.update({_TAGS.Orientation: 1})
+        if orientation in (5, 6, 7, 8):
+            block.swap(_TAGS.XResolution, _TAGS.YResolution)
+        block.drop_thumbnail()
+        kept = bytes(block) if tags else None
         picture = replace(picture, metadata=replace(picture.metadata, exif=kept))
     except Exception:  # Pillow meets damage with every kind of exception
         picture = replace(picture, warnings=(*picture.warnings, "Damaged EXIF was left out."))
-    return turned(picture, orientation)
+    return picture if is_turned else turned(picture, orientation)
 
 
 def turned(picture: Picture, orientation: object) -> Picture:
@@ -74,10 +76,7 @@ def turned(picture: Picture, orientation: object) -> Picture:
 
 def resized(exif: bytes, width: int, height: int) -> bytes:
     """Return `exif` with this size in place of the one that it records."""
-    tags = parse(exif)
-    camera = tags.get_ifd(ExifTags.IFD.Exif) if ExifTags.IFD.Exif in tags else {}
-    sizes = {_TAGS.ImageWidth: width, _TAGS.ImageLength: height}
-    sizes |= {_TAGS.ExifImageWidth: width, _TAGS.ExifImageHeight: height}
-    for group in (tags, camera):
-        group.update({tag: size for tag, size in sizes.items() if tag in group})
-    return tags.tobytes()
+    block = Block(exif)
+    block.update({_TAGS.ImageWidth: width, _TAGS.ImageLength: height})
+    block.update({_TAGS.ExifImageWidth: width, _TAGS.ExifImageHeight: height})
+    return bytes(block)

@@ -14,6 +14,8 @@ from tvrestore.files.picture import Color, Metadata, Picture
 from tvrestore.layout import Layout
 
 _DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
+_SHOWN_AS_SRGB = ((1, 1), (1, 6), (1, 13))
+_MOST_DPI = {"JPEG": 65535, "PNG": 2**31 * 0.0254 - 1, "BMP": 2**31 * 0.0254 - 100}
 _ICC_SPACES = {None: b"GRAY", "RGB": b"RGB ", "CMYK": b"CMYK"}
 
 
@@ -27,11 +29,10 @@ def fit(
     coding = _requested(kind, like.coding, depth) if depth else _nearest(kind, like)
     warnings = _losses(kind, like, layout, like.coding if depth else coding)
     margins = _margins(sizes, layout.to_series(like.samples).shape)
-    metadata = _metadata(replace(like.metadata, margins=margins), kind, color, sizes)
+    metadata = _as_developed(like.metadata, coding) if like.developed else like.metadata
+    metadata = _metadata(replace(metadata, margins=margins), kind, color, sizes)
     if depth and kind.name == "FITS" and "FITS" in metadata.native:
         coding, metadata = _in_its_units(like.coding, coding, metadata)
-    if like.developed:
-        metadata = _as_developed(metadata, coding)
     if like.coding.missing is not None:
         coding = _marking(kind, like.coding, coding) if margins else replace(coding, missing=None)
 
@@ -114,7 +115,7 @@ def _in_its_units(source: Coding, asked: Coding, metadata: Metadata) -> tuple[Co
 
 
 def _as_developed(metadata: Metadata, coding: Coding) -> Metadata:
-    """Label a camera's raw light: floats stay linear, and integers become sRGB."""
+    """Label the output of linear light: floats stay linear, and integers become sRGB."""
     if coding.is_float:
         return metadata
     from PIL import ImageCms
@@ -156,13 +157,16 @@ def _losses(kind: Format, like: Picture, layout: Layout, coding: Coding) -> list
         "ICC profile": metadata.icc,
         "EXIF": metadata.exif,
         "resolution": metadata.dpi,
+        "very high resolution": "resolution" in kind.holds and _is_too_fine(metadata, kind),
         "voxel size": metadata.voxel,
         **dict.fromkeys(metadata.in_tiff, kind.name != "TIFF"),
         f"axes ({layout.axes})": kind.name == "NumPy" and like.axes not in (None, "YX", "YXC"),
     }
     lost = [what for what, present in has.items() if present and what not in kind.holds]
+    is_special = metadata.cicp not in (None, *_SHOWN_AS_SRGB) and not metadata.icc
     losses = {
         ".tif": lost,
+        ".png": ["colour space"] * (is_special and "colour space" not in kind.holds),
         ".fits": ["FITS header"] * ("FITS" in metadata.native.keys() - {kind.name}),
     }
     return [
@@ -170,6 +174,10 @@ def _losses(kind: Format, like: Picture, layout: Layout, coding: Coding) -> list
         for suffix, what in losses.items()
         if what
     ]
+
+
+def _is_too_fine(metadata: Metadata, kind: Format) -> bool:
+    return max(metadata.dpi or (0,)) > _MOST_DPI.get(kind.name, np.inf)
 
 
 def _margins(sizes: dict[str, int], whole: Shape) -> dict[str, int] | None:
@@ -198,6 +206,8 @@ def _metadata(
     metadata: Metadata, kind: Format, color: str | None, sizes: dict[str, int]
 ) -> Metadata:
     """Bring the input's metadata up to date for an output of these sizes."""
+    if _is_too_fine(metadata, kind):
+        metadata = replace(metadata, dpi=None)
     if kind.name != "TIFF":
         metadata = replace(metadata, first_bands=None)
     if metadata.icc and metadata.icc[16:20] != _ICC_SPACES[color or metadata.first_bands]:

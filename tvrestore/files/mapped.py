@@ -1,5 +1,6 @@
 """Memory maps that stay out of resident memory, by dropping their pages after each strip."""
 
+import errno
 import math
 import mmap
 import os
@@ -18,13 +19,24 @@ def map_new(file: IO[bytes], offset: int, shape: Shape, dtype: np.dtype[Any]) ->
     """Map room for an array in `file`, claiming it first: a full disk would crash a later write."""
     file.flush()
     size = math.prod(shape) * dtype.itemsize
-    if hasattr(os, "posix_fallocate"):
-        os.posix_fallocate(file.fileno(), offset, size)
-    else:
+    if not _claimed(file, offset, size):
         file.seek(offset)
         file.writelines(bytes(min(_STRIP_BYTES, left)) for left in range(size, 0, -_STRIP_BYTES))
         file.flush()
     return np.asarray(np.memmap(file, dtype, "r+", offset, shape))
+
+
+def _claimed(file: IO[bytes], offset: int, size: int) -> bool:
+    """Reserve space without writing it, which some systems and file systems cannot do."""
+    if not hasattr(os, "posix_fallocate"):
+        return False
+    try:
+        os.posix_fallocate(file.fileno(), offset, size)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        return False
+    return True
 
 
 def strips(array: Array, *others: Array | None) -> Iterator[Window]:

@@ -14,7 +14,7 @@ from tvrestore.errors import InputError
 from tvrestore.files import mapped
 from tvrestore.files.coding import Coding
 from tvrestore.files.instrument import Instrument
-from tvrestore.files.tone import Tone, tone_of_profile
+from tvrestore.files.tone import Tone, tone_of_profile, tone_of_transfer
 from tvrestore.files.units import MICRONS
 from tvrestore.layout import Layout
 
@@ -28,6 +28,8 @@ class Metadata:
     icc: bytes | None = None
     tone: Tone | None = None
     """What a gamma or a colour tag says, where that overrules the profile or there is none."""
+    cicp: tuple[int, int] | None = None
+    """The codes of ITU-T H.273 for the primaries and the transfer, which overrule all else."""
     exif: bytes | None = None
     dpi: tuple[float, float] | None = None
     """Along X, then Y."""
@@ -80,7 +82,7 @@ class Picture:
     images: int = 1
     """How many separate images the file holds: FITS's extensions, or OME's series."""
     developed: bool = False
-    """Whether the samples are a camera's raw light, which an output of integers stores as sRGB."""
+    """Whether the samples are light, as of camera raw, that an output of integers makes sRGB."""
     path: Path | None = None
     warnings: tuple[str, ...] = ()
 
@@ -143,6 +145,8 @@ class Picture:
     def tone(self) -> Tone | None:
         """How the values of `frames` relate to light, if the file says."""
         metadata = self.metadata
+        if metadata.cicp:
+            return tone_of_transfer(metadata.cicp[1])
         if stated := metadata.tone or (metadata.icc and tone_of_profile(metadata.icc)):
             return stated
         if self.instrument or self.coding.is_float:

@@ -47,12 +47,15 @@ def is_indexed(image: Image.Image) -> bool:
 def pixels_of(image: Image.Image) -> Array:
     """Return the current frame as (rows, columns, channels). A palette gives RGBA."""
     image.load()
-    mode = _PLAIN_MODES.get(image.mode, image.mode)
-    if is_indexed(image):
-        mode = "RGBA"
-    elif "transparency" in image.info and mode in ("L", "RGB"):
-        mode += "A"
+    mode = mode_of(image)
     return np.atleast_3d(np.asarray(image if mode == image.mode else image.convert(mode)))
+
+
+def mode_of(image: Image.Image) -> str:
+    """Return the mode that holds the colours and the transparency of `image` as plain samples."""
+    mode = _PLAIN_MODES.get(image.mode, image.mode)
+    is_keyed = "transparency" in image.info and mode in ("L", "RGB")
+    return "RGBA" if is_indexed(image) else mode + "A" * is_keyed
 
 
 def compacted(rgba: Array) -> Array:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from tvrestore.errors import InputError
 from tvrestore.files.disk import opened
+from tvrestore.files.foreign import foreign_kind
 from tvrestore.files.formats import FORMATS, Format, format_of_content
 from tvrestore.files.picture import Picture
 from tvrestore.limits import MAX_DECODED_SAMPLES, MAX_SAMPLES, check_samples
@@ -19,10 +20,9 @@ def read_image(path: Path, limit: int = MAX_DECODED_SAMPLES) -> Picture:
     """Read `path`, unless that means decoding more than `limit` samples."""
     kind = format_of_file(path)
     if kind is None:
-        names = ", ".join(known.name for known in FORMATS)
-        raise InputError(f"{path} is empty, or no image of a known kind. Give one of {names}.")
-    codec = kind.codec()
+        raise InputError(why_unread(path))
     try:
+        codec = kind.codec()
         with _complaints() as complaints:
             picture: Picture = codec.read(path, limit)
             check_samples(picture.stored.shape, MAX_SAMPLES)
@@ -40,8 +40,23 @@ def read_image(path: Path, limit: int = MAX_DECODED_SAMPLES) -> Picture:
 
 def format_of_file(path: Path) -> Format | None:
     """Return the format of the image in `path`, if it holds one."""
+    return format_of_content(_start(path))
+
+
+def why_unread(path: Path) -> str:
+    """Say what a file is that has none of the formats, and what to do about it."""
+    start = _start(path)
+    if kind := foreign_kind(start):
+        return f"{path} is {kind.name}, which is not read. {kind.remedy}"
+    if not start:
+        return f"{path} is empty. Copy or export it again."
+    names = ", ".join(known.name for known in (*FORMATS[1:], FORMATS[0]))
+    return f"{path} is no image of a known kind. Give one of {names}."
+
+
+def _start(path: Path) -> bytes:
     with opened(path) as file:
-        return format_of_content(file.read(4096))
+        return file.read(4096)
 
 
 def _damaged(path: Path, kind: Format, detail: str) -> InputError:

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from tvrestore.errors import SettingsError
+from tvrestore.extras import lacking
 from tvrestore.report.preview import Curve, Preview, View
 from tvrestore.report.record import Record
 from tvrestore.report.text import figures, printable, setting_text
@@ -29,9 +30,7 @@ def check_plot(suffix: str) -> None:
             f"End its name with one of {', '.join(_SUFFIXES)}."
         )
     if find_spec("matplotlib") is None:
-        raise SettingsError(
-            '--plot needs matplotlib. Install it with pip install ".[plot]" in the source folder.'
-        )
+        raise SettingsError(lacking("--plot", "matplotlib"))
 
 
 def render_plot(preview: Preview, record: Record, suffix: str) -> bytes:

@@ -26,8 +26,8 @@ class Format:
     module: str
     signature: bytes
     suffixes: tuple[str, ...]
-    types: str
-    """NumPy's codes for the types that it stores."""
+    types: str = ""
+    """NumPy's codes for the types that it is written with: none, if it is only read."""
     holds: tuple[str, ...] = ()
     side: int = 2**31 - 1
 
@@ -39,12 +39,16 @@ class Format:
         """Import the module that reads and writes the format."""
         try:
             return importlib.import_module(f"{__name__}.{self.module}")
-        except ModuleNotFoundError:
-            if self.name != "FITS":
+        except ModuleNotFoundError as error:
+            package = (error.name or "").partition(".")[0]
+            if package not in _EXTRAS:
                 raise
-            raise InputError('FITS needs astropy. Run pip install ".[fits]".') from None
+            from tvrestore.extras import lacking
+
+            raise InputError(lacking(self.name, package)) from None
 
 
+_EXTRAS = ("astropy", "rawpy")
 _NUMBERS = "u1 u2 u4 u8 i1 i2 i4 i8 f4 f8"
 _FITS = (".fits", ".fit", ".fts")
 _PACKED_FITS = (*(name + packing for name in _FITS for packing in (".gz", ".fz")), ".fz")
@@ -52,10 +56,16 @@ _PHOTO = ("ICC profile", "EXIF")
 _LAYER = ("transparency", "animation")
 
 # fmt: off
+RAW = Format(  # the TIFF reader finds the many that look like a TIFF
+    "camera raw", "raw", rb"II\*\0....CR\x02|....ftypcrx |FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|\0MRM",
+    (".dng", ".cr2", ".cr3", ".nef", ".nrw", ".arw", ".sr2", ".raf", ".orf", ".rw2", ".pef", ".srw",
+     ".rwl", ".3fr", ".iiq", ".mrw"),
+)
 FORMATS = (
+    RAW,
     Format("PNG", "png", rb"\x89PNG", (".png", ".apng"), "u1 u2",
-           (*_PHOTO, *_LAYER, "resolution"), side=10**6),
-    Format("JPEG", "common", rb"\xff\xd8\xff", (".jpg", ".jpeg", ".jpe", ".jfif"), "u1",
+           (*_PHOTO, *_LAYER, "resolution", "colour space"), side=10**6),
+    Format("JPEG", "jpeg", rb"\xff\xd8\xff", (".jpg", ".jpeg", ".jpe", ".jfif"), "u1",
            (*_PHOTO, "resolution", "CMYK"), side=65500),
     Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff", ".btf"), f"{_NUMBERS} f2",
            (*_PHOTO, *_LAYER, "resolution", "CMYK", "stacks", "voxel size")),
@@ -66,10 +76,17 @@ FORMATS = (
     Format("PBM", "pnm", rb"P[14][\s#]", (".pbm",), "b1"),
     Format("PFM", "pnm", rb"P[Ff]\s", (".pfm",), "f4"),
     Format("NumPy", "npy", rb"\x93NUMPY", (".npy",), f"{_NUMBERS} f2", ("stacks",)),
-    Format("FITS", "fits", rb"SIMPLE  =", (*_FITS, *_PACKED_FITS), _NUMBERS, ("stacks",)),
+    Format("FITS", "fits", rb"SIMPLE  =", (*_FITS, *_PACKED_FITS), _NUMBERS,
+           ("stacks",)),
+    Format("AVIF", "heif", rb"....ftyp(.{4}){0,8}avi[fs]", (".avif", ".avifs")),
+    Format("HEIC", "heif", rb"....ftyp(he[iv][cxms]|m[is]f1)", (".heic", ".heif", ".hif")),
+    Format("JPEG XL", "jpegxl", rb"\xff\x0a|\0\0\0\x0cJXL ", (".jxl",)),
+    Format("JPEG 2000", "jpeg2000", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+           (".jp2", ".j2k", ".j2c", ".jpx", ".jpf", ".jpc", ".jph")),
 )
 # fmt: on
 _BY_SUFFIX = {suffix: kind for kind in FORMATS for suffix in kind.suffixes}
+_OTHER_TIFFS = (".lsm", ".stk", ".tf2", ".tf8")  # read as TIFF, and written as .tif
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -81,15 +98,19 @@ def split_name(path: Path) -> tuple[str, str]:
 
 def is_image_name(path: Path) -> bool:
     """Say whether `path` ends as an image's name does."""
-    return split_name(path)[1].lower() in _BY_SUFFIX
+    return split_name(path)[1].lower() in (*_BY_SUFFIX, *_OTHER_TIFFS)
 
 
 def format_of_name(path: Path) -> Format:
     """Return the format that the suffix of `path` asks for."""
-    if not is_image_name(path):
-        suffixes = ", ".join(kind.suffixes[0] for kind in FORMATS)
-        raise SettingsError(f"{path} names no image format. End it with one of {suffixes}.")
-    return _BY_SUFFIX[split_name(path)[1].lower()]
+    kind = _BY_SUFFIX.get(split_name(path)[1].lower())
+    if kind is None or not kind.types:
+        fault = (
+            "names a format that is only read" if is_image_name(path) else "names no image format"
+        )
+        suffixes = ", ".join(known.suffixes[0] for known in FORMATS if known.types)
+        raise SettingsError(f"{path} {fault}. End it with one of {suffixes}.")
+    return kind
 
 
 def format_of_content(start: bytes) -> Format | None:

@@ -1,5 +1,9 @@
-"""The 8-bit formats that Pillow reads without loss: JPEG, WebP, BMP and GIF."""
+"""The 8-bit formats, through imageio: WebP, BMP and GIF, and the writing of JPEG.
 
+Pillow is called for what imageio would lose: a frame's own palette and transparency.
+"""
+
+import io
 import struct
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -9,36 +13,33 @@ from PIL import Image
 
 from tvrestore.arrays import Array
 from tvrestore.files.picture import Metadata, Picture
-from tvrestore.files.pil import compacted, described, is_indexed, pixels_of
+from tvrestore.files.pil import compacted, described, is_indexed, mode_of, pixels_of
 from tvrestore.limits import check_samples
 
 Image.MAX_IMAGE_PIXELS = None  # `limit` takes the place of Pillow's, which real scans exceed
 
-_MOST_IN_JPEG = 65533  # bytes of EXIF, or dots per inch
+_MOST_EXIF_IN_JPEG = 65533
 
 
 def read(path: Path, limit: int) -> Picture:
     """Decode a still, or every frame of an animation."""
     with Image.open(path) as image:
-        known: dict[str, Any] = {"suffix": _suffix(image, path)}
-        count = getattr(image, "n_frames", 1)
-        if image.format == "MPO":
-            known["warnings"] = (f"Only the main picture was read of the {count} in the JPEG.",)
-            count = 1
+        count, info = getattr(image, "n_frames", 1), dict(image.info)
         bands = 3 if image.mode == "P" else len(image.getbands())
         check_samples((count, image.height, image.width, bands), limit)
-        info = dict(image.info)
-        pixels, durations = _decode(image, count)
+        pixels, durations = (
+            _animation(image, range(count)) if count > 1 else (_still(image, path), [])
+        )
     once = 1 if image.format == "GIF" else 0  # a GIF counts its repeats, and not its plays
     plays = info["loop"] and info["loop"] + once if "loop" in info else 1
     metadata = Metadata(durations=durations, plays=plays)
-    return described(image, pixels, info, metadata=metadata, **known)
+    return described(image, pixels, info, metadata=metadata, suffix=_suffix(image, path))
 
 
-def read_frames(path: Path) -> Array:
-    """Return an animation as (frames, rows, columns, channels), each frame as it is shown."""
-    with Image.open(path) as image:
-        return _decode(image, getattr(image, "n_frames", 1))[0]
+def read_frames(content: bytes, count: int) -> Array:
+    """Return an animation's last `count` frames as (frames, rows, columns, channels), as shown."""
+    with Image.open(io.BytesIO(content)) as image:
+        return _animation(image, range(getattr(image, "n_frames", 1))[-count:])[0]
 
 
 def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
@@ -61,29 +62,42 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
     if name == "JPEG":
         options |= {"quality": 95, "subsampling": 0}
         warnings.append("JPEG loses some detail. Write a .png file to keep every sample.")
-        sizes = {"exif": len(metadata.exif or b""), "dpi": max(metadata.dpi or (0,))}
-        for key in (key for key, size in sizes.items() if size > _MOST_IN_JPEG):
-            del options[key]
-            warnings.append(f"JPEG cannot hold so much {key.upper()}. A .png file would keep it.")
+        if len(metadata.exif or b"") > _MOST_EXIF_IN_JPEG:
+            del options["exif"]
+            warnings.append("JPEG cannot hold so much EXIF. A .png file would keep it.")
     if name == "WebP":
         options |= {"lossless": True, "exact": True}
         if not picture.color:
             options.pop("icc_profile", None)
             warnings.append("WebP stores gray as RGB. Write a .png file to keep one channel.")
-    images = [_image(frame, picture.color) for frame in frames]
-    images[0].save(file, name, append_images=images[1:], **options)
+    import imageio.v3 as iio
+
+    options |= {"mode": "CMYK"} if picture.color == "CMYK" else {}
+    extension = f".{name.lower()}"
+    iio.imwrite(file, frames, plugin="pillow", extension=extension, is_batch=True, **options)
     return warnings
 
 
-def _decode(image: Image.Image, count: int) -> tuple[Array, list[float]]:
+def _still(image: Image.Image, path: Path) -> Array:
+    """Return (1, rows, columns, channels)."""
+    if image.info.get("exif"):  # imageio would give up the picture for damage to that
+        return _animation(image, range(1))[0]
+    import imageio.v3 as iio
+
+    with path.open("rb") as file:
+        pixels = np.atleast_3d(iio.imread(file, plugin="pillow", index=0, mode=mode_of(image)))
+    return (compacted(pixels) if is_indexed(image) else pixels)[np.newaxis]
+
+
+def _animation(image: Image.Image, indices: range) -> tuple[Array, list[float]]:
     """Return (frames, rows, columns, channels), and each frame's duration."""
     indexed = is_indexed(image)
     frames, durations = [], []
-    for index in range(count):
+    for index in indices:
         image.seek(index)
         frames.append(pixels_of(image))
         durations.append(float(image.info.get("duration", 100)))
-    pixels = np.stack(frames) if count > 1 else frames[0][np.newaxis]
+    pixels = np.stack(frames) if len(frames) > 1 else frames[0][np.newaxis]
     return compacted(pixels) if indexed else pixels, durations
 
 
@@ -102,12 +116,6 @@ def _is_lossy_webp(content: bytes) -> bool:
             return True
         start += 8 + (16 if name == b"ANMF" else length + length % 2)  # a frame holds its chunks
     return False
-
-
-def _image(frame: Array, color: str | None) -> Image.Image:
-    if color == "CMYK":
-        return Image.frombytes("CMYK", (frame.shape[1], frame.shape[0]), frame.tobytes())
-    return Image.fromarray(frame)
 
 
 def _write_gif(

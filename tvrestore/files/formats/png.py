@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -12,15 +13,16 @@ import numpy as np
 
 from tvrestore.arrays import Array
 from tvrestore.files.picture import Metadata, Picture
-from tvrestore.files.tone import Tone, tone_of_gamma, tone_of_transfer
+from tvrestore.files.tone import Tone, tone_of_gamma
 from tvrestore.limits import check_samples
 
 Chunk: TypeAlias = tuple[bytes, bytes]
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _CHANNELS = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}
-_COPIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"pHYs", b"tEXt", b"zTXt", b"iTXt")
+_COPIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV", b"cLLI", b"pHYs", b"tEXt", b"zTXt", b"iTXt")
 _MAY_TURN_AGAIN = (b"XML:com.adobe.xmp", b"Raw profile type", b"exif:")
+_CLEARED = 1  # as a frame's dispose_op
 _INCH = 0.0254
 _MAX_PROFILE_BYTES = 2**26
 
@@ -35,15 +37,18 @@ def read(path: Path, limit: int) -> Picture:
     width, height, bits, color_type = struct.unpack_from(">IIBB", found[b"IHDR"])
     frames, plays = struct.unpack(">II", found[b"acTL"]) if b"acTL" in found else (1, 0)
     check_samples((frames, height, width, _CHANNELS[color_type]), limit)
+    names = [name for name, _ in _chunks(content)]
+    has_cover = b"acTL" in found and b"fcTL" not in names[: names.index(b"IDAT")]
+    content = _cover_as_frame(content, width, height) if has_cover else content
     if b"acTL" not in found:
         pixels = imagecodecs.png_decode(content).reshape(1, height, width, -1)
     elif bits == 16:
         pixels = imagecodecs.apng_decode(content)
-        pixels = pixels.reshape(-1, height, width, _CHANNELS[color_type])
+        pixels = pixels.reshape(-1, height, width, _CHANNELS[color_type])[-frames:]
     else:
         from tvrestore.files.formats.common import read_frames
 
-        pixels = read_frames(path)
+        pixels = read_frames(content, frames)
     if color_type == 3 and b"iCCP" not in found and pixels.shape[-1] > 2:
         pixels = _gray_if_possible(pixels, found[b"PLTE"])
 
@@ -51,6 +56,7 @@ def read(path: Path, limit: int) -> Picture:
     metadata = Metadata(
         icc=_profile(found.get(b"iCCP")),
         tone=_tone(found),
+        cicp=(cicp[0], cicp[1]) if len(cicp := found.get(b"cICP", b"")) == 4 else None,
         dpi=_dpi(found.get(b"pHYs")),
         durations=[1000 * ticks / (per_second or 100) for ticks, per_second in delays],
         plays=plays,
@@ -58,7 +64,10 @@ def read(path: Path, limit: int) -> Picture:
             "PNG": [c for c in chunks if c[0] in _COPIED and not c[1].startswith(_MAY_TURN_AGAIN)]
         },
     )
-    picture = Picture.from_pixels(pixels, metadata=metadata, suffix=".png")
+    cover = "The still that stands in for the animation in older viewers was left out."
+    picture = Picture.from_pixels(
+        pixels, metadata=metadata, suffix=".png", warnings=(cover,) * has_cover
+    )
     if exif := found.get(b"eXIf") or _exif_in_text(chunks):
         from tvrestore.files.exif import upright
 
@@ -82,8 +91,7 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
         if kind == b"acTL":
             body = bytes(body[:4]) + struct.pack(">I", picture.metadata.plays)
         elif kind == b"fcTL":
-            delay = struct.pack(">HH", min(round(next(durations)), 65535), 1000)
-            body = b"".join([body[:20], delay, body[24:]])
+            body = b"".join([body[:20], _delay(next(durations)), body[24:]])
         file.write(_packed(kind, body))
         if kind == b"IHDR":
             file.writelines(_packed(*chunk) for chunk in _described(picture.metadata))
@@ -100,6 +108,26 @@ def _chunks(content: bytes | bytearray) -> Iterator[tuple[bytes, bytes | memoryv
         start += 12 + length
 
 
+def _cover_as_frame(content: bytes, width: int, height: int) -> bytes:
+    """Make the default image a first frame that is cleared, since decoders mistake it for one."""
+    parts = [_SIGNATURE]
+    control = _packed(b"fcTL", struct.pack(">3I12xBx", 0, width, height, _CLEARED))
+    for name, body in _chunks(content):
+        if name in (b"acTL", b"fcTL", b"fdAT"):  # each begins with a count or its place in order
+            body = b"".join([(int.from_bytes(body[:4]) + 1).to_bytes(4), body[4:]])
+        if name == b"IDAT":
+            parts, control = [*parts, control], b""
+        parts.append(_packed(name, body))
+    return b"".join(parts)
+
+
+def _delay(milliseconds: float) -> bytes:
+    """Return the seconds as a fraction of two 16-bit numbers."""
+    seconds = min(milliseconds / 1000, 65535)
+    fraction = Fraction(seconds).limit_denominator(int(65535 / max(seconds, 1)))
+    return struct.pack(">HH", fraction.numerator, fraction.denominator)
+
+
 def _packed(name: bytes, body: bytes | memoryview) -> bytes:
     check = zlib.crc32(body, zlib.crc32(name))
     return b"".join([struct.pack(">I", len(body)), name, body, struct.pack(">I", check)])
@@ -110,6 +138,8 @@ def _described(metadata: Metadata) -> list[Chunk]:
     new = {}
     if metadata.icc:
         new[b"iCCP"] = b"ICC profile\0\0" + zlib.compress(metadata.icc)
+    if metadata.cicp and max(metadata.cicp) < 256 and b"cICP" not in dict(chunks):
+        new[b"cICP"] = bytes([*metadata.cicp, 0, 1])  # as RGB, in the full range
     if metadata.dpi:
         new[b"pHYs"] = struct.pack(">IIB", *(round(dpi / _INCH) for dpi in metadata.dpi), 1)
     if metadata.exif:
@@ -136,8 +166,6 @@ def _profile(body: bytes | None) -> bytes | None:
 
 def _tone(found: dict[bytes, bytes]) -> Tone | None:
     """Read the colour chunks in their order of precedence. A profile is read when it is needed."""
-    if len(found.get(b"cICP", b"")) == 4:
-        return tone_of_transfer(found[b"cICP"][1])
     if b"iCCP" in found:
         return None
     if b"sRGB" in found:

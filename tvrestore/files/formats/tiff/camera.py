@@ -2,11 +2,12 @@
 
 import io
 import struct
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import tifffile
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, TiffTags
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
 from tvrestore.files.exif import parse
@@ -14,19 +15,34 @@ from tvrestore.files.exif import parse
 _TAGS, _IFD = ExifTags.Base, ExifTags.IFD
 _TEXTS = (_TAGS.Make, _TAGS.Model, _TAGS.DateTime, _TAGS.Artist, _TAGS.Copyright)
 _DIRECTORIES = (_IFD.Exif, _IFD.GPSInfo)
+# These makers count their note's offsets from its own start, so that it can be moved.
+_MOVABLE_NOTES = (b"Nikon\0\2", b"FUJIFILM", b"OLYMPUS\0", b"OM SYSTEM", b"Apple iOS", b"PENTAX \0")
+_DNG_VERSION = 50706
 
 
-def read(path: Path) -> bytes | None:
-    """Gather the file's EXIF into one block. Damaged EXIF is none."""
+def read(path: Path) -> tuple[bytes | None, tuple[str, ...]]:
+    """Gather the file's EXIF into one block, and say what was left out. Damaged EXIF is none."""
     found, kept = Image.Exif(), Image.Exif()
     try:
         with path.open("rb") as file:
             found.load_from_fp(file)
             kept.update({tag: found[tag] for tag in _TEXTS if tag in found})
             kept.update({tag: _directory(found, tag) for tag in _DIRECTORIES if tag in found})
-        return kept.tobytes() if kept else None
+            return kept.tobytes() if kept else None, _note_left_out(found)
     except Exception:  # Pillow meets damage with every kind of exception
-        return None
+        return None, ()
+
+
+def is_dng(path: Path) -> bool:
+    """Say whether `path` is a DNG."""
+    with suppress(tifffile.TiffFileError), tifffile.TiffFile(path) as tiff:
+        return _DNG_VERSION in tiff.pages.first.tags
+    return False
+
+
+def losses(exif: bytes | None) -> tuple[str, ...]:
+    """Say what of `exif` a TIFF has no place for."""
+    return _note_left_out(parse(exif)) if exif else ()
 
 
 def tags(exif: bytes) -> list[tuple[Any, ...]]:
@@ -53,6 +69,7 @@ def attach(file: BinaryIO, exif: bytes) -> None:
         order, big = tiff.byteorder, tiff.is_bigtiff
     for tag in (tag for tag in _DIRECTORIES if tag in found):
         directory = ImageFileDirectory_v2(header if big else header[:8], group=tag)
+        directory.tagtype[_TAGS.MakerNote] = TiffTags.UNDEFINED
         directory.update(_directory(found, tag))
         end = file.seek(0, io.SEEK_END)
         end += file.write(bytes(end % 2))
@@ -62,4 +79,14 @@ def attach(file: BinaryIO, exif: bytes) -> None:
 
 
 def _directory(exif: Image.Exif, tag: int) -> dict[int, Any]:
-    return {code: value for code, value in exif.get_ifd(tag).items() if code != _IFD.Interop}
+    left_out = (_IFD.Interop, _TAGS.MakerNote) if _note_left_out(exif) else (_IFD.Interop,)
+    return {code: value for code, value in exif.get_ifd(tag).items() if code not in left_out}
+
+
+def _note_left_out(exif: Image.Exif) -> tuple[str, ...]:
+    note = exif.get_ifd(_IFD.Exif).get(_TAGS.MakerNote)
+    if note is None or (isinstance(note, bytes) and note.startswith(_MOVABLE_NOTES)):
+        return ()
+    return (
+        "The camera's maker note was left out, because it cannot be moved into or out of a TIFF.",
+    )

@@ -12,6 +12,7 @@ from tvrestore.arrays import Array
 from tvrestore.errors import InputError
 from tvrestore.files.coding import Coding
 from tvrestore.files.exif import turned
+from tvrestore.files.formats import RAW
 from tvrestore.files.formats.tiff import camera, geo, imagej, lsm, ome
 from tvrestore.files.formats.tiff.series import files_of, own_series, samples, stackable
 from tvrestore.files.instrument import Instrument
@@ -41,11 +42,14 @@ def read(path: Path, limit: int) -> Picture:
     """Read every page but thumbnails and the smaller levels of a pyramid."""
     # Micro-Manager's own index would join all the positions of a set; its OME keeps them apart.
     with tifffile.TiffFile(path, is_mmstack=False) as tiff:
+        if _is_raw(tiff, path, limit):
+            developed: Picture = RAW.codec().read(path, limit)
+            return developed
         own = own_series(tiff)
         series = stackable(own)
         page = series[0].keyframe
         picture = _picture(path, page, *samples(path, series, limit), limit)
-        picture = replace(picture, warnings=_passed_over(own, series))
+        picture = replace(picture, warnings=picture.warnings + _passed_over(own, series))
         if tiff.is_ome:
             picture = ome.read(tiff, len(series), replace(picture, images=len(own)))
         elif tiff.is_imagej:
@@ -53,6 +57,21 @@ def read(path: Path, limit: int) -> Picture:
         elif tiff.is_lsm:
             picture = lsm.read(tiff, picture)
         return turned(geo.read(page, picture), page.tags.valueof("Orientation"))
+
+
+def _is_raw(tiff: Any, path: Path, limit: int) -> bool:
+    """Say whether the file is a camera's raw, whose first page is often only a preview."""
+    first = tiff.pages.first if tiff.pages else None
+    if first is None or tiff.is_ome:
+        return False
+    mosaics = [
+        page
+        for page in (first, *(first.pages or ()))
+        if page.keyframe.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+    ]
+    for page in mosaics:
+        check_samples((page.keyframe.imagelength, page.keyframe.imagewidth, 3), limit)
+    return bool(mosaics) or ("Make" in first.tags and path.suffix.lower() in RAW.suffixes)
 
 
 def _picture(path: Path, page: Any, stored: Array, letters: str, limit: int) -> Picture:
@@ -72,9 +91,10 @@ def _picture(path: Path, page: Any, stored: Array, letters: str, limit: int) -> 
         page.colormap if is_microscope else None,
         tuple(page.extrasamples),
     )
+    exif, warnings = camera.read(path)
     metadata = Metadata(
         icc=page.iccprofile,
-        exif=camera.read(path),
+        exif=exif,
         dpi=_dpi(page),
         first_bands=known.pop("first_bands", None),
         native={"TIFF": storage},
@@ -92,6 +112,7 @@ def _picture(path: Path, page: Any, stored: Array, letters: str, limit: int) -> 
         metadata=metadata,
         suffix=".png" if is_photograph else ".tif",
         instrument=Instrument() if is_microscope else None,
+        warnings=warnings,
         **known,
     )
 

@@ -34,11 +34,9 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
 def losses(picture: Picture) -> list[str]:
     """Say what the input's tags said that is no longer true of `picture`, or has no place."""
     lost = geo.lost(picture) + imagej.lost(picture, is_imagej=_flavor(picture) == "ImageJ")
-    return [
-        f"The input's {what} was left out. An output of the input's size, depth and kind of TIFF "
-        "would keep it."
-        for what in lost
-    ]
+    remedy = "An output of the input's size, depth and kind of TIFF would keep it."
+    warnings = [f"The input's {what} was left out. {remedy}" for what in lost]
+    return [*warnings, *camera.losses(picture.metadata.exif)]
 
 
 def _storage(picture: Picture) -> Storage:

@@ -1,0 +1,19 @@
+"""How to add an optional package to this installation, however that was made."""
+
+import importlib.util
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+
+def lacking(what: str, package: str) -> str:
+    """Return the message that `what` needs `package`, with a command that runs in any folder."""
+    if Path(sys.prefix, "pipx_metadata.json").exists():
+        words = ["pipx", "inject", Path(sys.prefix).name, package]
+    elif importlib.util.find_spec("pip"):
+        words = [sys.executable, "-m", "pip", "install", package]
+    else:  # uv makes environments without pip
+        words = ["uv", "pip", "install", "--python", sys.executable, package]
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return f"{what} needs {package}, which is not installed. Run: {join(words)}"

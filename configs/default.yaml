@@ -9,6 +9,7 @@ normalize: true
 cross_channel: null
 boundary: null # zero in blur, auto in deblur
 axes: null # from the file, else YX or YXC
+spacing: null # from a volume's file, else equal
 
 # The noise that `blur` adds.
 saltpepper: 0
@@ -24,7 +25,7 @@ mask: null
 color: independent
 second_order: 0
 nonnegative: false
-spacing: null # from a volume's file, else equal
+margin: null # the PSF's radius
 reference: null
 
 # The solver.

@@ -1,7 +1,7 @@
 """A blur as a description, and the cheapest operator that applies it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from tvrestore.arrays import Array, Shape
 from tvrestore.operators.base import Chain, Operator
 from tvrestore.operators.channels import ChannelMix
 from tvrestore.operators.convolution import Convolution
-from tvrestore.operators.kernels import separate
+from tvrestore.operators.kernels import cut, separate
 from tvrestore.operators.toeplitz import Factors, Toeplitz
 
 # Up to these radii, bands beat the FFT. Without wrapping, the FFT also pays for padding.
@@ -26,6 +26,8 @@ class Blur:
     factors: tuple[Array, ...] = ()
     rings: bool = True
     """Whether an error at an edge travels far, as it does unless the blur is a whole Gaussian."""
+    narrow_margin: Shape | None = None
+    """A `margin` that is less than the radius, for a kernel whose outskirts are a faint haze."""
 
     @property
     def radius(self) -> Shape:
@@ -33,6 +35,18 @@ class Blur:
         if self.kernel is None:
             return (0,) * len(self.factors)
         return tuple(size // 2 for size in self.kernel.shape[1:])
+
+    @property
+    def margin(self) -> Shape:
+        """How far past the frame the open boundary's scene is solved for, along each axis."""
+        return self.narrow_margin or self.radius
+
+    def within(self, observed: Shape) -> "Blur":
+        """Return this blur cut to the frame and its margin, where the kernel would wrap round."""
+        if self.kernel is None or self.narrow_margin is None:
+            return self
+        radius = [(n + 2 * m) // 2 for n, m in zip(observed[1:], self.margin, strict=True)]
+        return replace(self, kernel=cut(self.kernel, radius))
 
     @property
     def periodic(self) -> bool:

@@ -61,6 +61,15 @@ def centred(kernel: Array) -> Array:
     return kernel[tuple(window)]
 
 
+def cut(kernel: Array, radius: Sequence[int]) -> Array:
+    """Return a centred (channels, *space) kernel cut to at most `radius`, with the sum it had."""
+    spare = [max(size // 2 - r, 0) for size, r in zip(kernel.shape[1:], radius, strict=True)]
+    if not any(spare):
+        return kernel
+    kept, space = kernel[:, *(slice(n, -n or None) for n in spare)], tuple(range(1, kernel.ndim))
+    return np.asarray(kept * (kernel.sum(space, keepdims=True) / kept.sum(space, keepdims=True)))
+
+
 def separate(kernel: Array) -> list[Array] | None:
     """Return one set of taps per axis whose outer product is `kernel`, or None if there is none."""
     peak = tuple(map(int, np.unravel_index(np.abs(kernel).argmax(), kernel.shape)))

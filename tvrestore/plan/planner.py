@@ -14,6 +14,7 @@ from tvrestore.files import Arrays
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.blur import choose_blur, choose_boundary
 from tvrestore.plan.choice import Choice
+from tvrestore.plan.margin import choose_margin
 from tvrestore.plan.model import choose_model
 from tvrestore.plan.penalties import settle_tuning
 from tvrestore.plan.trials import Trials
@@ -45,6 +46,7 @@ def make_plan(
     """Settle whatever `settings` leave automatic. `afford` may refuse before the costly search."""
     kernel = choose_blur(settings, arrays, findings)
     boundary = choose_boundary(kernel.value.blur, findings)
+    boundary = choose_margin(settings, boundary, findings.frame.shape)
     terms = choose_model(settings, findings)
     blur, model = boundary.value, terms.value
     footprint = Footprint(
@@ -57,7 +59,7 @@ def make_plan(
     afford(footprint)
     impulses = findings.impulses if settings.masks_impulses or "mask" in terms.chosen else None
     if settings.mu == "auto":
-        sample = _without(impulses, sample_of(findings.frame, settings, blur.radius))
+        sample = _without(impulses, sample_of(findings.frame, settings, blur.margin))
         least = kernel.value.estimate.least_mu if kernel.value.estimate else 0.0
         weight = choose_weight(Trials(sample, blur, bool(impulses)), model, findings, least)
     else:

@@ -56,13 +56,13 @@ class Trials:
         tuning = choose_tuning(self.sample, self.blur, model)
         tol = 0 if iterations else 2 * tuning.tol
         tuning = replace(tuning, tol=tol, max_iter=iterations or _MOST_ITERATIONS)
-        blur = self.blur
+        blur = self.blur.within(self.values.shape)
         # Where NaN lies all round the sample, the boundary is never felt, and this one is fastest.
         if all(np.isnan(self.values.take(0, axis)).all() for axis in range(1, self.values.ndim)):
             blur = replace(blur, boundary="periodic") if blur.kernel is not None else blur
         x, outcome = minimise(self.values.astype(np.float32), blur, model, tuning, margin=True)
         blurred = blur.operator().apply(x)
         if blur.boundary == "open":
-            inner = (..., *(slice(r, -r or None) for r in blur.radius))
+            inner = (..., *(slice(r, -r or None) for r in blur.margin))
             x, blurred = x[inner], blurred[inner]
         return Trial(x.astype(float), self.values - blurred, outcome.iterations)

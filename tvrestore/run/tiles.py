@@ -80,7 +80,7 @@ def cut(shape: Shape, solve: Footprint, room: int) -> list[Tile]:
 
 def least_overlap(blur: Blur) -> Shape:
     """Return how far a tile must reach past what it keeps, for its cut edges not to show."""
-    return tuple(3 * r + 24 for r in blur.radius)
+    return tuple(max(3 * m + 24, r) for m, r in zip(blur.margin, blur.radius, strict=True))
 
 
 @dataclass(frozen=True)

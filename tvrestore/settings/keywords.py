@@ -22,6 +22,7 @@ class _Shared(TypedDict, total=False):
     cross_channel: Numbers
     boundary: str | None
     axes: str | None
+    spacing: PerAxis
 
 
 class BlurKeywords(_Shared, total=False):
@@ -43,7 +44,7 @@ class DeblurKeywords(_Shared, total=False):
     color: str | None
     second_order: Number
     nonnegative: bool | None
-    spacing: PerAxis
+    margin: PerAxis
     reference: Numbers
     solver: str | None
     beta: Number

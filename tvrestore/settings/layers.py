@@ -16,7 +16,8 @@ from tvrestore.settings.schema import SPECS, Command, Settings
 _BLUR_KINDS = {"sigma": "sigma", "psf": "psf", "h1": "factors", "h2": "factors"}
 _REMOVABLE = ("cross_channel", "mask", "reference")
 _PROBLEM = {name for name, spec in SPECS.items() if spec.group in ("blur", "model")} - {"reference"}
-_FOLLOWS = {"r": {"sigma"}} | dict.fromkeys(("beta", "rho", "tol"), _PROBLEM | {"solver"})
+_FOLLOWS = {"r": {"sigma"}, "margin": {"sigma", "psf"}}
+_FOLLOWS |= dict.fromkeys(("beta", "rho", "tol"), _PROBLEM | {"solver"})
 
 
 @dataclass(frozen=True)

@@ -147,11 +147,19 @@ class Settings:
         "Weight of curvature relative to TV, against staircases.",
     )
     nonnegative: bool = _setting("model", parsers.switch, None, "Constrain the result to X ≥ 0.")
-    spacing: float | tuple[float, ...] | None = _setting(
+    margin: int | tuple[int, ...] | None = _setting(
         "model",
+        per_axis(whole(0, MAX_RADIUS)),
+        "N",
+        "How far past the frame the open boundary's scene is solved for. Less is faster. "
+        "[default: the PSF's radius]",
+    )
+    spacing: float | tuple[float, ...] | None = _setting(
+        "blur",
         per_axis(number(1e-12, 1e12)),
         "Z,Y,X",
-        "Distance between samples along each axis, in any unit. [default: from a volume's file]",
+        "Distance between samples along each axis, in any unit; for widefield, in micrometres. "
+        "[default: from a volume's file]",
     )
     reference: "Numbers | None" = _setting(
         "model",

@@ -68,12 +68,12 @@ def is_plain(model: Model, blur: Blur, *, complete: bool) -> bool:
 def grid_shape(observed: Shape, blur: Blur) -> Shape:
     """Return the shape that X is solved on.
 
-    Under the open boundary it takes in all that the blur reaches, and at least two more lines that
+    Under the open boundary it takes in the blur's margin, and at least two more lines that
     no term charges for, so that opposite edges of the periodic grid don't pull on each other.
     """
     if blur.boundary != "open":
         return blur.restored_shape(observed)
-    sizes = zip(observed[1:], blur.radius, strict=True)
+    sizes = zip(observed[1:], blur.margin, strict=True)
     return (observed[0], *(fast_size(size + 2 * r + 2) for size, r in sizes))
 
 
@@ -91,8 +91,9 @@ def minimise(
     """Return the X that minimises the model's objective, in the precision of `observed`.
 
     NaN samples are left out of the fit. With `margin`, an open boundary's X keeps the scene that
-    was found past the frame, `blur.radius` wide.
+    was found past the frame, `blur.margin` wide.
     """
+    blur = blur.within(observed.shape)
     seen, scene = _regions(observed.shape, blur)
     keep_freed_memory(observed.nbytes)
     with using_threads(threads, observed.size), np.errstate(all="ignore"):  # `adm` checks X
@@ -136,7 +137,7 @@ def _regions(observed: Shape, blur: Blur) -> tuple[Window, Window] | tuple[None,
     """Return where B, and the scene that it depends on, lie on an open boundary's grid."""
     if blur.boundary != "open":
         return None, None
-    sizes = list(zip(observed[1:], blur.radius, strict=True))
+    sizes = list(zip(observed[1:], blur.margin, strict=True))
     return tuple(slice(r, r + n) for n, r in sizes), tuple(slice(0, n + 2 * r) for n, r in sizes)
 
 
@@ -153,7 +154,7 @@ def _fit(
         b = np.maximum(b, 0)
     r = without_impulses(b) if model.fit == "l1" and not tuning.arnoldi_steps else b
     if seen:
-        b, r = (bridge(part, grid, blur.radius) for part in (b, r))
+        b, r = (bridge(part, grid, blur.margin) for part in (b, r))
         if missing is not None:
             pads = [(part.start, n - part.stop) for part, n in zip(seen, grid[1:], strict=True)]
             missing = np.pad(nan, [(0, 0), *pads])

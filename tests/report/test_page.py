@@ -1,22 +1,10 @@
-import shutil
-
 import imageio.v3 as iio
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 from tvrestore.report import failure_record, render_page
 
 NAME = "<img src=x onerror=\"document.title='ran'\"> & $cards </h2>.png"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("there is no chromium on PATH")
-    with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
-        yield playwright.chromium.launch(executable_path=chromium, args=flags)
 
 
 @pytest.fixture

@@ -70,7 +70,7 @@ class Verdict:
     def failure(cls, source: Path, error: Exception) -> "Verdict":
         """Record that `error` cost `source` its result."""
         kind = type(error) if isinstance(error, SettingsError | OverBudget) else InputError
-        return cls(source, failure_record(source, _explain(error)), error=kind)
+        return cls(source, failure_record(source, explain(error)), error=kind)
 
 
 Jobs: TypeAlias = Mapping[int, Job]
@@ -85,7 +85,8 @@ Watch: TypeAlias = Callable[[int, Step], None]
 Work: TypeAlias = Callable[[Job, Advance], Verdict]
 
 
-def _explain(error: Exception) -> str:
+def explain(error: Exception) -> str:
+    """Return one line on `error`, with no traceback."""
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, MemoryError):

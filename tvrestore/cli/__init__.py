@@ -14,6 +14,7 @@ from tvrestore import __version__
 from tvrestore.cli.blur import blur
 from tvrestore.cli.compare import compare
 from tvrestore.cli.deblur import deblur
+from tvrestore.cli.tune import tune
 from tvrestore.errors import InputError, SettingsError
 
 _INTERRUPTED = 130
@@ -59,7 +60,7 @@ def _treat_termination_as_interrupt(ctx: click.Context) -> None:
 @click.group(
     "tvrestore",
     cls=_Program,
-    commands=[blur, compare, deblur],
+    commands=[blur, compare, deblur, tune],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="tvrestore")

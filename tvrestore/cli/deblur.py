@@ -7,19 +7,20 @@ import click
 from tvrestore.cli.options import SectionedCommand, group
 
 _COMMON = ["sigma", "psf", "smooth", "model", "mu", "reference", "output", "out_dir", "config"]
+SECTIONS = {
+    "Common options": _COMMON,
+    "The blur": group("blur", without=_COMMON),
+    "The restoration": group("model", without=_COMMON),
+    "The solver": group("solver"),
+    "Files and terminal": ["format", "depth", "json", "report", "plot", "save_psf", "quiet"],
+    "Batches and large images": ["jobs", "skip_existing", "max_memory", "scheduler"],
+}
 
 
 @click.command(
     cls=SectionedCommand,
     short_help="Restore blurred and noisy images.",
-    sections={
-        "Common options": _COMMON,
-        "The blur": group("blur", without=_COMMON),
-        "The restoration": group("model", without=_COMMON),
-        "The solver": group("solver"),
-        "Files and terminal": ["format", "depth", "json", "report", "plot", "save_psf", "quiet"],
-        "Batches and large images": ["jobs", "skip_existing", "max_memory", "scheduler"],
-    },
+    sections=SECTIONS,
 )
 @click.argument(
     "inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(readable=False)

@@ -54,7 +54,7 @@ def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
                     terminal.print_result(result.record, request.command, brief=count > 1)
                 terminal.print_faults(result, named=count > 1, told=told)
     if request.report:
-        _write_report(request.report, reported)
+        write_report(request.report, reported)
     if count > 1:
         terminal.print_summary(tally, request.command, quiet=quiet)
     if tally.failed:
@@ -62,7 +62,8 @@ def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
         click.get_current_context().exit(2 if wrong_call else 1)
 
 
-def _write_report(path: Path, results: Sequence[Verdict]) -> None:
+def write_report(path: Path, results: Sequence[Verdict]) -> None:
+    """Write the file that --report names."""
     if path.suffix.lower() == ".html":
         # An input that was skipped and has no earlier report leaves nothing to show.
         shown = [result for result in results if result.error or "settings" in result.record]

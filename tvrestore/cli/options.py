@@ -15,12 +15,19 @@ _REPORT_SUFFIXES = (".json", ".csv", ".html")
 
 
 class SectionedCommand(click.Command):
-    """A command whose options are given, and shown, under headings."""
+    """A command whose options are given, and shown, under headings. It also takes `unlisted`."""
 
-    def __init__(self, *args: Any, sections: Mapping[str, Sequence[str]], **keywords: Any) -> None:
+    def __init__(
+        self,
+        *args: Any,
+        sections: Mapping[str, Sequence[str]],
+        unlisted: Sequence[str] = (),
+        **keywords: Any,
+    ) -> None:
         super().__init__(*args, **keywords)
         self._sections = {title: list(map(_option, names)) for title, names in sections.items()}
         self.params += [option for options in self._sections.values() for option in options]
+        self.params += map(_option, unlisted)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, options in self._sections.items():
@@ -49,6 +56,12 @@ def _option(name: str) -> click.Option:
 def _count(text: str) -> int:
     if not re.fullmatch(r"0*[1-9][0-9]{0,8}", text):
         raise ValueError("give a whole number, 1 or more.")
+    return int(text)
+
+
+def _port(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,5}", text) or int(text) > 65535:
+        raise ValueError("give a whole number up to 65535.")
     return int(text)
 
 
@@ -110,4 +123,11 @@ _OTHERS: dict[str, dict[str, Any]] = {
         "[default: 70% of what is free]",
     },
     "scheduler": {"metavar": "ADDRESS", "help": "Solve on the Dask cluster at this address."},
+    "port": {
+        "type": _port,
+        "default": "0",
+        "metavar": "N",
+        "help": "The port to listen on. [default: any that is free]",
+    },
+    "no_browser": _switch("Only print the page's address."),
 }

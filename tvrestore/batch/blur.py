@@ -64,6 +64,7 @@ def _write(
 def _sidecar(job: Job) -> dict[str, Any]:
     """Return the settings that describe the written image, with paths still paths."""
     plain = job.settings.plain("blur") | dict(job.settings.files)
+    plain["psf"] = job.settings.psf and job.settings.psf.plain()
     values = {name: value for name, value in plain.items() if value is not None}
     if "axes" in values and read_image(job.output).axes:
         del values["axes"]  # the output names its own, which may be in another order

@@ -25,7 +25,7 @@ def write_sidecar(image: Path, settings: Mapping[str, Any]) -> None:
     """Record `settings` for the finished `image`, with paths relative to it."""
     document = {"format": FORMAT, "checksum": _checksum(image)}
     for name, value in settings.items():
-        document[name] = _relative(value, image.parent) if isinstance(value, Path) else value
+        document[name] = _relocated(value, image.parent)
     text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
     write_bytes(sidecar_path(image), (_HEADING + text).encode())
 
@@ -61,6 +61,12 @@ def _checksum(image: Path) -> str:
         while block := file.read(2**20):
             digest.update(block)
     return f"sha256:{digest.hexdigest()}"
+
+
+def _relocated(value: object, folder: Path) -> object:
+    if isinstance(value, list):
+        return [_relocated(item, folder) for item in value]
+    return _relative(value, folder) if isinstance(value, Path) else value
 
 
 def _relative(path: Path, folder: Path) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 from tvrestore.errors import SettingsError
 from tvrestore.settings.parsers import word
-from tvrestore.settings.psf import Measured
+from tvrestore.settings.psf import Psf
 from tvrestore.settings.schema import SPECS, Command, Settings
 
 _BLUR_KINDS = {"sigma": "sigma", "psf": "psf", "h1": "factors", "h2": "factors"}
@@ -86,8 +86,8 @@ def _parse_value(name: str, value: object, locate: Callable[[Path], Path]) -> ob
         parsed = SPECS[name].parse(value)
     except ValueError as error:
         raise SettingsError(f"{name} must be {error}, not {_shown(value)}.") from None
-    if isinstance(parsed, Measured) and isinstance(parsed.source, Path):
-        return Measured(locate(parsed.source))
+    if isinstance(parsed, Psf):
+        return parsed.located(locate)
     return locate(parsed) if isinstance(parsed, Path) else parsed
 
 

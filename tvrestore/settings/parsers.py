@@ -109,6 +109,11 @@ def per_axis(parse_one: Parser[Value]) -> Parser[Value | tuple[Value, ...]]:
     return parse
 
 
+def several(parse_one: Parser[Value], separator: str) -> Parser[tuple[Value, ...]]:
+    """Text with one or more values, parted by `separator`."""
+    return lambda text: tuple(map(parse_one, text.split(separator)))
+
+
 def or_word(keyword: str, parse_other: Parser[Value]) -> Parser[Value | str]:
     """`keyword` itself, or whatever `parse_other` takes."""
 

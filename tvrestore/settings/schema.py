@@ -225,7 +225,8 @@ class Settings:
     @property
     def files(self) -> list[tuple[str, Path]]:
         """Each file that is to be read, with the name of its setting."""
-        values = ((name, _unwrapped(getattr(self, name))) for name in FILE_SETTINGS)
+        values = [("psf", file) for file in self.psf.files] if self.psf else []
+        values += [(name, getattr(self, name)) for name in FILE_SETTINGS]
         return [(name, value) for name, value in values if isinstance(value, Path)]
 
     def given(self, name: str) -> bool:
@@ -242,7 +243,7 @@ def plain(value: object) -> object:
     value = _unwrapped(value)
     if isinstance(value, Path):
         return str(value)
-    return list(value) if isinstance(value, tuple) else value
+    return [plain(item) for item in value] if isinstance(value, tuple | list) else value
 
 
 def _unwrapped(value: object) -> object:

@@ -1,7 +1,7 @@
 """The alternating direction method: the one loop behind every model and both solvers."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -9,7 +9,9 @@ from tvrestore.arrays import Array, Window
 from tvrestore.cancelling import checkpoint
 from tvrestore.errors import InputError
 from tvrestore.solver.splits import System, objective
-from tvrestore.solver.strips import relative_change
+from tvrestore.solver.strips import norm, relative_change
+
+_RENEWAL = 6  # iterations between renewals of the weights; more often gains nothing
 
 
 class XStep(Protocol):
@@ -29,6 +31,20 @@ class Progress(NamedTuple):
 
 
 Callback = Callable[[Progress], object]
+
+
+class Stage(NamedTuple):
+    """Iterations on the way to the final weights and penalties.
+
+    It lasts for `most` of them, or until ‖X‖ changes by less than the share `tol` between two
+    renewals. Then every penalty is multiplied by `growth`.
+    Unless it `may_stop`, the solve goes on however small the change is.
+    """
+
+    most: int
+    growth: float = 1.0
+    tol: float = 0.0
+    may_stop: bool = False
 
 
 @dataclass
@@ -54,7 +70,8 @@ def adm(
     watched: Window,
     tol: float,
     max_iter: int,
-    growth: Mapping[int, float],
+    stages: Sequence[Stage] = (),
+    reweigh: Callable[[Array, Array | None, int], object] | None = None,
     callback: Callback | None = None,
     trace: bool = False,
 ) -> tuple[Array, Outcome]:
@@ -66,11 +83,12 @@ def adm(
         Y = shrink(V)
         Z = β·(V − Y)
 
-    With α = 1 and no `growth` these are the paper's Algorithms 1 and 2. `growth` names the
-    iterations after which β is multiplied, and by what. The change is measured on the `watched`
-    part of X, and `trace` records every objective.
+    With α = 1 and no `stages` these are the paper's Algorithms 1 and 2. During the stages,
+    `reweigh` may change the terms' weights, which leaves A as it is. The change is measured on the
+    `watched` part of X, and `trace` records every objective.
     """
     outcome, x_step = Outcome(), new_step(system, x)
+    ahead, age, size = list(stages), 0, 0.0
     for iteration in range(1, max_iter + 1):
         checkpoint()
         previous, (x, hx) = x, x_step.solve()
@@ -86,11 +104,18 @@ def adm(
             outcome.objectives.append(objective(system.terms, x))
         if callback:
             callback(Progress(iteration, max_iter, change, tol))
-        outcome.converged = change < tol
+        outcome.converged = change < tol and all(stage.may_stop for stage in ahead)
         if outcome.converged or iteration == max_iter:
             break
-        system.update(x, hx, growth.get(iteration, 1))
-        if iteration in growth:
+        age, growth = age + 1, 1.0
+        if ahead and (age % _RENEWAL == 0 or age == ahead[0].most):
+            if reweigh:
+                reweigh(x, hx, iteration)
+            before, size = size, norm(x)
+            if age == ahead[0].most or abs(size - before) < ahead[0].tol * size:
+                age, growth = 0, ahead.pop(0).growth
+        system.update(x, hx, growth)
+        if growth != 1:
             del x_step  # which frees its arrays first
             x_step = new_step(system, x)
     return x, outcome

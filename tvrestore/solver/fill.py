@@ -30,9 +30,9 @@ def _local_mean(total: Array, weight: Array) -> Array:
     return np.asarray((total + trust * coarse) / np.maximum(weight + trust, 1e-30))
 
 
-def without_impulses(x: Array) -> Array:
+def without_impulses(x: Array, steps: Shape = (1, 2)) -> Array:
     """Return a cheap stand-in for a median filter: medians of three, one axis after another."""
-    for step, axis in itertools.product((1, 2), range(1 - x.ndim, 0)):
+    for step, axis in itertools.product(steps, range(1 - x.ndim, 0)):
         if x.shape[axis] > 2 * step:
             starts = (slice(-2 * step), slice(step, -step), slice(2 * step, None))
             a, b, c = (x[at(axis, part)] for part in starts)

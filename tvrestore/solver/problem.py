@@ -1,7 +1,7 @@
 """From an observed frame, a blur and a model to terms, and from terms to the restored frame."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,17 +12,20 @@ from tvrestore.operators.bases import fast_size
 from tvrestore.operators.blur import Blur
 from tvrestore.operators.channels import ChannelMix
 from tvrestore.operators.differences import Gradient, Hessian
-from tvrestore.solver.adm import Callback, Outcome, adm
+from tvrestore.solver.adm import Callback, Outcome, Stage, adm
+from tvrestore.solver.capture import Capture
 from tvrestore.solver.fill import bridge, fill_missing, without_impulses
 from tvrestore.solver.krylov import GrowingGKS
 from tvrestore.solver.splits import System, is_quadratic, objective
 from tvrestore.solver.steps import fast_step
 from tvrestore.solver.strips import keep_freed_memory, using_threads
 from tvrestore.solver.terms import FITS, Fit, NonNegative, Term, Variation
+from tvrestore.solver.weights import first_weights, stages_for
 
 _RELAXATION = {"l1": 1.7, "l2": 1.8, "kl": 1.8}
-_GROWTH = {7: 7.0}  # a small β undoes the blur sooner, and a large one then settles the edges
-_CONSTRAINT_PENALTY = 5  # times β
+# A small β undoes the blur sooner, and a large one then settles the edges.
+_SOFT_START = Stage(7, growth=7.0, may_stop=True)
+_CONSTRAINT_PENALTY = 5  # times β, under even weights; with others it would hold highlights back
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +42,19 @@ class Model:
     """Weighted axes across the channels, as rows. With them, all channels share one length."""
     weights: tuple[float, ...] | None = None
     """A factor on the differences along each axis."""
+    capture: Capture = Capture()
+    """How B came from light. X is solved in light, with the weights that follow from it."""
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether X is kept from going below zero, or below the background."""
+        return self.nonnegative or self.capture.background is not None
 
     def has_terms_of(self, other: "Model") -> bool:
         """Say whether the same μ means the same in both models."""
         mine, theirs = (
-            (m.fit, m.isotropic, m.second_order, m.coupling is None) for m in (self, other)
+            (m.fit, m.isotropic, m.second_order, m.coupling is None, m.capture.gain)
+            for m in (self, other)
         )
         return mine == theirs
 
@@ -62,7 +73,8 @@ class Tuning:
 
 def is_plain(model: Model, blur: Blur, *, complete: bool) -> bool:
     """Say whether this is plain L2: TV alone, and squares over a `complete` frame and all of X."""
-    return complete and blur.boundary != "open" and model.fit == "l2" and not model.second_order
+    whole = complete and blur.boundary != "open" and model.capture.is_even
+    return whole and model.fit == "l2" and not model.second_order
 
 
 def grid_shape(observed: Shape, blur: Blur) -> Shape:
@@ -90,23 +102,34 @@ def minimise(
 ) -> tuple[Array, Outcome]:
     """Return the X that minimises the model's objective, in the precision of `observed`.
 
-    NaN samples are left out of the fit. With `margin`, an open boundary's X keeps the scene that
-    was found past the frame, `blur.margin` wide.
+    Both are in stored values. NaN samples are left out of the fit. With `margin`, an open
+    boundary's X keeps the scene that was found past the frame, `blur.margin` wide.
     """
     blur = blur.within(observed.shape)
     seen, scene = _regions(observed.shape, blur)
     keep_freed_memory(observed.nbytes)
     with using_threads(threads, observed.size), np.errstate(all="ignore"):  # `adm` checks X
-        unit, m = _unit(observed), tuning.arnoldi_steps
-        x = np.zeros(grid_shape(observed.shape, blur), observed.dtype)
-        fit, r = _fit(observed, blur, model, tuning, unit, x.shape)
+        x, m = np.zeros(grid_shape(observed.shape, blur), observed.dtype), tuning.arnoldi_steps
+        fit, r, unit = _fit(observed, blur, model, tuning, x.shape)
+        start = first_weights(fit, r, model.capture, blur, unit, model.coupling is not None)
+        fit, weigher = start.weights.put_on(fit), start.weigher
+        stages = stages_for(fit, start, tuning.tol)
         plain = is_plain(model, blur, complete=fit.missing is None)
-        growth = (
-            _GROWTH if plain and is_quadratic(fit) and blur.kernel is not None and not m else {}
+        if plain and is_quadratic(fit) and blur.kernel is not None and not m:
+            stages = [_SOFT_START]
+        softness = math.prod(stage.growth for stage in stages)
+        fit = fit if is_quadratic(fit) else replace(fit, penalty=fit.penalty / softness)
+        priors = list(
+            map(start.weights.put_on, _priors(model, tuning.beta / softness, unit, blur, scene))
         )
-        priors = _priors(model, tuning.beta / math.prod(growth.values()), unit, blur, scene)
-        system = System(fit, priors, r, x, 1.0 if m else _RELAXATION[model.fit])
-        del r
+        system = System(fit, priors, start.r, x, 1.0 if m else _RELAXATION[model.fit])
+        del r, start, fit, priors
+
+        def reweigh(x: Array, hx: Array | None, iteration: int) -> None:
+            if weigher:
+                hx = system.fit.operator.apply(x) if hx is None else hx
+                system.replace_terms(weigher.weigh(x, hx, iteration).put_on)
+
         x, outcome = adm(
             system,
             partial(GrowingGKS, arnoldi_steps=m) if m else partial(fast_step, blur, model.coupling),
@@ -114,17 +137,18 @@ def minimise(
             watched=(slice(None), *(seen or ())),
             tol=tuning.tol,
             max_iter=tuning.max_iter,
-            growth=growth,
+            stages=stages,
+            reweigh=reweigh,
             callback=callback,
             trace=trace,
         )
-        del system
-        if model.nonnegative:
+        terms, system = system.terms, None
+        if model.has_floor:
             x = np.maximum(x, 0)
         scale = unit**2 if model.fit == "l2" else unit
-        outcome.objective = scale * objective([fit, *priors], x)
+        outcome.objective = scale * objective(terms, x)
         outcome.objectives = [scale * value for value in outcome.objectives]
-    return x[:, *((scene if margin else seen) or ())] * unit, outcome
+    return model.capture.to_stored(x[:, *((scene if margin else seen) or ())] * unit), outcome
 
 
 def _unit(observed: Array) -> float:
@@ -142,27 +166,31 @@ def _regions(observed: Shape, blur: Blur) -> tuple[Window, Window] | tuple[None,
 
 
 def _fit(
-    observed: Array, blur: Blur, model: Model, tuning: Tuning, unit: float, grid: Shape
-) -> tuple[Fit, Array]:
-    """Return the fit to B divided by `unit`, and where its variable R starts."""
+    observed: Array, blur: Blur, model: Model, tuning: Tuning, grid: Shape
+) -> tuple[Fit, Array, float]:
+    """Return the fit to B's light, where its variable R starts, and the unit of both."""
     seen, _ = _regions(observed.shape, blur)
-    b, nan = observed if unit == 1 else observed / unit, np.isnan(observed)
-    missing = nan if nan.any() else None
+    b, ceiling = model.capture.to_light(observed), model.capture.saturation
+
+    def on_grid(marked: Array) -> Array | None:
+        pads = [(part.start, n - part.stop) for part, n in zip(seen or (), grid[1:], strict=False)]
+        return None if not marked.any() else np.pad(marked, [(0, 0), *pads]) if seen else marked
+
+    unit, nan = _unit(b), np.isnan(b)
+    missing, clipped = on_grid(nan), None if ceiling is None else on_grid(observed >= ceiling)
+    b = b if unit == 1 else b / unit
     if missing is not None:
-        b = fill_missing(b, missing)
+        b = fill_missing(b, nan)
     if model.fit == "kl":
         b = np.maximum(b, 0)
     r = without_impulses(b) if model.fit == "l1" and not tuning.arnoldi_steps else b
     if seen:
         b, r = (bridge(part, grid, blur.margin) for part in (b, r))
-        if missing is not None:
-            pads = [(part.start, n - part.stop) for part, n in zip(seen, grid[1:], strict=True)]
-            missing = np.pad(nan, [(0, 0), *pads])
 
     rho = tuning.rho if model.fit == "l2" else tuning.rho * unit
     if tuning.arnoldi_steps and model.fit == "l2" and not seen and missing is None:
         rho = 2.0  # which leaves the fit unsplit, as in Algorithm 1
-    return FITS[model.fit](blur.operator(), rho, seen, b, missing), r
+    return FITS[model.fit](blur.operator(), rho, seen, b, missing, clipped), r, unit
 
 
 def _priors(model: Model, beta: float, unit: float, blur: Blur, scene: Window | None) -> list[Term]:
@@ -179,6 +207,7 @@ def _priors(model: Model, beta: float, unit: float, blur: Blur, scene: Window | 
     terms: list[Term] = [variation(gradient, 1, isotropic=model.isotropic)]
     if model.second_order:
         terms.append(variation(Hessian(gradient), model.second_order, isotropic=True))
-    if model.nonnegative:
-        terms.append(NonNegative(Identity(), _CONSTRAINT_PENALTY * beta, None))
+    if model.has_floor:
+        stiff = model.capture.is_even and model.capture.saturation is None
+        terms.append(NonNegative(Identity(), (_CONSTRAINT_PENALTY if stiff else 1) * beta, None))
     return terms

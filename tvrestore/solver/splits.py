@@ -1,7 +1,7 @@
 """What the ADM keeps for each term between iterations, and the linear system that they set."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from operator import iadd
 
@@ -82,7 +82,7 @@ class System:
     def update(self, x: Array, hx: Array | None = None, growth: float = 1) -> None:
         """Update every Y and Z from X, and add up the next E while each strip is in the cache.
 
-        If the fit is quadratic, `growth` may multiply every β from here on, which changes A.
+        `growth` multiplies the penalty of every split from here on, which changes A.
         """
         e = self._e = np.empty_like(x)
 
@@ -103,18 +103,24 @@ class System:
         each(start, self._strips)
         for apart in self._strips[::2], self._strips[1::2]:  # neighbours add to the same rows
             each(update_strip, apart)
-        if growth != 1:
-            for split in self._local:
-                split.term = replace(split.term, penalty=growth * split.term.penalty)
-            self.terms = [self.fit, *(split.term for split in self._local)]
         if whole := self._whole:
             self.target = target = self.fit.operator.apply(x) if hx is None else hx
 
             def update_fit(strip: Strip) -> None:
                 target[strip.rows] *= self._relaxation
-                whole.advance(target[strip.rows], strip)
+                whole.advance(target[strip.rows], strip, growth)
 
             each(update_fit, strips_of(target.shape))
+        if growth != 1:
+            self.replace_terms(lambda term: replace(term, penalty=growth * term.penalty))
+
+    def replace_terms(self, change: Callable[[Term], Term]) -> None:
+        """Change each term that is split off, and keep its variables."""
+        for split in filter(None, (*self._local, self._whole)):
+            old, split.term = split.term, change(split.term)
+            self.terms = [split.term if term is old else term for term in self.terms]
+            if isinstance(split.term, Fit):
+                self.fit = split.term
 
 
 def objective(terms: Sequence[Term], x: Array) -> float:
@@ -138,7 +144,7 @@ def _cost(term: Term, x: Array) -> float:
 
 def is_quadratic(fit: Fit) -> bool:
     """Say whether a fit goes into A and E as it is, with no split."""
-    whole = fit.missing is None and fit.region is None
+    whole = all(part is None for part in (fit.missing, fit.region, fit.clipped, fit.variance))
     return isinstance(fit, SquaredFit) and whole and fit.penalty == 2
 
 

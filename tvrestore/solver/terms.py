@@ -37,20 +37,25 @@ class Variation(Term):
     weight: float
     isotropic: bool
     coupled: bool
+    slope: Array | None = None
+    """A further weight for each pixel."""
 
     def shrink(self, v: Array, rows: Window) -> Array:
         """Shorten each vector of differences by weight/penalty."""
-        threshold = max(self.weight / self.penalty, 1e-30)
+        threshold = self._on(rows, max(self.weight / self.penalty, 1e-30))
         if not (self.isotropic or self.coupled):
             return np.asarray(v - v.clip(-threshold, threshold))
         kept = self._lengths(v)
-        kept.clip(threshold, np.inf, out=kept)
+        np.maximum(kept, threshold, out=kept)
         np.divide(threshold, kept, out=kept)
         np.subtract(1, kept, out=kept)
         return np.asarray(v * kept)
 
     def cost(self, kx: Array, rows: Window) -> Array:
-        return self.weight * self._lengths(kx)
+        return self._on(rows, self.weight) * self._lengths(kx)
+
+    def _on(self, rows: Window, weight: float) -> Array | float:
+        return weight if self.slope is None else weight * self.slope[rows]
 
     def _lengths(self, v: Array) -> Array:
         squares = np.square(v)
@@ -80,19 +85,28 @@ class Fit(Term):
 
     observed: Array
     missing: Array | None
+    clipped: Array | None = None
+    """The samples that are lower bounds, and cost nothing while R is above them."""
+    variance: Array | None = None
+    """What each sample's misfit is divided by."""
 
     def shrink(self, v: Array, rows: Window) -> Array:
-        pull = self._pull(v, self.observed[rows])
+        rho = self.penalty if self.variance is None else self.penalty * self.variance[rows]
+        pull = self._pull(v, self.observed[rows], rho)
+        if self.clipped is not None:
+            pull *= ~(self.clipped[rows] & (pull > 0))
         if self.missing is not None:
             pull *= ~self.missing[rows]
         return np.asarray(np.subtract(v, pull, out=pull))
 
     def cost(self, kx: Array, rows: Window) -> Array:
-        misfit = self._misfit(kx, self.observed[rows])
+        b = self.observed[rows]
+        r = kx if self.clipped is None else np.where(self.clipped[rows], np.minimum(kx, b), kx)
+        misfit = self._misfit(r, b) / (1 if self.variance is None else self.variance[rows])
         return misfit if self.missing is None else misfit * ~self.missing[rows]
 
     @abstractmethod
-    def _pull(self, v: Array, b: Array) -> Array:
+    def _pull(self, v: Array, b: Array, rho: Array | float) -> Array:
         """Return V − R, where R minimises the misfit plus ρ/2·‖R − V‖²."""
 
     @abstractmethod
@@ -102,9 +116,9 @@ class Fit(Term):
 class AbsoluteFit(Fit):
     """L1, for impulses: R = B + shrink(V − B, 1/ρ)."""
 
-    def _pull(self, v: Array, b: Array) -> Array:
+    def _pull(self, v: Array, b: Array, rho: Array | float) -> Array:
         pull = v - b
-        return np.asarray(pull.clip(-1 / self.penalty, 1 / self.penalty, out=pull))
+        return np.asarray(pull.clip(-1 / rho, 1 / rho, out=pull))
 
     def _misfit(self, r: Array, b: Array) -> Array:
         return np.asarray(np.abs(r - b))
@@ -113,8 +127,8 @@ class AbsoluteFit(Fit):
 class SquaredFit(Fit):
     """L2, for Gaussian noise, with no factor ½."""
 
-    def _pull(self, v: Array, b: Array) -> Array:
-        return np.asarray((v - b) * (2 / (2 + self.penalty)))
+    def _pull(self, v: Array, b: Array, rho: Array | float) -> Array:
+        return np.asarray((v - b) * (2 / (2 + rho)))
 
     def _misfit(self, r: Array, b: Array) -> Array:
         return np.asarray((r - b) ** 2)
@@ -123,10 +137,10 @@ class SquaredFit(Fit):
 class PoissonFit(Fit):
     """The Kullback-Leibler divergence R − B + B·log(B/R), for photon noise."""
 
-    def _pull(self, v: Array, b: Array) -> Array:
+    def _pull(self, v: Array, b: Array, rho: Array | float) -> Array:
         # R is the positive root of ρR² + (1 − ρV)R − B.
-        half = (v - 1 / self.penalty) / 2
-        return np.asarray(v - half - np.sqrt(half * half + b / self.penalty))
+        half = (v - 1 / rho) / 2
+        return np.asarray(v - half - np.sqrt(half * half + b / rho))
 
     def _misfit(self, r: Array, b: Array) -> Array:
         r = np.maximum(r, 1e-12)

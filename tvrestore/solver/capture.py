@@ -1,0 +1,104 @@
+"""How light became the stored values:
+
+    B = tone(clip(H(X) + background + noise))
+
+and a few samples follow none of it. The noise is even in *even units*: stored values, compressed
+where the noise grows with them. `slope` is the even units that one unit of light is worth.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from tvrestore.arrays import Array
+
+Tone: TypeAlias = Literal["linear", "srgb"] | float
+"""A float is a gamma: light is the stored value to that power."""
+
+_DARKEST = 0.01  # of white. A tone curve is steeper below, but a camera's noise is no smaller.
+_KNEE, _TOE = 0.0031308, 12.92  # sRGB is a straight line up to this light: IEC 61966-2-1
+
+
+@dataclass(frozen=True)
+class Capture:
+    """A description of the camera. The default is the paper's: light, unclipped, evenly noisy."""
+
+    tone: Tone = "linear"
+    saturation: float | None = None
+    """The stored value from which a sample is only a lower bound."""
+    background: float | None = None
+    """The stored value of no light. The scene doesn't go below it."""
+    noise: float = 0.0
+    """The noise's standard deviation at the background, in stored values."""
+    gain: float = 0.0
+    """What each stored unit above the background adds to the noise's variance."""
+    outliers: float = 0.0
+    """The share of samples that are expected to fit no blur."""
+    doubt: float = 0.0
+    """The error of the kernel: the share of the scene's fine detail that H(X) gets wrong."""
+
+    @property
+    def is_even(self) -> bool:
+        """Whether the noise is the same at any light."""
+        return self.tone == "linear" and not self.gain
+
+    def to_light(self, stored: Array) -> Array:
+        """Return the light above the background."""
+        light = decode(stored, self.tone)
+        return light - self._black if self.background else light
+
+    def to_stored(self, light: Array) -> Array:
+        """Invert `to_light`. Light past white gives values past 1."""
+        return encode(light + self._black if self.background else light, self.tone)
+
+    def slope(self, light: Array) -> Array:
+        """Return the noise at the background, in stored values, over the noise at this light."""
+        slope = np.ones((), light.dtype)
+        if self.tone != "linear":
+            gamma, scale = (2.4, 1.055) if self.tone == "srgb" else (self.tone, 1.0)
+            slope = scale / gamma * _power(np.maximum(light + self._black, _DARKEST), 1 / gamma - 1)
+        if self.gain:
+            above = np.maximum(self.to_stored(light) - (self.background or 0), 0)
+            slope = slope / np.sqrt(1 + above * (self.gain / self.noise**2))
+        return np.broadcast_to(slope, light.shape)
+
+    def to_even(self, stored: Array) -> Array:
+        """Return values whose noise is `noise` throughout: Anscombe's transform, generalised."""
+        if not self.gain:
+            return stored
+        above, knee = stored - (self.background or 0), self.noise**2 / self.gain
+        return np.where(above > 0, 2 * above / (1 + np.sqrt(1 + np.abs(above) / knee)), above)
+
+    def from_even(self, even: Array) -> Array:
+        """Invert `to_even`."""
+        if not self.gain:
+            return even
+        knee = self.noise**2 / self.gain
+        return np.asarray(even + np.maximum(even, 0) ** 2 / (4 * knee) + (self.background or 0))
+
+    @property
+    def _black(self) -> float:
+        return float(decode(np.array(self.background or 0.0), self.tone))
+
+
+def decode(stored: Array, tone: Tone) -> Array:
+    """Return the light that stored values stand for. The curve goes on past 0 and 1."""
+    if tone == "linear":
+        return stored
+    if tone != "srgb":
+        return np.asarray(np.sign(stored) * _power(np.abs(stored), tone))
+    curved = _power((np.maximum(stored, 0) + 0.055) / 1.055, 2.4)
+    return np.where(stored <= _KNEE * _TOE, stored / _TOE, curved)
+
+
+def encode(light: Array, tone: Tone) -> Array:
+    """Invert `decode`."""
+    if tone != "srgb":
+        return light if tone == "linear" else decode(light, 1 / tone)
+    return np.where(light <= _KNEE, _TOE * light, 1.055 * _power(light, 1 / 2.4) - 0.055)
+
+
+def _power(base: Array, exponent: float) -> Array:
+    """Return a power of a positive base. NumPy vectorises exp and log on more CPUs than power."""
+    return np.asarray(np.exp(exponent * np.log(np.maximum(base, 1e-30))))

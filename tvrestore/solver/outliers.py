@@ -1,0 +1,73 @@
+"""Samples that fit no blur: how far one must miss, and a first guess of what it should have been."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from tvrestore.arrays import Array
+from tvrestore.operators.axes import at
+from tvrestore.solver.fill import without_impulses
+
+MANY = 0.02
+"""The share of outliers from which they no longer stand alone among sound samples."""
+
+BOUND = 5.0
+"""The miss, in deviations of the noise, that costs a sample half its say."""
+
+_MOST_LAG = 2.5  # a filter that takes more than this from a point of light would hide outliers too
+
+
+def first_guess(observed: Array, kernel: Array | None) -> tuple[Array, float] | None:
+    """Return `observed` without its lone samples, and the lag that this can cause in sound ones.
+
+    The lag is in multiples of the guess's `local_range`. No scene is sharper than a point, whose
+    image is the kernel, so the kernel is filtered too: the strongest filter that spares it is used.
+    None means that even the mildest doesn't, and so outliers cannot be told from the scene.
+    """
+    if kernel is None:
+        return None
+    point = np.pad(kernel, [(0, 0)] + [(4, 4)] * (kernel.ndim - 1))
+    filters: list[Callable[[Array], Array]] = [
+        without_impulses,
+        partial(without_impulses, steps=(1,)),
+        _within_neighbours,
+    ]
+    for smooth in filters:
+        kept = smooth(point)
+        lag = float(np.max(np.abs(point - kept) / (local_range(kept) + 0.03 * point.max())))
+        if lag < _MOST_LAG:
+            return smooth(observed), 1.5 * lag + 0.3  # a point may lie between the samples
+    return None
+
+
+def surprise(miss: Array, prediction: Array, variance: Array | float, lag: float) -> Array:
+    """Return the squared `miss` over what noise of this variance and the prediction's lag allow."""
+    allowed = BOUND**2 * variance + np.square(lag * local_range(prediction))
+    return np.minimum(np.square(miss) / allowed, 1e3)
+
+
+def local_range(x: Array) -> Array:
+    """Return the highest less the lowest of the 3×3 samples around each, in its plane."""
+    high, low = x, x
+    for axis in (-1, -2):
+        high = _beside(np.maximum, high, axis, high.copy())
+        low = _beside(np.minimum, low, axis, low.copy())
+    return np.asarray(high - low)
+
+
+def _within_neighbours(x: Array) -> Array:
+    """Clip each sample to the range of the eight around it, which spares a thin streak."""
+    bounds = []
+    for pick, far in (np.minimum, np.inf), (np.maximum, -np.inf):
+        across = _beside(pick, x, -1, np.full_like(x, far))
+        bounds.append(_beside(pick, pick(across, x), -2, across))
+    return np.asarray(np.clip(x, *bounds) if x[0].size > 1 else x)
+
+
+def _beside(pick: np.ufunc, x: Array, axis: int, out: Array) -> Array:
+    """Let `pick` choose between `out` and the samples of `x` on either side."""
+    ahead, behind = at(axis, slice(1, None)), at(axis, slice(-1))
+    pick(out[ahead], x[behind], out=out[ahead])
+    pick(out[behind], x[ahead], out=out[behind])
+    return out

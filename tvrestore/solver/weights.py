@@ -1,0 +1,152 @@
+"""How much say each sample has in the fit, and how much an edge costs at each pixel.
+
+Both follow from the capture and from X, so they are renewed as X improves, and then frozen. For
+fixed weights the objective is convex.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from tvrestore.arrays import Array
+from tvrestore.operators.base import Operator
+from tvrestore.operators.blur import Blur
+from tvrestore.operators.toeplitz import Toeplitz
+from tvrestore.solver.adm import Stage
+from tvrestore.solver.capture import Capture
+from tvrestore.solver.fill import without_impulses
+from tvrestore.solver.outliers import MANY, first_guess, surprise
+from tvrestore.solver.terms import AbsoluteFit, Fit, PoissonFit, Term, Variation
+
+AnyTerm = TypeVar("AnyTerm", bound=Term)
+
+_LAG = {"few": 0.3, "many": 0.05}  # of H(X) behind a sound sample, in multiples of its local range
+# Among many outliers, the noise is first taken to be this much larger, and shrinks over so many
+# iterations. X then stays too smooth to follow them until they are known.
+_CAUTION, _CAUTIOUS_ITERATIONS = 25.0, 72
+# Penalties are divided by this much, for at most so long, until X grows by less than this share.
+_SOFTNESS, _SOFT_ITERATIONS, _RISEN = 256.0, 90, 0.01
+
+
+class Weights(NamedTuple):
+    """Each sample's `variance` over the noise's, and the `slope` on each pixel's differences."""
+
+    variance: Array | None = None
+    slope: Array | None = None
+
+    def put_on(self, term: AnyTerm) -> AnyTerm:
+        """Return `term` with these weights. The L1 fit divides by the deviation."""
+        if isinstance(term, Variation):
+            return replace(term, slope=self.slope)
+        if isinstance(term, AbsoluteFit) and self.variance is not None:
+            return replace(term, variance=np.sqrt(self.variance))
+        return replace(term, variance=self.variance) if isinstance(term, Fit) else term
+
+
+@dataclass(frozen=True, eq=False)
+class Weigher:
+    """Weighs the `light` that was observed, on the solver's grid and in multiples of `unit`."""
+
+    capture: Capture
+    light: Array
+    unit: float
+    uneven: bool
+    """Whether the weights follow the slope. The Poisson fit has such weights built in."""
+    coupled: bool
+    smear: Operator | None
+    """What carries the kernel's error from the scene to the samples."""
+
+    def weigh(
+        self, x: Array | None, hx: Array, iteration: int, lag: float | None = None
+    ) -> Weights:
+        """Return the weights for X and H(X). Before the first iteration, X may be unknown."""
+        capture, variance, slope = self.capture, None, None
+        noise = max(capture.noise / self.unit, 1e-12)
+        if self.uneven:
+            variance = 1 / np.square(capture.slope(hx * self.unit))
+            if x is not None:
+                level = box_mean(x.mean(axis=0, keepdims=True) if self.coupled else x, 3)
+                slope = capture.slope(level * self.unit)
+        if self.smear and x is not None:
+            error = np.maximum(self.smear.apply(np.square(x - box_mean(x, 7))), 0)
+            variance = (1 if variance is None else variance) + (capture.doubt / noise) ** 2 * error
+        if capture.outliers:
+            many, sound = capture.outliers >= MANY, 1 if variance is None else variance
+            caution = _CAUTION ** max(1 - iteration / _CAUTIOUS_ITERATIONS, 0) if many else 1.0
+            lag = _LAG["many" if many else "few"] if lag is None else lag
+            far = surprise(self.light - hx, hx, (caution * noise) ** 2 * sound, lag)
+            variance = sound * caution**1.5 * (1 + np.square(far))
+        return Weights(variance, slope)
+
+
+class Start(NamedTuple):
+    """Where R starts, the first weights, and what renews them, if anything need."""
+
+    r: Array
+    weights: Weights = Weights()
+    weigher: Weigher | None = None
+
+
+def first_weights(
+    fit: Fit, r: Array, capture: Capture, blur: Blur, unit: float, coupled: bool
+) -> Start:
+    """Weigh the samples by themselves. If none looks like an outlier, none is looked for later."""
+    uneven = not capture.is_even and not isinstance(fit, PoissonFit)
+    smear = (
+        Blur(np.abs(blur.kernel), blur.boundary).spatial()
+        if capture.doubt and blur.kernel is not None
+        else None
+    )
+    weigher, lag = Weigher(capture, fit.observed, unit, uneven, coupled, smear), None
+    if capture.outliers >= MANY:
+        r = without_impulses(r)
+    elif capture.outliers:
+        guess, lag = first_guess(r, blur.kernel) or (r, 0.0)
+        variance = np.square(max(capture.noise / unit, 1e-12) / capture.slope(guess * unit))
+        suspect = surprise(r - guess, guess, variance, lag) > 1
+        if fit.missing is not None:
+            suspect &= ~fit.missing
+        if suspect.any():
+            r = np.where(suspect, guess, r)
+        else:
+            weigher = replace(weigher, capture=replace(capture, outliers=0.0))
+    if not (uneven or smear or weigher.capture.outliers):
+        return Start(r)
+    level = box_mean(r, 3) if capture.gain and not weigher.capture.outliers else r
+    return Start(
+        r, weigher.weigh(None if blur.factors else r, level, 0, 0.0 if lag else None), weigher
+    )
+
+
+def stages_for(fit: Fit, start: Start, tol: float) -> list[Stage]:
+    """Return the stages in which the weights settle and highlights grow.
+
+    Penalties that suit most of a picture are far too stiff for a lamp or a star, which would take
+    hundreds of iterations to rise. So those are solved first, under soft ones.
+    """
+    weigher, stages, softness = start.weigher, [], 1.0
+    if weigher and weigher.capture.outliers >= MANY:
+        stages.append(Stage(_CAUTIOUS_ITERATIONS))
+    if weigher and weigher.uneven:
+        middle, top = np.median(start.r[..., ::4, ::4]), start.r.max()
+        slopes = weigher.capture.slope(weigher.unit * np.array([middle, top]))
+        softness = float(slopes[0] / slopes[1]) ** 2
+    if softness > 30 or (fit.clipped is not None and in_runs(fit.clipped).any()):
+        growth = math.sqrt(_SOFTNESS)
+        stages += [Stage(_SOFT_ITERATIONS, growth, _RISEN if tol else 0), Stage(6, growth)]
+    return stages or [Stage(12)] * bool(weigher)
+
+
+def in_runs(marked: Array) -> Array:
+    """Mark the marked samples that lie between two others. Noise seldom clips three in a row."""
+    runs = np.zeros_like(marked)
+    runs[..., 1:-1] = marked[..., :-2] & marked[..., 2:]
+    runs[..., 1:-1, :] |= marked[..., :-2, :] & marked[..., 2:, :]
+    return np.asarray(runs & marked)
+
+
+def box_mean(x: Array, side: int) -> Array:
+    """Return the mean over a box around each sample."""
+    return Toeplitz([np.full(side, 1 / side)] * (x.ndim - 1), "reflect").apply(x)

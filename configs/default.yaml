@@ -8,6 +8,7 @@ r: null # ceil(4·sigma)
 normalize: true
 cross_channel: null
 boundary: null # zero in blur, auto in deblur
+tone: null # linear in blur, auto in deblur
 axes: null # from the file, else YX or YXC
 spacing: null # from a volume's file, else equal
 
@@ -27,6 +28,13 @@ second_order: 0
 nonnegative: false
 margin: null # the PSF's radius
 reference: null
+
+# The camera. Unless model and mu are both auto, each of these is off until it is given.
+saturation: auto
+background: auto
+noise: auto
+outliers: auto
+doubt: auto
 
 # The solver.
 solver: fast

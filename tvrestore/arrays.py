@@ -4,7 +4,8 @@ A *frame* is one image as the numerical code sees it: floats of shape (channels,
 or (channels, planes, rows, columns) for a volume. NaN marks a sample that is missing.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
@@ -13,6 +14,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
 Window: TypeAlias = tuple[slice, ...]
+
+_STRIP_SAMPLES = 2**20
 
 
 class Source(Protocol):
@@ -48,6 +51,13 @@ def all_of(shape: Shape) -> Window:
 def read_whole(frame: Source) -> Array:
     """Return all of `frame`."""
     return frame[all_of(frame.shape)]
+
+
+def strips_of_rows(shape: Shape, multiple: int = 1) -> Iterator[Window]:
+    """Cover a frame with strips that are small enough to read, each a `multiple` of rows high."""
+    step = multiple * max(1, _STRIP_SAMPLES * shape[-2] // math.prod(shape) // multiple)
+    for row in range(0, shape[-2], step):
+        yield (*[slice(None)] * (len(shape) - 2), slice(row, row + step), slice(None))
 
 
 def series_shape(frames: Sequence[Source]) -> Shape:

@@ -11,6 +11,7 @@ SECTIONS = {
     "Common options": _COMMON,
     "The blur": group("blur", without=_COMMON),
     "The restoration": group("model", without=_COMMON),
+    "The camera": group("camera"),
     "The solver": group("solver"),
     "Files and terminal": ["format", "depth", "json", "report", "plot", "save_psf", "quiet"],
     "Batches and large images": ["jobs", "skip_existing", "max_memory", "scheduler"],

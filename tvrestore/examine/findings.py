@@ -1,13 +1,16 @@
 """One look at a frame, whose results every choice is made from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from tvrestore.arrays import Altered, Array, Shape, Source
 from tvrestore.examine.impulses import Impulses, find_impulses
+from tvrestore.examine.levels import Levels, has_blank_border, without_zeros
 from tvrestore.examine.noise import Noise
 from tvrestore.examine.sample import Sample
 from tvrestore.files import Picture
 from tvrestore.settings import Settings
+from tvrestore.solver.capture import Tone
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,11 +18,22 @@ class Facts:
     """What a picture's file says about its samples."""
 
     jpeg_table: Array | None = None
+    tone: Tone | None = None
+    ceiling: float | None = None
+    peak: int = 1
+    """The stored value of white: 1 for floats."""
+    instrument: object = None
 
     @classmethod
     def of(cls, picture: Picture) -> "Facts":
         """Take the facts without the samples, so that they can be sent to a worker."""
-        return cls(picture.jpeg_table)
+        return cls(
+            picture.jpeg_table,
+            picture.tone,
+            picture.ceiling,
+            picture.coding.peak,
+            picture.instrument,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +46,18 @@ class Findings:
     """A sample for statistics, which stays small however wide the blur is."""
     impulses: Impulses | None
     noise: Noise
+    blank_border: bool
+    """Whether the frame has a border of zeros. Unless settings forbid it, `frame` has NaN there."""
+
+    @cached_property
+    def levels(self) -> Levels:
+        """The ends of the frame's range, which take a pass over all of it."""
+        return Levels.of(self.cleaned_frame)
+
+    @cached_property
+    def cleaned_survey(self) -> Array:
+        """The survey's values with NaN in place of their impulses."""
+        return self.cleaned(self.survey.values)
 
     @property
     def cleaned_frame(self) -> Source:
@@ -45,10 +71,13 @@ class Findings:
 
 def examine(frame: Source, facts: Facts, settings: Settings) -> Findings:
     """Survey `frame`, reading only samples of a large one."""
+    border = not settings.given("mask") and settings.h1 is None and has_blank_border(frame)
+    if settings.mask_word == "zeros" or (border and settings.is_automatic):
+        frame = Altered(frame, lambda samples, _: without_zeros(samples))
     survey = sample_of(frame, settings, (0,) * (len(frame.shape) - 1))
-    impulses = find_impulses(survey.values, insist=settings.masks_impulses)
+    impulses = find_impulses(survey.values, insist=settings.mask_word == "impulses")
     noise = Noise.of(survey.values, impulses, facts.jpeg_table)
-    return Findings(frame, facts, survey, impulses, noise)
+    return Findings(frame, facts, survey, impulses, noise, border)
 
 
 def sample_of(frame: Source, settings: Settings, radius: Shape) -> Sample:

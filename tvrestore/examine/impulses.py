@@ -11,6 +11,7 @@ from tvrestore.operators.toeplitz import Toeplitz
 from tvrestore.solver.fill import fill_missing
 
 _FAR, _NEAR = 0.3, 0.1  # shares of the range of values
+_FEWEST_OUTLIERS = 0.003  # the solver finds fewer by itself
 _FEWEST = 4  # lone samples that make a level suspect
 
 
@@ -76,7 +77,26 @@ def _share_at(level: float, sample: Array, span: float) -> float:
     return float(exact / distances.size) if spike else 0.0
 
 
-def outlier_share(sample: Array) -> float:
+def has_outliers(sample: Array, step: float) -> bool:
+    """Say whether many samples take values at random. `step` is that between stored values.
+
+    Up to half of them stand out from their neighbours. More hide each other, but then neighbours
+    differ widely, and yet a few sound pairs agree far better than noise would let them.
+    """
+    inner = np.where((sample > np.nanmin(sample)) & (sample < np.nanmax(sample)), sample, np.nan)
+    gaps = np.abs(np.diff(inner))
+    gaps = gaps[~np.isnan(gaps)]
+    if gaps.size > 2000:
+        close, usual = np.quantile(gaps, [0.04, 0.5])
+        if (
+            usual > 0.1 * (np.nanmax(sample) - np.nanmin(sample))
+            and close + step / 2 < 0.04 * usual
+        ):
+            return True
+    return _outlier_share(sample) > _FEWEST_OUTLIERS
+
+
+def _outlier_share(sample: Array) -> float:
     """Return the share of samples that stand far out from the 5×5 around them, at any value."""
     if min(sample.shape[-2:]) < 5:
         return 0.0

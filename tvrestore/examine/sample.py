@@ -58,6 +58,20 @@ class Sample:
         return sample._unless_blank(frame, usual)
 
     @classmethod
+    def busiest(cls, frame: Source, side: int) -> "Sample":
+        """Take one crop of a flat frame: of up to nine, that with the most contrast."""
+        sides = [min(side, size) for size in frame.shape[1:]]
+        spares = (size - n for size, n in zip(frame.shape[1:], sides, strict=True))
+        starts = ({spare * i // 6 // _BLOCK * _BLOCK for i in (1, 3, 5)} for spare in spares)
+        crops = (
+            cls._gather(
+                frame, [_Cut([start], n, 0) for start, n in zip(corner, sides, strict=True)]
+            )
+            for corner in itertools.product(*map(sorted, starts))
+        )
+        return max(crops, key=lambda crop: np.nansum(np.abs(np.diff(crop.values[..., ::4, ::4]))))
+
+    @classmethod
     def whole(cls, frame: Source) -> "Sample":
         """Take all of a frame."""
         return cls._gather(frame, [_Cut([0], size, 0) for size in frame.shape[1:]])

@@ -50,6 +50,7 @@ class Output:
         self.picture = picture
         self.warnings = warnings
         self.resident_bytes = 2 * picture.resident_bytes  # with the encoded copy made at the end
+        self.clips = not picture.coding.is_float
         self._source = like.coding
         self._is_volume = "Z" in layout.axes
         self._to_srgb = like.developed and not picture.coding.is_float

@@ -15,3 +15,13 @@ class Choice(Generic[Value]):
     chosen: Mapping[str, object] = field(default_factory=dict)
     findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+
+def merged(value: Value, *steps: Choice[object]) -> Choice[Value]:  # type: ignore[misc]
+    """Return `value` with all that `steps` chose and said. A later choice beats an earlier one."""
+    return Choice(
+        value,
+        {name: chosen for step in steps for name, chosen in step.chosen.items()},
+        tuple(sentence for step in steps for sentence in step.findings),
+        tuple(sentence for step in steps for sentence in step.warnings),
+    )

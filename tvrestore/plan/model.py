@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from tvrestore.examine import Findings
 from tvrestore.examine.coupling import coupling_axes
-from tvrestore.examine.noise import is_sparse
 from tvrestore.plan.blur import per_axis
-from tvrestore.plan.choice import Choice
+from tvrestore.plan.choice import Choice, merged
 from tvrestore.settings import Settings
+from tvrestore.solver.capture import Capture
 from tvrestore.solver.problem import Model
 
 _SECOND_ORDER = 0.3
@@ -23,39 +23,58 @@ def choose_model(settings: Settings, findings: Findings) -> Choice[Model]:
         mu=1.0,
         isotropic=fit.value.startswith("tv2"),
         second_order=_SECOND_ORDER if "second_order" in terms.chosen else settings.second_order,
-        nonnegative=settings.nonnegative or "nonnegative" in terms.chosen,
-        coupling=coupling_axes(findings.cleaned(findings.survey.values)) if coupled else None,
+        nonnegative=settings.nonnegative,
+        coupling=coupling_axes(findings.cleaned_survey) if coupled else None,
         weights=tuple(min(spacing) / distance for distance in spacing),
     )
-    return Choice(model, {**fit.chosen, **terms.chosen}, fit.findings + terms.findings)
+    return merged(model, _choose_mask(settings, findings), fit, terms)
 
 
 def best_suited(model: Model, findings: Findings) -> Model:
     """Return `model` with the fit and the terms that suit the image best."""
     return replace(
         model,
-        fit="kl" if findings.noise.photons else "l2",
+        fit="l2",
         isotropic=True,
         second_order=_SECOND_ORDER if _is_flat(findings) else 0.0,
-        coupling=coupling_axes(findings.cleaned(findings.survey.values)),
+        coupling=coupling_axes(findings.cleaned_survey),
     )
+
+
+def with_capture(settings: Settings, model: Model, capture: Capture) -> Choice[Model]:
+    """Put the capture in the model. Light is never negative, so say so once X is light."""
+    is_light = capture.tone != "linear" and capture.background is None
+    adds = is_light and settings.is_automatic and not settings.given("nonnegative")
+    model = replace(model, capture=capture, nonnegative=model.nonnegative or adds)
+    return Choice(model, {"nonnegative": True} if adds else {})
+
+
+def _choose_mask(settings: Settings, findings: Findings) -> Choice[None]:
+    """Leave out the samples that are known by their value to be no data."""
+    share = findings.noise.salt_and_pepper
+    if findings.blank_border and not settings.is_automatic:
+        warning = (
+            "The border of exact zeros looks like missing data, and may ring. Give --mask zeros."
+        )
+        return Choice(None, warnings=(warning,) * (not settings.is_simulated))
+    if findings.blank_border:
+        return Choice(
+            None, {"mask": "zeros"}, ("The border of exact zeros was taken for no data.",)
+        )
+    if share and settings.is_automatic and not settings.given("mask"):
+        said = f"About {100 * share:.2g}% of the samples are salt and pepper; they were left out and filled in."
+        return Choice(None, {"mask": "impulses"}, (said,))
+    return Choice(None)
 
 
 def _choose_fit(settings: Settings, findings: Findings) -> Choice[str]:
     if settings.model != "auto":
         return Choice(settings.model)
-    noise, free, said = findings.noise, settings.is_automatic, []
-    masks = free and noise.salt_and_pepper and not settings.given("mask")
-    masked = masks or (free and settings.masks_impulses)
-    robust = noise.outliers or (noise.salt_and_pepper and not masked)
-    name = "tv2l1" if robust else "tv2kl" if free and noise.photons else "tv2l2"
-    if noise.salt_and_pepper:
-        remedy = "the L1 fit resists them" if robust else "they were left out and filled in"
-        share = f"{100 * noise.salt_and_pepper:.2g}%"
-        said.append(f"About {share} of the samples are salt and pepper; {remedy}.")
-    if noise.outliers:
-        said.append("Some samples stand far out from the rest; the L1 fit resists them.")
-    return Choice(name, {"model": name} | ({"mask": "impulses"} if masks else {}), tuple(said))
+    noise = findings.noise
+    if settings.is_automatic or not (noise.outliers or noise.salt_and_pepper):
+        return Choice("tv2l2", {"model": "tv2l2"})
+    said = "Some samples stand far out from the rest; the L1 fit resists them."
+    return Choice("tv2l1", {"model": "tv2l1"}, (said,))
 
 
 def _choose_terms(settings: Settings, findings: Findings) -> Choice[None]:
@@ -66,8 +85,6 @@ def _choose_terms(settings: Settings, findings: Findings) -> Choice[None]:
         useful["second_order"] = (_SECOND_ORDER, "a second-order term against staircases")
     if findings.frame.shape[0] > 1:
         useful["color"] = ("coupled", "edges shared among the channels")
-    if settings.h1 is None and is_sparse(findings.cleaned(findings.survey.values)):
-        useful["nonnegative"] = (True, "non-negativity, as most of the image is dark")
     added = {name: useful[name] for name in useful if not settings.given(name)}
     said = (f"Added {'; '.join(words for _, words in added.values())}.",) if added else ()
     return Choice(None, {name: value for name, (value, _) in added.items()}, said)

@@ -39,6 +39,15 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model, precision: str = "si
     """Return the tuning for a frame like `sample`."""
     values = known(without_impulses(sample.values) if model.fit == "l1" else sample.values)
     values = values if values.size else known(sample.values)
+    capture, is_l2 = model.capture, model.fit == "l2"
+    # The penalties are found in even units, and act on light: `slope` turns one into the other.
+    slope = (
+        1.0
+        if model.fit == "kl"
+        else math.exp(np.log(capture.slope(capture.to_light(values))).mean())
+    )
+    values = values if model.fit == "kl" else capture.to_even(values)
+    values = values if capture.gain else values - (capture.background or 0)
     size = float(np.sqrt(np.mean(values**2))) or 1.0
     scale = max(float(values.std()), 1e-4 * size) / _USUAL_DEVIATION
     gain, whole = blur.gain(), sample.known_share == 1 and blur.boundary != "open"
@@ -67,7 +76,9 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model, precision: str = "si
         else:  # a stiffer one would fill the gaps slowly
             rho = min(curvature, balanced, 12 * beta / blur.sharpness() ** 2)
         tol *= min(max(rho / settling, 1), 10)
-    return Tuning(rounded(beta), rounded(rho), rounded(max(tol, 1e-6)), _MAX_ITER)
+    tol *= 1 if capture.tone == "linear" else 3  # highlights go on changing where nobody sees it
+    beta, rho = (rounded(penalty * slope ** (1 + is_l2)) for penalty in (beta, rho))
+    return Tuning(beta, rho, rounded(max(tol, 1e-6)), _MAX_ITER)
 
 
 def _settling_rho(beta: float, blur: Blur, model: Model, precision: str) -> float:

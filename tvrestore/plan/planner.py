@@ -6,20 +6,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tvrestore.arrays import Array
 from tvrestore.examine import Findings
 from tvrestore.examine.findings import sample_of
 from tvrestore.examine.impulses import Impulses
+from tvrestore.examine.levels import without_zeros
 from tvrestore.examine.sample import Sample
 from tvrestore.files import Arrays
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.blur import choose_blur, choose_boundary
-from tvrestore.plan.choice import Choice
+from tvrestore.plan.capture import choose_capture, record_noise
+from tvrestore.plan.checks import check_blur, take_weight
+from tvrestore.plan.choice import merged
 from tvrestore.plan.margin import choose_margin
-from tvrestore.plan.model import choose_model
+from tvrestore.plan.model import choose_model, with_capture
 from tvrestore.plan.penalties import settle_tuning
 from tvrestore.plan.trials import Trials
 from tvrestore.plan.weight import choose_weight
 from tvrestore.settings import Settings
+from tvrestore.solver.capture import Capture
 from tvrestore.solver.memory import Footprint
 from tvrestore.solver.problem import Model, Tuning
 
@@ -33,11 +38,17 @@ class Plan:
     tuning: Tuning
     impulses: Impulses | None
     """The samples to leave out, by their values."""
+    hides_zeros: bool
     footprint: Footprint
     chosen: Mapping[str, object]
     """The value that was chosen for each automatic setting."""
     findings: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    def trusted(self, samples: Array) -> Array:
+        """Return `samples` with NaN in place of those that are known by their value to be no data."""
+        samples = without_zeros(samples) if self.hides_zeros else samples
+        return self.impulses.remove(samples) if self.impulses else samples
 
 
 def make_plan(
@@ -47,31 +58,47 @@ def make_plan(
     kernel = choose_blur(settings, arrays, findings)
     boundary = choose_boundary(kernel.value.blur, findings)
     boundary = choose_margin(settings, boundary, findings.frame.shape)
+    blur, estimate = boundary.value, kernel.value.estimate
     terms = choose_model(settings, findings)
-    blur, model = boundary.value, terms.value
-    footprint = Footprint(
-        blur,
-        np.dtype(settings.dtype),
-        bool(model.second_order),
-        model.nonnegative,
-        settings.krylov_start,
+    afford(_footprint(settings, blur, terms.value))
+
+    fits = check_blur(settings, findings, blur)
+    capture = choose_capture(
+        settings, findings, blur, terms.value, estimate.doubt if estimate else 0.0
     )
-    afford(footprint)
-    impulses = findings.impulses if settings.masks_impulses or "mask" in terms.chosen else None
-    if settings.mu == "auto":
-        sample = _without(impulses, sample_of(findings.frame, settings, blur.margin))
-        least = kernel.value.estimate.least_mu if kernel.value.estimate else 0.0
-        weight = choose_weight(Trials(sample, blur, bool(impulses)), model, findings, least)
+    lit = with_capture(settings, terms.value, capture.value)
+    mask = terms.chosen.get("mask", settings.mask_word)
+    impulses = findings.impulses if mask == "impulses" else None
+    if settings.mu == "auto" and fits.value:
+        trials = Trials(_without(impulses, sample_of(findings.frame, settings, blur.margin)), blur)
+        weight = choose_weight(
+            settings, trials, lit.value, findings, estimate.least_mu if estimate else 0.0
+        )
     else:
-        weight = Choice(settings.mu)
-    model = replace(model, mu=weight.value * settings.smooth)
+        weight = take_weight(settings, Trials(_without(impulses, findings.survey), blur), lit.value)
+    noise = record_noise(settings, weight.value)
+    model = replace(noise.value, mu=noise.value.mu * settings.smooth)
     tuning = settle_tuning(settings, _without(impulses, _contrast_sample(findings)), blur, model)
 
-    steps = kernel, boundary, terms, weight, tuning
-    chosen = {name: value for step in steps for name, value in step.chosen.items()}
-    said = tuple(sentence for step in steps for sentence in step.findings)
-    warnings = tuple(sentence for step in steps for sentence in step.warnings)
-    return Plan(blur, model, tuning.value, impulses, footprint, chosen, said, warnings)
+    told = merged(None, kernel, boundary, fits, capture, terms, lit, weight, noise, tuning)
+    footprint = _footprint(settings, blur, model)
+    return Plan(
+        blur,
+        model,
+        tuning.value,
+        impulses,
+        mask == "zeros",
+        footprint,
+        told.chosen,
+        told.findings,
+        told.warnings,
+    )
+
+
+def _footprint(settings: Settings, blur: Blur, model: Model) -> Footprint:
+    terms = bool(model.second_order), model.has_floor
+    weighted = model.capture != Capture(noise=model.capture.noise)
+    return Footprint(blur, np.dtype(settings.dtype), *terms, settings.krylov_start, weighted)
 
 
 def _contrast_sample(findings: Findings) -> Sample:

@@ -11,6 +11,7 @@ from tvrestore.examine.sample import Sample, known
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.penalties import choose_tuning
 from tvrestore.solver.problem import Model, minimise
+from tvrestore.solver.weights import box_mean, in_runs
 
 _MOST_ITERATIONS = 40
 
@@ -29,8 +30,6 @@ class Trials:
 
     sample: Sample
     blur: Blur
-    masked: bool = False
-    """Whether the sample's impulses have been left out."""
 
     @property
     def values(self) -> Array:
@@ -51,17 +50,32 @@ class Trials:
         """Return these trials with other values in the sample."""
         return replace(self, sample=replace(self.sample, values=values))
 
+    def without_highlights(self, saturation: float | None) -> "Trials":
+        """Leave out blown areas, and as much around them as can be spared. They settle slowly."""
+        blown = in_runs(self.values >= (saturation or np.inf)).any(axis=0, keepdims=True)
+        for reach in (max(self.blur.radius, default=0), 2, 0) if blown.any() else ():
+            values = np.where(
+                box_mean(blown.astype(float), 2 * reach + 1) > 1e-9, np.nan, self.values
+            )
+            if known(values).size > 0.3 * known(self.values).size:
+                return self.on(values)
+        return self
+
     def solve(self, model: Model, iterations: int | None = None) -> Trial:
         """Restore the sample roughly, or for exactly this many `iterations`."""
         tuning = choose_tuning(self.sample, self.blur, model)
         tol = 0 if iterations else 2 * tuning.tol
-        tuning = replace(tuning, tol=tol, max_iter=iterations or _MOST_ITERATIONS)
+        tuning = replace(
+            tuning,
+            tol=tol,
+            max_iter=iterations or _MOST_ITERATIONS * (3 if model.capture.outliers else 1),
+        )
         blur = self.blur.within(self.values.shape)
         # Where NaN lies all round the sample, the boundary is never felt, and this one is fastest.
         if all(np.isnan(self.values.take(0, axis)).all() for axis in range(1, self.values.ndim)):
             blur = replace(blur, boundary="periodic") if blur.kernel is not None else blur
         x, outcome = minimise(self.values.astype(np.float32), blur, model, tuning, margin=True)
-        blurred = blur.operator().apply(x)
+        blurred = model.capture.to_stored(blur.operator().apply(model.capture.to_light(x)))
         if blur.boundary == "open":
             inner = (..., *(slice(r, -r or None) for r in blur.margin))
             x, blurred = x[inner], blurred[inner]

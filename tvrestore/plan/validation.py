@@ -16,24 +16,33 @@ from tvrestore.plan.trials import Trials
 from tvrestore.solver.problem import Model
 
 _RING, _RINGS = 0.05, 14  # cycles per pixel
-_LOW_RINGS, _CORNERS = slice(0, 4), slice(10, None)
+_CORNERS = slice(10, None)
+_UNEVEN_ITERATIONS = 36  # fixed, so that the nudged solve goes through the same stages
 
 
 class Validation:
     """For one model: the residual's energy and its degrees of freedom, n − trace, in each ring."""
 
     def __init__(self, trials: Trials, model: Model) -> None:
-        b, trial = trials.values, trials.solve(model)
+        b, trial = (
+            trials.values,
+            trials.solve(model, _UNEVEN_ITERATIONS if model.capture.gain else None),
+        )
         # A clipped sample has no noise left to judge by.
         unclipped = (b > np.nanmin(b)) & (b < np.nanmax(b))
         counted = unclipped if 10 * unclipped.sum() > known(b).size else ~np.isnan(b)
-        noise = np.ones_like(b)  # its size, up to a factor
-        if model.fit == "kl":
-            noise = np.sqrt(np.maximum((b - trial.residual) / trials.brightness, 0.05))
+        capture = model.capture
+        above = np.maximum(b - trial.residual - (capture.background or 0), 0)
+        noise = np.sqrt(
+            1 + above * (capture.gain and capture.gain / capture.noise**2)
+        )  # its size, up to a factor
         residual = np.where(counted, trial.residual / noise, 0)
 
         probe = counted * np.random.default_rng(0).choice([-1.0, 1.0], b.shape)
-        size = noise * max(0.3 * residual[counted].std(), 2e-4 * trials.span)
+        size = noise * max(
+            0.3 * residual[counted].std(),
+            2e-4 * np.ptp(known(capture.to_even(b))) or 2e-4 * trials.span,
+        )
         nudged = trials.on(b + size * probe).solve(model, trial.iterations)
         unfollowed = np.where(counted, (nudged.residual - trial.residual) / size, 0)
 
@@ -42,11 +51,11 @@ class Validation:
         self._energy = _by_ring(residual**2)
         self._count = _by_ring(probe**2)
         self._freedom = _by_ring(probe * unfollowed)
-        self.graininess = _graininess(trial.x)
+        self.graininess = _graininess(capture.to_even(trial.x))
 
-    def score(self, *, low_frequencies: bool = False) -> float:
-        """Return the logarithm of the GCV score: lower is better."""
-        rings = _LOW_RINGS if low_frequencies else slice(None)
+    def score(self, below: float = 1.0) -> float:
+        """Return the logarithm of the GCV score of frequencies `below` this: lower is better."""
+        rings = slice(max(round(below / _RING), 2))
         energy, freedom = self._energy[:, rings].sum(), self._freedom[:, rings].sum()
         return math.log(energy / freedom**2) if min(energy, freedom) > 0 else math.inf
 

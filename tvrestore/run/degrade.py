@@ -10,6 +10,7 @@ from tvrestore.operators.blur import Blur
 from tvrestore.plan import named_blur
 from tvrestore.run.scene import Scene
 from tvrestore.settings import Settings
+from tvrestore.solver.capture import Tone, decode, encode
 from tvrestore.solver.fill import fill_missing
 
 
@@ -28,9 +29,12 @@ def degrade(scene: Scene) -> Degradation:
     picture, settings = scene.picture, scene.settings
     visible = scene.visible("float64")
     blur = named_blur(settings, scene.arrays, visible[0].shape)
-    clean = np.stack([_blurred(read_whole(frame), blur) for frame in visible])
+    tone = "linear" if settings.tone == "auto" else settings.tone
+    clean = np.stack([_blurred(decode(read_whole(frame), tone), blur) for frame in visible])
     hidden = np.isnan(clean)
-    blurred = _noisy(np.where(hidden, 0, clean), settings, np.random.default_rng(settings.seed))
+    blurred = _noisy(
+        np.where(hidden, 0, clean), settings, tone, np.random.default_rng(settings.seed)
+    )
     sharp = np.stack([read_whole(frame) for frame in picture.frames(scene.layout, np.float64)])
     if blur.boundary == "open":
         sharp = sharp[..., *(slice(r, -r or None) for r in blur.radius)]
@@ -55,13 +59,14 @@ def _blurred(frame: Array, blur: Blur) -> Array:
     return blurred[:, *inner]
 
 
-def _noisy(clean: Array, settings: Settings, rng: np.random.Generator) -> Array:
-    """Add noise in the order that a camera does: photons, the amplifier, then faulty samples."""
+def _noisy(clean: Array, settings: Settings, tone: Tone, rng: np.random.Generator) -> Array:
+    """Add noise in the order that a camera does: photons, then in stored values all else."""
     noisy = clean
     if settings.poisson:
         if clean.max() * settings.poisson > 1e18:
             raise InputError("there are too many photons to count. Give a smaller --poisson.")
         noisy = rng.poisson(np.maximum(clean, 0) * settings.poisson) / settings.poisson
+    clean, noisy = encode(clean, tone), encode(noisy, tone)
     if settings.gaussian:
         noise = rng.standard_normal(clean.shape)
         noisy = noisy + noise * (settings.gaussian * np.linalg.norm(clean) / np.linalg.norm(noise))

@@ -73,11 +73,16 @@ def solve_tile(
 ) -> tuple[Array, Outcome]:
     """Restore a frame or a part of one. NaN marks the samples to fill in."""
     tile = np.ascontiguousarray(tile, plan.footprint.dtype)
-    if plan.impulses:
-        tile = plan.impulses.remove(tile)
-    return minimise(
-        tile, plan.blur, plan.model, plan.tuning, threads=threads, callback=callback, trace=trace
+    x, outcome = minimise(
+        plan.trusted(tile),
+        plan.blur,
+        plan.model,
+        plan.tuning,
+        threads=threads,
+        callback=callback,
+        trace=trace,
     )
+    return (x * tile.any(axis=0) if plan.hides_zeros and not plan.blur.factors else x), outcome
 
 
 def _share_done(progress: Progress) -> float:

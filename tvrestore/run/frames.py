@@ -1,22 +1,28 @@
 """A scene's frames as a restoration reads them: as observed, as trusted, and the true ones."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from tvrestore.arrays import Altered, Array, Shape, Source, Window, series_shape, size_of
+from tvrestore.arrays import (
+    Altered,
+    Array,
+    Shape,
+    Source,
+    Window,
+    series_shape,
+    size_of,
+    strips_of_rows,
+)
 from tvrestore.errors import InputError
 from tvrestore.files import Picture, read_image
 from tvrestore.layout import Layout
 from tvrestore.limits import MAX_VALUE
 from tvrestore.report import score
 from tvrestore.run.scene import Scene
-
-_STRIP_SAMPLES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +49,7 @@ def open_frames(scene: Scene) -> Frames:
         observed = scene.visible("float64")
     trusted = scene.visible(settings.dtype)
     held, reference, shape = [picture], None, series_shape(observed)
-    if settings.mask is not None and not settings.masks_impulses:
+    if settings.mask is not None and not isinstance(settings.mask, str):
         held.append(_as_picture(settings.mask, is_mask=True))
         trusted = _masked(trusted, held[-1], scene)
     warnings = _check_floats(observed, trusted, len(held) > 1) if picture.coding.is_float else []
@@ -124,7 +130,7 @@ def _check_floats(observed: Sequence[Source], trusted: Sequence[Source], masked:
     """Warn of missing samples, and refuse values that single precision cannot work with."""
     missing, peak = 0, 0.0
     for frame, kept in zip(observed, trusted, strict=True):
-        for window in _strips(frame):
+        for window in strips_of_rows(frame.shape):
             samples = frame[window]
             missing += int(np.isnan(samples).sum())
             sizes = np.abs(kept[window] if masked else samples)
@@ -139,19 +145,13 @@ def _check_floats(observed: Sequence[Source], trusted: Sequence[Source], masked:
 
 
 def _middle_of(frames: Sequence[Source]) -> int:
-    blank = (all(np.isnan(frame[window]).all() for window in _strips(frame)) for frame in frames)
+    blank = (
+        all(np.isnan(frame[window]).all() for window in strips_of_rows(frame.shape))
+        for frame in frames
+    )
     usable = [t for t, is_blank in enumerate(blank) if not is_blank]
     if not usable:
         raise InputError(
             "every sample is NaN, transparent or masked. Give an image with something to restore."
         )
     return usable[len(usable) // 2]
-
-
-def _strips(frame: Source) -> Iterator[Window]:
-    """Cover a frame with strips of rows that are small enough to read."""
-    rows = frame.shape[-2]
-    step = max(1, _STRIP_SAMPLES * rows // math.prod(frame.shape))
-    before = (slice(None),) * (len(frame.shape) - 2)
-    for row in range(0, rows, step):
-        yield (*before, slice(row, row + step), slice(None))

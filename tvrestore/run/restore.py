@@ -13,6 +13,7 @@ from tvrestore.examine import Facts, examine
 from tvrestore.files import Arrays
 from tvrestore.plan import Plan, make_plan
 from tvrestore.report import Record, make_record, score, snr
+from tvrestore.run.checks import Tally
 from tvrestore.run.engine import Advance, Engine, Step
 from tvrestore.run.frames import Frames, open_frames
 from tvrestore.run.scene import Scene
@@ -25,6 +26,8 @@ class Canvas(Protocol):
     """Takes `canvas[t, window] = values`."""
 
     resident_bytes: int
+    clips: bool
+    """Whether it holds nothing past white."""
     warnings: list[str]
 
     def __setitem__(self, place: tuple[int, Window], values: Array) -> None: ...
@@ -81,7 +84,7 @@ def restore(
     scene: Scene, destination: Destination, engine: Engine, advance: Advance, *, trace: bool = False
 ) -> Restoration:
     """Examine the scene, plan, and solve each tile of each time point into `destination`."""
-    frames, outcomes = open_frames(scene), []
+    frames, outcomes, tally = open_frames(scene), [], Tally()
     with destination.open(scene, frames.shape) as canvas:
         room = engine.room(frames.resident_bytes + canvas.resident_bytes)
         advance(Step("examining", 0))
@@ -98,8 +101,10 @@ def restore(
             solved, outcome = next(solutions)
             kept = tile.trim(solved)
             canvas[t, tile.window(kept)] = kept
+            tally = tally.plus(frames.trusted[t][tile.window(kept)], kept, plan)
             outcomes.append(outcome)
             del solved, kept  # or they would stay in memory through the next solve
+        canvas.warnings += tally.warnings(clips=canvas.clips)
         advance(Step("writing", 1))
     restored = destination.read_back(scene, frames, canvas)
     seconds = time.perf_counter() - scene.started

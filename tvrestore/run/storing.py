@@ -24,6 +24,7 @@ class Series:
         own_order = scene.layout.from_series(np.broadcast_to(0, shape)).shape
         self.values = scene.layout.to_series(np.empty(own_order, scene.settings.dtype))
         self.resident_bytes = self.values.nbytes
+        self.clips = False
         self.warnings: list[str] = []
 
     def __setitem__(self, place: tuple[int, Window], values: Array) -> None:

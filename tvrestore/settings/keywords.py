@@ -21,6 +21,7 @@ class _Shared(TypedDict, total=False):
     h2: Numbers
     cross_channel: Numbers
     boundary: str | None
+    tone: Number
     axes: str | None
     spacing: PerAxis
 
@@ -46,6 +47,11 @@ class DeblurKeywords(_Shared, total=False):
     nonnegative: bool | None
     margin: PerAxis
     reference: Numbers
+    saturation: Number
+    background: Number
+    noise: PerAxis
+    outliers: Number
+    doubt: Number
     solver: str | None
     beta: Number
     rho: Number

@@ -15,7 +15,9 @@ from tvrestore.settings.schema import SPECS, Command, Settings
 
 _BLUR_KINDS = {"sigma": "sigma", "psf": "psf", "h1": "factors", "h2": "factors"}
 _REMOVABLE = ("cross_channel", "mask", "reference")
-_PROBLEM = {name for name, spec in SPECS.items() if spec.group in ("blur", "model")} - {"reference"}
+_PROBLEM = {name for name, spec in SPECS.items() if spec.group in ("blur", "model", "camera")} - {
+    "reference"
+}
 _FOLLOWS = {"r": {"sigma"}, "margin": {"sigma", "psf"}}
 _FOLLOWS |= dict.fromkeys(("beta", "rho", "tol"), _PROBLEM | {"solver"})
 
@@ -104,6 +106,7 @@ def resolve(command: Command, defaults: Layer, *layers: Layer) -> Settings:
     """Return the settings for `command`, each layer beating those before it."""
     base: dict[str, Any] = dict.fromkeys(SPECS) | dict(defaults.values)
     base["boundary"] = base["boundary"] or ("zero" if command == "blur" else "auto")
+    base["tone"] = base["tone"] or ("linear" if command == "blur" else "auto")
     values, sources = dict(base), dict.fromkeys(SPECS, "default")
     kinds, chosen = defaults.blur_kinds, set[str]()
     for layer in layers:
@@ -116,7 +119,8 @@ def resolve(command: Command, defaults: Layer, *layers: Layer) -> Settings:
             updates = dict.fromkeys([*_BLUR_KINDS, "r", "normalize"]) | updates
         for name, value in updates.items():
             if value is not None:
-                values[name], sources[name] = None if word(value) == "none" else value, layer.name
+                removed = name in _REMOVABLE and word(value) == "none"
+                values[name], sources[name] = None if removed else value, layer.name
             elif name not in _BLUR_KINDS or _BLUR_KINDS[name] not in kinds:
                 values[name], sources[name] = None if name in _BLUR_KINDS else base[name], "default"
     settings = Settings(**values, sources=sources)
@@ -136,6 +140,7 @@ def _check_together(settings: Settings, command: Command) -> None:
         "sigma": settings.sigma == "auto",
         "psf": settings.psf and settings.psf.is_found,
         "boundary": settings.boundary == "auto",
+        "tone": settings.tone == "auto",
     }
     for name, is_open in left_open.items():
         if command == "blur" and is_open:

@@ -8,6 +8,7 @@ import math
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
@@ -124,6 +125,29 @@ def or_word(keyword: str, parse_other: Parser[Value]) -> Parser[Value | str]:
             raise ValueError(f"{keyword} or {error}") from None
 
     return parse
+
+
+def tone(value: object) -> str | float:
+    """A named curve, or a gamma. A gamma of 1 is `linear`."""
+    try:
+        parsed = (
+            str(word(value))
+            if word(value) in ("auto", "linear", "srgb")
+            else number(0.1, 10)(value)
+        )
+    except ValueError as error:
+        raise ValueError(f"linear, srgb, auto, or a gamma: {error}") from None
+    return "linear" if parsed == 1 else parsed  # type: ignore[return-value]
+
+
+def noise(value: object) -> tuple[float, float]:
+    """A deviation, and perhaps a gain."""
+    with suppress(ValueError):
+        parsed = per_axis(number(0, 1e60))(value)
+        deviation, gain = parsed if isinstance(parsed, tuple) else (parsed, 0.0)
+        if deviation > 0:
+            return deviation, gain
+    raise ValueError("a deviation above 0, and perhaps a gain after a comma")
 
 
 def axes(value: Any) -> str:

@@ -11,7 +11,7 @@ from tvrestore.settings.parsers import Numbers, Parser, choice, number, or_word,
 from tvrestore.settings.psf import Psf, parse_psf
 
 Command: TypeAlias = Literal["blur", "deblur"]
-Group: TypeAlias = Literal["blur", "noise", "model", "solver"]
+Group: TypeAlias = Literal["blur", "noise", "model", "camera", "solver"]
 Auto: TypeAlias = Literal["auto"]
 
 FILE_SETTINGS = ("psf", "h1", "h2", "cross_channel", "mask", "reference")
@@ -89,6 +89,13 @@ class Settings:
         "What lies past the frame: zero, reflect, periodic, open (the scene goes on), or auto. "
         "[default: zero in blur, auto in deblur]",
     )
+    tone: Literal["linear", "srgb", "auto"] | float = _setting(
+        "blur",
+        parsers.tone,
+        "CURVE",
+        "How stored values relate to light, on which the blur acts: linear, srgb, a gamma such as "
+        "2.2, or auto. [default: linear in blur, auto in deblur]",
+    )
     axes: str | None = _setting(
         "blur",
         parsers.axes,
@@ -127,12 +134,12 @@ class Settings:
         "A factor on the strength, with every other choice left as it is: 2 is smoother, "
         "0.5 crisper. [default: 1]",
     )
-    mask: "Numbers | Literal['impulses'] | None" = _setting(
+    mask: "Numbers | Literal['impulses', 'zeros'] | None" = _setting(
         "model",
-        or_word("impulses", parsers.file_or_array),
+        or_word("impulses", or_word("zeros", parsers.file_or_array)),
         "FILE",
         "Samples to trust (nonzero); the others are filled in. "
-        "Or impulses, to leave out salt and pepper.",
+        "Or impulses, to leave out salt and pepper; or zeros, for a blank border.",
     )
     color: str = _setting(
         "model",
@@ -166,6 +173,40 @@ class Settings:
         parsers.file_or_array,
         "FILE",
         "The true image, or a folder of them, for the SNR report. [default: from the sidecar]",
+    )
+
+    saturation: float | Auto | Literal["none"] = _setting(
+        "camera",
+        or_word("auto", or_word("none", _POSITIVE)),
+        "VALUE",
+        "The stored value from which a sample is only a lower bound, such as 4095; or none. "
+        "[default: auto]",
+    )
+    background: float | Auto | Literal["none"] = _setting(
+        "camera",
+        or_word("auto", or_word("none", number(-1e30, 1e30))),
+        "VALUE",
+        "The stored value of the sky or the camera's offset, which the scene doesn't go below; or "
+        "none. [default: auto]",
+    )
+    noise: tuple[float, float] | Auto = _setting(
+        "camera",
+        or_word("auto", parsers.noise),
+        "SIGMA[,GAIN]",
+        "The noise's deviation at the background, and what each unit above it adds to the "
+        "variance, with integers scaled to [0, 1]. [default: auto]",
+    )
+    outliers: float | Auto = _setting(
+        "camera",
+        or_word("auto", number(0, 1)),
+        "SHARE",
+        "The share of samples that fit no blur, such as hot pixels; 0 trusts all. [default: auto]",
+    )
+    doubt: float | Auto = _setting(
+        "camera",
+        or_word("auto", number(0, 10)),
+        "SHARE",
+        "How wrong the PSF may be: 0 if it is exact, 0.1 if it rings. [default: auto]",
     )
 
     solver: str = _setting(
@@ -208,9 +249,14 @@ class Settings:
         return self.model == self.mu == "auto"
 
     @property
-    def masks_impulses(self) -> bool:
-        """Whether `mask` is the word impulses."""
-        return isinstance(self.mask, str)
+    def is_simulated(self) -> bool:
+        """Whether a sidecar says how the image was made."""
+        return "sidecar" in self.sources.values()
+
+    @property
+    def mask_word(self) -> str | None:
+        """`mask`, if it names samples by their values: impulses or zeros."""
+        return self.mask if isinstance(self.mask, str) else None
 
     @property
     def krylov_start(self) -> int | None:

@@ -13,6 +13,7 @@ from tvrestore.solver.problem import grid_shape
 # Measured peaks, in arrays the size of X: for any solve, for each component of a split, and for
 # the GKS, whose transforms run on a padded grid.
 _ALWAYS, _PER_COMPONENT, _PADDED = 13, 2.5, 8
+_WEIGHTS = 6  # with the temporaries of renewing them
 _STRIP_BYTES = 2**23  # the temporaries of one strip, which a small frame would not cover
 
 
@@ -25,13 +26,14 @@ class Footprint:
     second_order: bool
     nonnegative: bool
     arnoldi_steps: int | None
+    weighted: bool = False
 
     def peak_bytes(self, observed: Shape) -> int:
         """Return the most that `minimise` allocates for such a frame, the frame included."""
         blur, grid = self.blur, grid_shape(observed, self.blur)
         axes, frame = len(grid) - 1, max(math.prod(grid), math.prod(observed)) * self.dtype.itemsize
         components = axes + self.nonnegative + self.second_order * math.comb(axes + 1, 2)
-        frames = _ALWAYS + _PER_COMPONENT * components
+        frames = _ALWAYS + _PER_COMPONENT * components + _WEIGHTS * self.weighted
         frames += min(_STRIP_BYTES / frame, 4)
         if blur.boundary != "open" or blur.mixing is not None:
             sizes = zip(grid[1:], blur.radius, strict=True)

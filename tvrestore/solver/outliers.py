@@ -31,7 +31,7 @@ def first_guess(observed: Array, kernel: Array | None) -> tuple[Array, float] | 
     filters: list[Callable[[Array], Array]] = [
         without_impulses,
         partial(without_impulses, steps=(1,)),
-        _within_neighbours,
+        within_neighbours,
     ]
     for smooth in filters:
         kept = smooth(point)
@@ -56,7 +56,7 @@ def local_range(x: Array) -> Array:
     return np.asarray(high - low)
 
 
-def _within_neighbours(x: Array) -> Array:
+def within_neighbours(x: Array) -> Array:
     """Clip each sample to the range of the eight around it, which spares a thin streak."""
     bounds = []
     for pick, far in (np.minimum, np.inf), (np.maximum, -np.inf):

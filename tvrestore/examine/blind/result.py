@@ -17,3 +17,5 @@ class Estimate(Generic[Value]):
     """False if no blur was found or it is doubtful. The value is then no blur at all."""
     least_mu: float = 0.0
     """The mu that hides the estimate's error: for L2 with coupled colour, in the frame's units."""
+    doubt: float = 0.0
+    """The kernel's error, as `Capture.doubt` takes it."""

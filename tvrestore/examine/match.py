@@ -1,0 +1,59 @@
+"""Whether a picture shows the blur that it is said to have.
+
+A scene's power falls as f^−α. Under a blur H that is there to the degree γ, and noise, it is
+
+    P(f) = A·f^−α·|H(f)|^2γ + N
+
+γ is near 1 for the right blur. It is (true width / named width)² for a Gaussian, and near 0 for a
+blur whose shape is wrong, as the picture lacks its zeros.
+"""
+
+import numpy as np
+
+from tvrestore.arrays import Array
+from tvrestore.operators.bases import Fourier
+
+_SLOPE, _STIFFNESS = 2.5, 30.0  # α, and how firmly the fit is held to it
+_DEGREES = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0, 1.4])
+_MOST_BINS = 3000
+_EVIDENCE = 0.04  # the share of the misfit that a lesser degree must remove
+
+
+def degree_of_blur(gray: Array, kernel: Array) -> float:
+    """Return γ for a flat image and kernel, or 1 if the image cannot tell."""
+    # The Laplacian flattens the spectrum, so that little leaks from low frequencies to high.
+    flat = np.diff(gray[:, 1:-1], 2, axis=0) + np.diff(gray[1:-1], 2, axis=1)
+    fourier = Fourier(flat.shape, None)
+    spectrum = fourier.analyse(flat * np.outer(*map(np.hanning, flat.shape)))
+    roughness = fourier.roughness(-2) + fourier.roughness(-1)
+    f = np.hypot(fourier.frequencies(-2)[:, np.newaxis], fourier.frequencies(-1)) / (2 * np.pi)
+    passed = np.abs(fourier.response(kernel / kernel.sum())) ** 2
+    # Past the last frequency that the blur lets through, the colour of the noise would decide.
+    highest = min(f[passed > 1e-4].max(), 0.35)
+    inside = np.flatnonzero((f > 2.5 / min(flat.shape)) & (f <= highest))
+    inside = inside[:: 1 + inside.size // _MOST_BINS]
+    if inside.size < 150:
+        return 1.0
+    level = 2 * np.log((np.abs(spectrum.flat[inside]) + 1e-6) / roughness.flat[inside])
+    blur = np.outer(_DEGREES, np.log(passed.flat[inside] + 1e-9))
+    misfits = _misfits(-np.log(f.flat[inside] / 0.05), level, blur)
+    told = misfits[_DEGREES >= 0.55].min() > (1 + _EVIDENCE) * misfits.min()
+    return float(_DEGREES[misfits.argmin()]) if told else 1.0
+
+
+def _misfits(fall: Array, level: Array, blur: Array) -> Array:
+    """Fit (log A, α, log N) by Gauss-Newton for every row of `blur`, and return what is left."""
+    low = fall >= np.quantile(fall, 0.9)
+    height = (level - blur - _SLOPE * fall)[:, low].mean(axis=1)
+    fit = np.stack(np.broadcast_arrays(height, _SLOPE, np.quantile(level, 0.2)), axis=1)
+    for _ in range(10):
+        height, slope, noise = np.hsplit(fit, 3)
+        signal = height + slope * fall + blur
+        model = np.logaddexp(signal, noise)
+        share, residual = np.exp(signal - model), level - model
+        jacobian = np.stack([share, share * fall, 1 - share], axis=1)
+        downhill = jacobian @ residual[..., np.newaxis]
+        downhill[:, 1] += _STIFFNESS * (_SLOPE - slope)
+        curvature = jacobian @ jacobian.mT + np.diag([1e-3, _STIFFNESS, 1e-2])
+        fit = fit + np.linalg.solve(curvature, downhill)[..., 0].clip(-2, 2)
+    return np.asarray(np.sum(residual**2, axis=1) + _STIFFNESS * (slope[:, 0] - _SLOPE) ** 2)

@@ -1,0 +1,41 @@
+"""The level of no light, and the noise above it, as the findings show them."""
+
+import math
+
+import numpy as np
+
+from tvrestore.examine import Findings
+from tvrestore.examine.levels import is_sparse
+from tvrestore.examine.noise import noise_level
+from tvrestore.examine.sample import known
+
+_LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
+
+
+def measured_noise(findings: Findings, background: float | None) -> tuple[float, float]:
+    """Return the deviation at the `background`, and the gain, as the finest detail shows them."""
+    values, noise, level = findings.cleaned_survey, findings.noise, background or 0.0
+    least = max(noise.rounding, _LEAST_NOISE * float(np.ptp(known(values)) or 1))
+    deviation = max(noise_level(values) or 0, least)
+    if noise.growth:
+        # Where there is no light a pure count has no noise, and would outweigh all else.
+        above = max(float(np.nanmean(values)) - level, 0)
+        variance = max(
+            noise.growth.at_zero + noise.growth.gain * level, 0.05 * noise.growth.gain * above
+        )
+        return max(math.sqrt(variance), least), noise.growth.gain
+    # A few stars on a sky are too few to measure their noise on, so take the sky's for photons.
+    is_sky = level > 3 * deviation > 3 * least and np.nanquantile(values, 0.8) < 2 * level
+    return deviation, deviation**2 / level if is_sky else 0.0
+
+
+def found_background(findings: Findings) -> float | None:
+    """Return the level of no light, if the picture lies on one or its noise points to one."""
+    values, growth = findings.cleaned_survey, findings.noise.growth
+    if is_sparse(values):
+        level = findings.levels.darkest
+        is_black = level < 0 and np.nanquantile(values, 0.001) >= -4 * (noise_level(values) or 0)
+        return 0.0 if is_black else level
+    if growth and growth.at_zero < 0:
+        return max(min(-growth.at_zero / growth.gain, findings.levels.darkest), 0) or None
+    return None

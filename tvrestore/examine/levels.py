@@ -85,8 +85,8 @@ def has_blank_border(frame: Source) -> bool:
 
 
 def without_zeros(samples: Array) -> Array:
-    """Return NaN where every channel is exactly zero, and beside that, where zeros were mixed in."""
-    blank = ~samples.any(axis=0)
+    """Return NaN where every channel is zero, and beside that, where zeros were mixed in."""
+    blank = np.asarray(~samples.any(axis=0))
     hidden = blank | (local_range(blank.astype(np.uint8)) > 0)
     return np.where(hidden, np.nan, samples) if 0 < hidden.mean() < 1 else samples
 

@@ -25,7 +25,7 @@ _FAR = 30  # times the usual weight, which is itself good to a factor of two or 
 
 
 def check_blur(settings: Settings, findings: Findings, blur: Blur) -> Choice[bool]:
-    """Say whether a blur is narrow enough for the image to judge anything by, and warn if it errs."""
+    """Say whether a blur is narrow enough to judge anything by, and warn if it doesn't fit."""
     if blur.kernel is None:
         return Choice(True)
     flat = np.abs(blur.kernel).reshape(-1, *blur.kernel.shape[-2:])

@@ -62,7 +62,10 @@ def _choose_mask(settings: Settings, findings: Findings) -> Choice[None]:
             None, {"mask": "zeros"}, ("The border of exact zeros was taken for no data.",)
         )
     if share and settings.is_automatic and not settings.given("mask"):
-        said = f"About {100 * share:.2g}% of the samples are salt and pepper; they were left out and filled in."
+        said = (
+            f"About {100 * share:.2g}% of the samples are salt and pepper; "
+            "they were left out and filled in."
+        )
         return Choice(None, {"mask": "impulses"}, (said,))
     return Choice(None)
 

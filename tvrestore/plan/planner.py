@@ -46,7 +46,7 @@ class Plan:
     warnings: tuple[str, ...]
 
     def trusted(self, samples: Array) -> Array:
-        """Return `samples` with NaN in place of those that are known by their value to be no data."""
+        """Return `samples` with NaN in place of those whose value marks them as no data."""
         samples = without_zeros(samples) if self.hides_zeros else samples
         return self.impulses.remove(samples) if self.impulses else samples
 

@@ -18,7 +18,6 @@ from tvrestore.solver.problem import Model
 _SIDE = 192
 _ITERATIONS = 24
 _EVIDENCE = 1.01  # the ratio of costs that overrules what the file suggests
-RATIOS = []
 
 
 def choose_tone(settings: Settings, findings: Findings, blur: Blur, model: Model) -> Choice[Tone]:
@@ -39,7 +38,6 @@ def choose_tone(settings: Settings, findings: Findings, blur: Blur, model: Model
     if _is_in_doubt(findings, model):
         curved = "srgb" if stated == "linear" else stated
         ratio = _cost_ratio(findings, blur, model, curved)
-        RATIOS.append(ratio)
         if ratio > _EVIDENCE if stated == "linear" else ratio < 1 / _EVIDENCE:
             tone, reason = curved if stated == "linear" else "linear", "as the picture shows"
     if tone == stated == "linear":

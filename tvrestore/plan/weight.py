@@ -111,7 +111,7 @@ def _pilot_weight(trials: Trials, pilot: Model, findings: Findings) -> Choice[We
             else 1 / capture.gain
         )
         unit = "count" if findings.facts.peak > 255 else "value of 1"
-        said = f"The noise grows with the light, as Poisson's does: about {photons:g} photons to a {unit}."
+        said = f"The noise is Poisson's: about {photons:g} photons to a {unit}."
     return Choice(weight, findings=(said,))
 
 
@@ -159,8 +159,8 @@ def cross_validated_weight(trials: Trials, model: Model) -> Weight:
         # Texture shows in the residual from the best weight up, so the noise is judged below it.
         below, best, above = (validation(walk.at(step + offset)) for offset in (-1, 0, 1))
         # Among the many bands of a spectrum, that second look raises false alarms.
-        even = below.is_white() or bands > 8
-        white = even and best.graininess < max(3, 1.4 * above.graininess)
+        is_flat = below.is_white() or bands > 8
+        white = is_flat and best.graininess < max(3, 1.4 * above.graininess)
     if not white:
         walk = _Walk(jpeg_weight(trials, model), 2.5, range(9))
         mu, step = walk.lowest(lambda mu: validation(mu).score(below=0.2))
@@ -192,7 +192,7 @@ def matching_weight(trials: Trials, model: Model, cleaned: Trials, pilot: Model)
 
 
 def without_outliers(trials: Trials, model: Model, *, many: bool) -> Trials:
-    """Leave out the samples that stand out, or if they are `many`, that no restoration comes near."""
+    """Leave out the samples that stand out, or if `many`, that no restoration comes near."""
     values, capture = trials.values, model.capture
     if many:
         robust = replace(model, fit="l1", capture=Capture())

@@ -137,7 +137,7 @@ def tone(value: object) -> str | float:
         )
     except ValueError as error:
         raise ValueError(f"linear, srgb, auto, or a gamma: {error}") from None
-    return "linear" if parsed == 1 else parsed  # type: ignore[return-value]
+    return "linear" if parsed == 1 else parsed
 
 
 def noise(value: object) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Samples that fit no blur: how far one must miss, and a first guess of what it should have been."""
+"""Samples that fit no blur: how far one must miss, and a first guess at its true value."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,7 +1,7 @@
 """From an observed frame, a blur and a model to terms, and from terms to the restored frame."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -42,7 +42,7 @@ class Model:
     """Weighted axes across the channels, as rows. With them, all channels share one length."""
     weights: tuple[float, ...] | None = None
     """A factor on the differences along each axis."""
-    capture: Capture = Capture()
+    capture: Capture = field(default_factory=Capture)
     """How B came from light. X is solved in light, with the weights that follow from it."""
 
     @property
@@ -142,7 +142,8 @@ def minimise(
             callback=callback,
             trace=trace,
         )
-        terms, system = system.terms, None
+        terms = system.terms
+        system.release()
         if model.has_floor:
             x = np.maximum(x, 0)
         scale = unit**2 if model.fit == "l2" else unit

@@ -114,6 +114,10 @@ class System:
         if growth != 1:
             self.replace_terms(lambda term: replace(term, penalty=growth * term.penalty))
 
+    def release(self) -> None:
+        """Free the variables, once the solve is over."""
+        self._local, self._whole, self.target, self._constant = [], None, None, None
+
     def replace_terms(self, change: Callable[[Term], Term]) -> None:
         """Change each term that is split off, and keep its variables."""
         for split in filter(None, (*self._local, self._whole)):

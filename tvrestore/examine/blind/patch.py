@@ -37,7 +37,8 @@ def best_patch(frame: Source, side: int) -> Patch | None:
         return None
     channels = slice(0, None, math.ceil(frame.shape[0] / _CHANNELS))
     sides = [1] * (len(frame.shape) - 3) + [side, side]
-    places = list(itertools.product(*map(_spans, frame.shape[1:], sides)))
+    lines = (spans(n, side, side / 2) for n, side in zip(frame.shape[1:], sides, strict=True))
+    places = list(itertools.product(*lines))
 
     def read(place: Window, step: int) -> Array:
         samples = frame[(channels, *(slice(span.start, span.stop, step) for span in place))]
@@ -48,10 +49,18 @@ def best_patch(frame: Source, side: int) -> Patch | None:
     return _prepared(read(place, 1))
 
 
-def _spans(size: int, side: int) -> list[slice]:
-    """Return windows of one length, spread evenly over an axis."""
+def gray_of(samples: Array) -> Array:
+    """Return the mean of the channels, with what is missing filled in."""
+    missing = ~np.isfinite(samples)
+    filled = fill_missing(samples, missing) if missing.any() else samples
+    return np.asarray(filled.mean(axis=0, dtype=np.float32))
+
+
+def spans(size: int, side: int, overlap: float) -> list[slice]:
+    """Return windows of one length, spread evenly over an axis. A very long one has gaps."""
     spare = max(size - side, 0)
-    starts = np.linspace(0, spare, min(math.ceil(2 * spare / side) + 1, _PLACES)).astype(int)
+    count = min(math.ceil(spare / (side - overlap)) + 1, _PLACES)
+    starts = np.linspace(0, spare, count).astype(int)
     return [slice(start, min(start + side, size)) for start in starts.tolist()]
 
 

@@ -22,34 +22,44 @@ def gaussian_width(gray: Array, known: float) -> float:
     narrow blur. So the first fit stays below the Nyquist limit of the share of pixels that was
     `known`, and the second stops soon after the blur that it found has sunk into the noise.
     """
-    f, level = _rings(gray)
+    f, level = rings(gray)
     limit = 0.5 * known**0.5
     for _ in range(2):
         band = slice(max(int(np.searchsorted(f, limit)), 8))
-        misfits = _misfits(f[band], level[band], -((2 * np.pi * np.outer(_WIDTHS, f[band])) ** 2))
-        sigma = float(_WIDTHS[misfits.argmin()])
+        left = gaussian_misfits(f[band], level[band])
+        sigma = float(_WIDTHS[left.argmin()])
         limit = 0.6 / sigma
-    return sigma if misfits[0] - misfits.min() > _EVIDENCE else 0.0
+    return sigma if left[0] - left.min() > _EVIDENCE else 0.0
 
 
-def _rings(gray: Array) -> tuple[Array, Array]:
-    """Return frequencies in cycles per pixel, and the mean log power on the ring at each.
+def gaussian_misfits(f: Array, level: Array) -> Array:
+    """Return how badly the rings are fitted by each Gaussian, from the narrowest up."""
+    return misfits(f, level, -((2 * np.pi * np.outer(_WIDTHS, f)) ** 2))
 
-    Averaging logs keeps a striped texture, which is strong at a few frequencies, from counting.
-    """
+
+def log_power(gray: Array) -> tuple[Fourier, Array, Array]:
+    """Return a basis, and the cycles per pixel and the log power of each of its waves."""
     # The Laplacian flattens the spectrum, so that little leaks from low frequencies to high.
     flat = np.diff(gray[:, 1:-1], 2, axis=0) + np.diff(gray[1:-1], 2, axis=1)
     flat *= np.outer(*map(_taper, flat.shape))
     fourier = Fourier(tuple(map(fast_size, flat.shape)), None)
     flat = np.pad(flat, [(0, n - m) for n, m in zip(fourier.shape, flat.shape, strict=True)])
     f = np.hypot(fourier.frequencies(-2)[:, np.newaxis], fourier.frequencies(-1)) / (2 * np.pi)
-    inside = (f > 3 / min(gray.shape)) & (f > 0.01) & (f < 0.5)
-    gain = (fourier.roughness(-2) + fourier.roughness(-1))[inside]
-    level = 2 * np.log((np.abs(fourier.analyse(flat)[inside]) + 1e-6) / gain)
-    ring = (64 * np.sqrt(f[inside])).astype(int)
+    gain = np.maximum(fourier.roughness(-2) + fourier.roughness(-1), 1e-9)
+    return fourier, f, 2 * np.log((np.abs(fourier.analyse(flat)) + 1e-6) / gain)
+
+
+def rings(gray: Array, fineness: int = 64) -> tuple[Array, Array]:
+    """Return frequencies in cycles per pixel, and the mean log power on the ring at each.
+
+    Averaging logs keeps a striped texture, which is strong at a few frequencies, from counting.
+    """
+    _, f, level = log_power(gray)
+    inside = (f > 3 / min(gray.shape)) & (f > 0.64 / fineness) & (f < 0.5)
+    ring = (fineness * np.sqrt(f[inside])).astype(int)
     counts = np.bincount(ring)
     used = counts > 0
-    f, level = (np.bincount(ring, values)[used] / counts[used] for values in (f[inside], level))
+    f, level = (np.bincount(ring, values[inside])[used] / counts[used] for values in (f, level))
     return f, level
 
 
@@ -59,8 +69,8 @@ def _taper(size: int) -> Array:
     return np.asarray(np.sin(np.pi / 2 * np.minimum(6 * inward / size, 1)) ** 2, np.float32)
 
 
-def _misfits(f: Array, level: Array, blur: Array) -> Array:
-    """Fit (log A, α, log N) by Gauss-Newton for every width at once, and return what is left."""
+def misfits(f: Array, level: Array, blur: Array) -> Array:
+    """Return what is left by a Gauss-Newton fit of (log A, α, log N), for each row of `blur`."""
     fall = -np.log(f / 0.05)
     height = (level - blur - _SLOPE * fall)[:, :4].mean(axis=1)
     fit = np.stack(np.broadcast_arrays(height, _SLOPE, level[-4:].mean() - 0.5), axis=1)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tvrestore.arrays import Array
+from tvrestore.operators.kernels import centred
 
 
 def pruned(kernel: Array, *, firmly: bool = False) -> Array:
@@ -22,6 +23,14 @@ def pruned(kernel: Array, *, firmly: bool = False) -> Array:
     masses *= np.bincount(islands[kernel > faint * kernel.max()], minlength=len(masses)) > 0
     kernel = kernel * (masses >= min(speck * masses.sum(), masses.max()))[islands]
     return np.asarray(kernel / kernel.sum())
+
+
+def balanced(light: Array) -> Array:
+    """Return a shape as a kernel: its centre of mass in the middle pixel, and a sum of 1."""
+    light = light.astype(float) / light.sum(dtype=float)
+    middle = [round(float(np.sum(index * light))) for index in np.indices(light.shape)]
+    pads = [(n - 1 - at, at) for n, at in zip(light.shape, middle, strict=True)]
+    return np.asarray(centred(np.pad(light, pads)[np.newaxis])[0])
 
 
 def enlarged(kernel: Array, factor: float, least: int, most: int) -> Array:

@@ -7,6 +7,7 @@ from tvrestore.arrays import Array
 from tvrestore.examine import Findings
 from tvrestore.examine.blind import Estimate, estimate_kernel
 from tvrestore.operators import kernels
+from tvrestore.plan import search
 from tvrestore.settings import psf
 
 _DRAWN: dict[type[psf.Psf], Callable[..., Array]] = {
@@ -16,6 +17,9 @@ _DRAWN: dict[type[psf.Psf], Callable[..., Array]] = {
 _FOUND: dict[type[psf.Psf], Callable[..., Estimate[Array]]] = {
     psf.Unknown: lambda findings: estimate_kernel(findings.cleaned_frame, None),
     psf.UnknownWithin: lambda findings, size: estimate_kernel(findings.cleaned_frame, size),
+    psf.DiskAuto: search.find_disk,
+    psf.Points: search.find_points,
+    psf.At: search.find_at,
 }
 
 

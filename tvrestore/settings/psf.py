@@ -150,7 +150,30 @@ class UnknownWithin(Psf):
     size: int
 
 
-KINDS: tuple[type[Psf], ...] = (Motion, Disk, Unknown, UnknownWithin)
+@dataclass(frozen=True)
+class DiskAuto(Psf):
+    """A lens out of focus by an unknown amount."""
+
+    name, is_found = "disk:auto", True
+
+
+@dataclass(frozen=True)
+class Points(Psf):
+    """The common shape of the image's stars, beads or streaks of light."""
+
+    name, is_found = "points", True
+
+
+@dataclass(frozen=True)
+class At(Psf):
+    """The one star or streak at a pixel, counted from the top left corner."""
+
+    name, arguments, is_found = "at", {"X": whole(0, 2**31), "Y": whole(0, 2**31)}, True
+    x: int
+    y: int
+
+
+KINDS: tuple[type[Psf], ...] = (Motion, DiskAuto, Disk, Unknown, UnknownWithin, Points, At)
 
 
 def parse_psf(value: object) -> Psf:

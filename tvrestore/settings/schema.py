@@ -55,7 +55,8 @@ class Settings:
         parse_psf,
         "PSF",
         "An image, .npy or text file; motion:LENGTH,DEGREES; or disk:RADIUS. "
-        "In deblur, auto or auto:SIZE finds camera shake.",
+        "In deblur, auto or auto:SIZE finds the blur; disk:auto a defocus; points the shape of the "
+        "stars or streaks of light; and at:X,Y that of the one at a pixel.",
     )
     r: int | tuple[int, ...] | None = _setting(
         "blur",

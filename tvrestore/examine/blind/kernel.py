@@ -42,7 +42,7 @@ def estimate_kernel(frame: Source, size: int | None) -> Estimate[Array]:
             "The image may be sharp already, or its blur may vary across the frame."
         )
     rows, columns = kernel.shape
-    finding = f"The blur was estimated from the image, as a kernel of {columns}×{rows} pixels."
+    finding = f"Shaken, with a kernel of {columns}×{rows} pixels."
     mu = _GRAY_MU if frame.shape[0] == 1 else _COLOUR_MU
     return Estimate(kernel, finding, True, mu * patch.contrast)
 

@@ -29,7 +29,7 @@ def defocus(gray: Array) -> Defocus:
     found = [Defocus(_RADII[0], 0.0)]
     for limit in _BANDS:
         band = f < limit
-        radii = _RADII[(_RADII > _FIRST_ZERO / limit) & (_RADII < 10 * _FIRST_ZERO / limit)]
+        radii = _RADII[(_FIRST_ZERO / limit < _RADII) & (10 * _FIRST_ZERO / limit > _RADII)]
         radii = radii[radii < min(gray.shape) / 10]
         if band.sum() >= 12 and radii.size:
             left = misfits(f[band], level[band], _log_disk_power(radii, f[band]))

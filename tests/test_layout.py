@@ -23,7 +23,8 @@ ORDER = [
     "solver",
     "operators",
 ]
-SHARED = {"arrays", "cancelling", "errors", "layout", "limits", "machine", "__version__"}
+SHARED = {"arrays", "cancelling", "errors", "extras", "layout", "limits", "machine", "pipes"}
+SHARED |= {"stages", "__version__"}
 
 
 def imported_parts(path):

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
-from tvrestore.cli.execute import prepare
+from tvrestore.cli.request import prepare
 from tvrestore.cli.tune import tune
 from tvrestore.tune import Recipe, Session, serving
 

@@ -25,6 +25,9 @@ MAX_MATRIX_SIDE = 8192
 MAX_TEXT_BYTES = 2**27
 """Size of a matrix or PSF that is written as text."""
 
+MAX_PIPE_BYTES = 2**34
+"""Size of an image that comes through a pipe, and so is copied to TMPDIR."""
+
 MAX_CONFIG_BYTES = 2**22
 """Size of a config, a sidecar, or a report that is used as a config."""
 

@@ -56,6 +56,31 @@ def test_an_input_that_a_worker_refuses_gets_the_usual_line(cluster):
     assert "3 channels" in refusal(line, status=1)
 
 
+@pytest.mark.parametrize(
+    ("theirs", "cause"),
+    [
+        ({"python": "3.9.1.final.0"}, "runs Python 3.9, but this is Python 3."),
+        ({"tvrestore": "0.9"}, "has tvrestore 0.9"),
+        ({"tvrestore": None}, "has no tvrestore"),
+    ],
+)
+def test_a_worker_of_another_version_is_refused_and_sent_no_code(
+    cluster, theirs, cause, monkeypatch
+):
+    def get_versions(client, *, packages, real=Client.get_versions):
+        found = real(client, packages=packages)
+        found["client"]["packages"]["tvrestore"] = "1.0"
+        for worker in found["workers"].values():
+            worker["packages"] |= {"tvrestore": "1.0"} | theirs
+        return found
+
+    monkeypatch.setattr(Client, "get_versions", get_versions)
+    monkeypatch.setattr(Client, "run", pytest.fail)
+    monkeypatch.setattr(Client, "submit", pytest.fail)
+    photo("a.png")
+    assert cause in refusal(f"deblur a.png --scheduler {cluster.address}", status=1)
+
+
 def test_tiles_survive_a_worker_killed_midway(cluster, monkeypatch):
     def die_at_the_second_solve():
         import itertools
@@ -107,4 +132,5 @@ def test_a_closed_or_silent_port_gets_one_line(listening, monkeypatch):
 def test_without_dask_the_extra_is_named(monkeypatch, cluster):
     monkeypatch.setitem(sys.modules, "distributed", None)
     photo("a.png")
-    assert '".[dask]"' in refusal(f"deblur a.png --scheduler {cluster.address}", status=2)
+    message = refusal(f"deblur a.png --scheduler {cluster.address}", status=2)
+    assert message.endswith("'dask[distributed]'")

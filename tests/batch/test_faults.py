@@ -91,3 +91,18 @@ def test_a_full_disk_keeps_the_earlier_output(suffix):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert f"a_restored.{suffix}" in message
     assert "unexpected" not in message
+
+
+def test_a_new_image_never_stands_beside_an_old_report():
+    import resource
+
+    photo("a.png", rows=8, columns=8, gray=True)
+    run(f"deblur a.png {GIVEN} --sigma 2")
+    earlier, limits = contents(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))  # room for the image alone
+    try:
+        assert "a_restored.png.json" in run(f"deblur a.png {GIVEN}", status=1).stderr
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert contents().keys() == {"a.png", "a_restored.png"}
+    assert contents()["a_restored.png"] != earlier["a_restored.png"]

@@ -1,9 +1,11 @@
 import csv
 import json
+import os
 import sys
 from pathlib import Path
 
 import pytest
+from astropy.io import fits
 from commands import GIVEN, contents, photo, refusal, reports, run
 
 
@@ -113,3 +115,43 @@ def test_odd_file_names_stay_text():
     assert cells == [f"'{text}" if text[0] == "=" else text for text in shown.values()]
     run(f"deblur . {GIVEN} --report all.html")
     assert "<h2>[red]&lt;b&gt;&amp;写真.png</h2>" in Path("all.html").read_text("utf-8")
+
+
+def test_a_folder_run_names_the_images_that_it_passes_over():
+    photo("in/a.png")
+    Path("in/cells.czi").write_bytes(b"ZISRAWFILE")
+    Path("in/IM0001").write_bytes(bytes(128) + b"DICM")
+    Path("in/notes.txt").write_text("no image")
+    first, second = run(f"deblur in {GIVEN} --quiet").stderr.splitlines()
+    assert "in/IM0001 is a DICOM file" in first and "in/cells.czi is a Zeiss CZI file" in second
+    Path("in/a.png").unlink()
+    Path("in/a_restored.png").unlink()
+    assert "DICOM" in refusal("deblur in", status=1)
+
+
+def test_a_packed_fits_is_found_in_a_folder_and_named_by_its_stem():
+    fits.writeto("m31.fits.gz", photo(gray=True))
+    assert inputs_of(f"deblur . {GIVEN}") == inputs_of(f"deblur . {GIVEN}") == ["m31.fits.gz"]
+    assert Path("m31_restored.fits").exists()
+
+
+def test_inode_numbers_of_zero_tell_nothing(monkeypatch):
+    def stat(*args, real=os.stat, **keywords):
+        mode, _, *rest = real(*args, **keywords)
+        return os.stat_result((mode, 0, *rest))
+
+    photo("day1/a.png", "day2/a.png")
+    monkeypatch.setattr(os, "stat", stat)
+    for _ in range(2):
+        assert inputs_of("blur day1/a.png day2/a.png") == ["day1/a.png", "day2/a.png"]
+    assert "would replace an input" in refusal("blur day1/a.png -o day1/a.png", status=2)
+
+
+@pytest.mark.parametrize("names", [("a.png", "A.png"), ("\u00e9.png", "e\u0301.png")])
+def test_outputs_that_macos_takes_for_one_file_clash(names, monkeypatch):
+    first, second = f"one/{names[0]}", f"two/{names[1]}"
+    photo(first, second)
+    if sys.platform == "linux":
+        assert len(reports(f"blur {first} {second} --out-dir linux")) == 2
+    monkeypatch.setattr(sys, "platform", "darwin")
+    assert "would both be" in refusal(f"blur {first} {second} --out-dir mac", status=2)

@@ -63,7 +63,7 @@ def test_a_sidecar_left_from_another_image_is_ignored_with_a_warning():
     result = run(f"deblur in.png {GIVEN}")
     assert "Warning: " in result.stderr
     assert "in.png.yaml" in result.stderr
-    assert "sigma 1," in result.stdout
+    assert "sigma 1 was assumed" in result.stdout
 
 
 @pytest.mark.parametrize("options", ["--sigma auto", "--psf auto", "--saltpepper 1.5", "-o a.png"])

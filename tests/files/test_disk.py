@@ -1,5 +1,6 @@
 """Outputs appear whole or not at all."""
 
+import errno
 import os
 import signal
 import subprocess
@@ -88,3 +89,25 @@ def test_a_hopeless_destination_is_found_beforehand(drafts, name, cause):
         check_writable(Path(name))
     check_writable(Path("fine.png"))
     assert folder() == {}
+
+
+@pytest.mark.parametrize("name", ["out.png", "out.tif"])
+def test_all_the_data_is_synced_before_the_file_has_its_name(drafts, name, monkeypatch):
+    synced = []
+    monkeypatch.setattr(
+        os, "fsync", lambda file: synced.append((os.pread(file, 9999, 0), Path(name).exists()))
+    )
+    with writing(name) as out:
+        out[0, np.s_[:, :, :]] = np.ones((1, 4, 4))
+    assert synced == [(Path(name).read_bytes(), False)]
+
+
+@pytest.mark.parametrize("call", ["fsync", "posix_fallocate"])
+def test_a_file_system_may_lack_a_call(call, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(os, call, unsupported, raising=False)
+    with writing("out.npy") as out:
+        out[0, np.s_[:, :, :]] = np.ones((1, 4, 4))
+    assert (np.load("out.npy") == 255).all()

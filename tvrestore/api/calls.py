@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar, Unpack
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,6 +63,8 @@ def blur(image: Image, **settings: Unpack[BlurKeywords]) -> Array:
     array([[0.25, 0.5 , 0.25, 0.  ]])
     """
     scene = _scene("blur", image, settings)
+    for warning in scene.warnings:  # there is no report to hold them
+        warn(warning, stacklevel=2)
     return as_array(degrade(scene).blurred, scene)
 
 

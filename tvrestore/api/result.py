@@ -9,7 +9,7 @@ import numpy as np
 
 from tvrestore.arrays import Array, all_of, read_whole
 from tvrestore.errors import SettingsError
-from tvrestore.files import check_writable
+from tvrestore.files import check_writable, identity
 from tvrestore.run import ImageFile, Restoration, write_record
 from tvrestore.run.storing import record_path
 
@@ -44,7 +44,7 @@ class Result:
             raise SettingsError(f'depth must be 8, 16 or "float", not {depth!r}.')
         scene, file = done.scene, ImageFile(output, None if depth is None else str(depth))
         for source in scene.picture.path, *(path for _, path in scene.settings.files):
-            if source and source.exists() and output.exists() and output.samefile(source):
+            if source and identity(source) == identity(output):
                 raise SettingsError(
                     f"writing {output} would replace an input. Choose another name."
                 )

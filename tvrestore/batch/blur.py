@@ -4,13 +4,17 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tvrestore import __version__
 from tvrestore.arrays import Array, all_of
 from tvrestore.batch.job import Job, Verdict
 from tvrestore.batch.names import check_destinations
-from tvrestore.files import Picture, read_image, write_image, write_psf, write_sidecar
+from tvrestore.files import Picture, read_image, sidecar_path, write_image, write_psf, write_sidecar
 from tvrestore.layout import Layout
+from tvrestore.pipes import is_pipe
 from tvrestore.run import Scene, degrade
+from tvrestore.run.degrade import Degradation
 
 SAMPLE = Path("tvrestore_sample.png")
 
@@ -27,15 +31,18 @@ def blur_file(job: Job) -> Verdict:
     """Write the blurred image, its sidecar, and the cropped reference if the frame shrank."""
     picture = read_image(job.source)
     check_destinations(job)
-    scene = Scene.of(picture, job.settings)
+    scene = Scene.of(picture, job.settings, keeps_coding=job.keeps_coding(picture))
     made = degrade(scene)
     if job.request.save_psf and made.blur.kernel is not None:
         write_psf(job.request.save_psf, made.blur.kernel)
-    warnings = _write(job.output, made.blurred, picture, scene.layout, job.request.depth)
+    sidecar, reference = sidecar_path(job.output), job.companion or job.source
+    options = {"depth": job.request.depth, "suffix": job.suffix, "outdated": sidecar}
+    warnings = _write(job.output, made.blurred, picture, scene.layout, **options)
     if job.companion:
         _write(job.companion, made.reference, picture, scene.layout)
-    reference = job.companion or job.source
-    write_sidecar(job.output, _sidecar(job) | {"reference": reference.absolute()})
+    if not is_pipe(job.output):
+        scored = {} if is_pipe(reference) else {"reference": reference.absolute()}
+        write_sidecar(job.output, _sidecar(job, scene, made) | scored)
     settings = scene.settings.plain("blur")
     record = {
         "format": 1,
@@ -51,21 +58,28 @@ def blur_file(job: Job) -> Verdict:
     return Verdict(job.source, record)
 
 
-def _write(
-    path: Path, series: Array, like: Picture, layout: Layout, depth: str | None = None
-) -> list[str]:
+def _write(path: Path, series: Array, like: Picture, layout: Layout, **options: Any) -> list[str]:
     """Write `series`, and return warnings of what the format couldn't hold."""
-    with write_image(path, like=like, layout=layout, shape=series.shape, depth=depth) as out:
+    with write_image(path, like=like, layout=layout, shape=series.shape, **options) as out:
         for t, frame in enumerate(series):
             out[t, all_of(frame.shape)] = frame
     return out.warnings
 
 
-def _sidecar(job: Job) -> dict[str, Any]:
+def _sidecar(job: Job, scene: Scene, made: Degradation) -> dict[str, Any]:
     """Return the settings that describe the written image, with paths still paths."""
     plain = job.settings.plain("blur") | dict(job.settings.files)
     plain["psf"] = job.settings.psf and job.settings.psf.plain()
+    plain |= {name: _numbers(name, scene, made) for name, f in job.settings.files if is_pipe(f)}
     values = {name: value for name, value in plain.items() if value is not None}
     if "axes" in values and read_image(job.output).axes:
         del values["axes"]  # the output names its own, which may be in another order
     return values
+
+
+def _numbers(name: str, scene: Scene, made: Degradation) -> object:
+    """Return a matrix or the PSF as lists, since the pipe that it came through is gone."""
+    if name != "psf" or (kernel := made.blur.kernel) is None:
+        matrix = getattr(scene.arrays, name, None)
+        return None if matrix is None else matrix.tolist()
+    return (kernel[0] if len(kernel) == 1 else np.moveaxis(kernel, 0, -1)).tolist()

@@ -3,11 +3,11 @@
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 
-from tvrestore.batch.inputs import identity
 from tvrestore.batch.job import Job, Request, Verdict
 from tvrestore.batch.names import has_record, record_of, written_by
 from tvrestore.errors import SettingsError
-from tvrestore.files import sidecar_path
+from tvrestore.files import identity, sidecar_path
+from tvrestore.pipes import is_pipe
 
 
 def check_clashes(entries: Sequence[Job | Verdict], request: Request) -> None:
@@ -17,6 +17,8 @@ def check_clashes(entries: Sequence[Job | Verdict], request: Request) -> None:
     read |= {identity(entry.source): "an input" for entry in entries}
     written: dict[Hashable, str] = {}
     for path, owner in _claims(jobs, request):
+        if is_pipe(path):
+            continue
         key = identity(path)
         if key in read:
             raise SettingsError(f"writing {path} would replace {read[key]}. Choose another name.")

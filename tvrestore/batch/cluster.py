@@ -4,15 +4,15 @@ import asyncio
 import logging
 import math
 import time
+import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from tvrestore import __version__
 from tvrestore.arrays import Array, Source, read_whole
 from tvrestore.batch.job import Finished, Jobs, Watch, Work
 from tvrestore.errors import InputError, SettingsError
@@ -26,6 +26,7 @@ from tvrestore.solver.adm import Outcome
 _CONNECT_SECONDS = 3.0
 _WORKER_SECONDS = 60.0
 _SHARE_OF_WORKER = 0.6  # Dask pauses a worker at 80% of its limit, and ends it at 95%
+_LARGE_TASKS = "distributed.admin.large-graph-warning-threshold"
 _COPIES_IN_TRANSIT = 4  # a tile, its pickle, its solution and that one's pickle
 
 
@@ -40,7 +41,7 @@ class Cluster:
             (_SHARE_OF_WORKER * (w["memory_limit"] or math.inf) - PROCESS_BYTES) / w["nthreads"]
             for w in workers
         )
-        self._check_version()
+        self._check_versions()
 
     def submit(self, function: Callable[..., Any], *args: Any, **keywords: Any) -> Any:
         """Start a task. Its arguments stay with the scheduler, so it survives a worker's death."""
@@ -95,12 +96,27 @@ class Cluster:
             time.sleep(0.1)
         return list(workers.values())
 
-    def _check_version(self) -> None:
-        # Sent as a lambda, which is pickled whole, so that it runs where tvrestore is missing.
-        found = self._client.run(lambda: __import__("tvrestore").__version__, on_error="return")
-        for address, version in found.items():
-            if isinstance(version, str | ImportError) and version != __version__:
-                raise InputError(f"the worker {address} lacks tvrestore {__version__}. Install it.")
+    def _check_versions(self) -> None:
+        """Ask in Dask's own words. Code that another Python has pickled would crash a worker."""
+        with self._while_connected():
+            found = self._client.get_versions(packages=["tvrestore"])
+        peers = {f"the worker {address}": peer for address, peer in found["workers"].items()}
+        for name, peer in (peers | {"the scheduler": found["scheduler"]}).items():
+            _check_peer(name, found["client"]["packages"], peer["packages"])
+
+
+def _check_peer(name: str, ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> None:
+    here, there = (".".join(side["python"].split(".")[:2]) for side in (ours, theirs))
+    if here != there:
+        raise InputError(
+            f"{name} runs Python {there}, but this is Python {here}. Start it with Python {here}."
+        )
+    # A checkout that was never installed has no version that Dask can find.
+    if ours.get("tvrestore") not in (None, version := theirs.get("tvrestore")):
+        raise InputError(
+            f"{name} has {f'tvrestore {version}' if version else 'no tvrestore'}. "
+            f"Install tvrestore {ours['tvrestore']} there, and start it again."
+        )
 
 
 @contextmanager
@@ -118,11 +134,15 @@ def connect(address: str) -> Iterator[Cluster]:
             f"no Dask scheduler answers at {address}. Give the address that it printed, "
             "such as tcp://HOST:8786."
         )
-    with (
-        dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}),
-        Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client,
-    ):
-        yield Cluster(client)
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set({_LARGE_TASKS: "1TB"}))
+        # Dask's table of other versions would bury a refusal, so it waits until there is none.
+        with warnings.catch_warnings(record=True) as remarks:
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            cluster = Cluster(stack.enter_context(client))
+        for remark in remarks:
+            warnings.warn(remark.message, stacklevel=1)
+        yield cluster
 
 
 async def _is_scheduler(address: str) -> bool:

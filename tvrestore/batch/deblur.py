@@ -6,18 +6,32 @@ from tvrestore.batch.job import Job, Verdict
 from tvrestore.batch.names import check_destinations
 from tvrestore.files import read_image, write_bytes
 from tvrestore.report import Preview, render_plot
-from tvrestore.run import Advance, Engine, ImageFile, Restoration, Scene, restore, write_record
+from tvrestore.run import (
+    Advance,
+    Engine,
+    ImageFile,
+    Restoration,
+    Scene,
+    Step,
+    restore,
+    write_record,
+)
+from tvrestore.run.pace import paced
 
 
 def deblur_file(job: Job, engine: Engine, advance: Advance) -> Verdict:
     """Write the restored image, then its kernel, report and plot."""
     request = job.request
-    scene = Scene.of(read_image(job.source), job.settings)
+    advance(Step("reading", 0))
+    picture = read_image(job.source)
+    scene = Scene.of(picture, job.settings, keeps_coding=job.keeps_coding(picture))
     scene = replace(scene, warnings=(*scene.warnings, *job.warnings))
     check_destinations(job)
     previewed = request.plot is not None or request.wants_page
-    destination = ImageFile(job.output, request.depth, request.save_psf, looked_at=previewed)
-    done = restore(scene, destination, engine, advance, trace=request.plot is not None)
+    destination = ImageFile(job.output, request.depth, request.save_psf, previewed, job.suffix)
+    advance(Step("reading", 0, scene.warnings))
+    with paced(scene, advance) as tell:
+        done = restore(scene, destination, engine, tell, trace=request.plot is not None)
     record = write_record(done, job.output)
     preview = _preview(job, done) if previewed else None
     if request.plot and preview:

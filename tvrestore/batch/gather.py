@@ -1,12 +1,12 @@
 """Turn a call into jobs, finding every fault that can be found before work starts."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tvrestore.batch import names
 from tvrestore.batch.clashes import check_clashes, not_inputs
-from tvrestore.batch.inputs import ReferenceFolder, expand, identity
+from tvrestore.batch.inputs import ReferenceFolder, expand
 from tvrestore.batch.job import Job, Request, Verdict
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.files import (
@@ -14,10 +14,13 @@ from tvrestore.files import (
     check_writable,
     config_layer,
     default_layer,
+    identity,
     load_arrays,
     read_sidecar,
 )
+from tvrestore.files.disk import file_behind
 from tvrestore.files.formats import format_of_name
+from tvrestore.pipes import STDOUT, is_pipe
 from tvrestore.report import check_plot
 from tvrestore.settings import Layer, resolve
 
@@ -30,6 +33,24 @@ class Batch:
     entries: list[Job | Verdict]
     left_out: list[Path]
     """Images passed over as earlier outputs, or as this call's references, masks or PSFs."""
+    unread: list[Path]
+    """Images passed over for their formats or their names."""
+
+    @property
+    def fills_stdout(self) -> bool:
+        """Whether an image goes to standard output, so that nothing else may."""
+        return any(isinstance(entry, Job) and entry.output == STDOUT for entry in self.entries)
+
+
+@dataclass
+class _Search:
+    """What the names of a call have led to."""
+
+    entries: dict[Hashable, Job | Verdict] = field(default_factory=dict)
+    gathered: set[Path] = field(default_factory=set)
+    """The inputs that weren't named singly."""
+    earlier: set[Path] = field(default_factory=set)
+    unread: set[Path] = field(default_factory=set)
 
 
 class Call:
@@ -40,6 +61,8 @@ class Call:
         self._layers = [flags] if request.config is None else [config_layer(request.config), flags]
         self._settings = resolve(request.command, default_layer(), *self._layers)
         load_arrays(self._settings)  # an unusable PSF is one error, not one for each input
+        for _, path in self._settings.files:
+            file_behind(path)  # a worker could not reach a pipe
         _check_formats(request)
         folder = self._settings.reference if request.command == "deblur" else None
         self._references = None
@@ -48,39 +71,44 @@ class Call:
 
     def gather(self, inputs: Sequence[str]) -> Batch:
         """Find the files that `inputs` name, and give each an output that harms no other file."""
-        request = self._request
-        entries, gathered, earlier = self._find(inputs)
-        strays = not_inputs(entries, gathered, request)
-        entries = [entry for entry in entries if entry.source not in strays]
+        request, search = self._request, _Search()
+        for name in inputs:
+            self._follow(name, search)
+        strays = not_inputs(list(search.entries.values()), search.gathered, request)
+        entries = [entry for entry in search.entries.values() if entry.source not in strays]
         _check_count(len(entries), request)
         check_clashes(entries, request)
-        if any(isinstance(entry, Job) for entry in entries):
-            _prepare_destinations(request)
         entries = [_settled(e, len(entries)) if isinstance(e, Job) else e for e in entries]
-        return Batch(request, entries, sorted(earlier | strays))
+        unread = search.unread - {entry.source for entry in entries}
+        batch = Batch(request, entries, sorted(search.earlier | strays), sorted(unread))
+        if batch.fills_stdout and len(entries) > 1:
+            raise SettingsError("a pipe has no folder for its result to go in. Give --out-dir.")
+        if not all(isinstance(entry, Verdict) and entry.error for entry in entries):
+            _prepare_destinations(request)
+        return batch
 
-    def _find(self, inputs: Sequence[str]) -> tuple[list[Job | Verdict], set[Path], set[Path]]:
-        """Return the entries, the paths that weren't named singly, and the earlier outputs."""
-        entries: dict[Hashable, Job | Verdict] = {}
-        gathered, earlier = set[Path](), set[Path]()
-        for name in inputs:
-            try:
-                found = expand(name)
-            except InputError as error:
-                entries[name] = Verdict.failure(Path(name), error)
-                continue
-            gathered.update(found)
-            for path in found or [Path(name)]:
-                if found and names.is_earlier_output(path, self._request.command):
-                    earlier.add(path)
-                elif (place := (identity(path.parent), path.name)) not in entries:
-                    entries[place] = self._entry(path)
-        return list(entries.values()), gathered - earlier, earlier
+    def _follow(self, name: str, search: _Search) -> None:
+        """Add the file, folder or pattern `name` to `search`."""
+        try:
+            found = expand(name)
+        except InputError as error:
+            search.entries[name] = Verdict.failure(Path(name), error)
+            return
+        earlier = {p for p in found.images if names.is_earlier_output(p, self._request.command)}
+        search.earlier |= earlier
+        search.gathered |= set(found.images) - earlier
+        search.unread |= set(found.unread)
+        for path in found.images or [Path(name)]:
+            place = identity(path.parent), path.name
+            if path not in earlier and place not in search.entries:
+                search.entries[place] = self._entry(path)
 
     def _entry(self, source: Path) -> Job | Verdict:
         request, settings = self._request, self._settings
         try:
+            file_behind(source)
             output = names.output_path(source, request)
+            suffix = "" if output.suffix else names.output_suffix(source, request)
             sidecar, warnings = read_sidecar(source) if request.command == "deblur" else (None, [])
             if sidecar:
                 settings = resolve("deblur", default_layer(), sidecar, *self._layers)
@@ -89,7 +117,7 @@ class Call:
             companion = names.companion_path(source, output, settings, request.command)
         except Exception as error:  # a bad file costs only itself
             return Verdict.failure(source, error)
-        return Job(source, output, companion, settings, request, tuple(warnings))
+        return Job(source, output, companion, settings, request, tuple(warnings), suffix=suffix)
 
 
 def _check_formats(request: Request) -> None:
@@ -129,7 +157,7 @@ def _prepare_destinations(request: Request) -> None:
 
 def _settled(job: Job, count: int) -> Job | Verdict:
     """Return `job` as one of `count`, or its earlier report if it is to be skipped."""
-    if not (job.request.skip_existing and job.output.is_file()):
+    if not (job.request.skip_existing and job.output.is_file()) or is_pipe(job.output):
         return replace(job, among=count)
     paths = {"input": str(job.source), "output": str(job.output)}
     return Verdict(job.source, {**names.earlier_record(job.output), **paths, "skipped": True})

@@ -3,35 +3,48 @@
 import glob
 import os
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from tvrestore.batch.names import untagged_stem
 from tvrestore.errors import InputError
-from tvrestore.files import is_image_name
+from tvrestore.files import identity, is_image_name, split_name
+from tvrestore.files.foreign import is_foreign_name
+from tvrestore.files.reading import holds_image, why_unread
 
 
-def identity(path: Path) -> Hashable:
-    """Return a value that is equal for two names of one file, whether or not it exists yet."""
-    try:
-        status = path.stat()
-    except OSError:
-        return os.path.normcase(os.path.realpath(path))
-    return status.st_dev, status.st_ino
+class Found(NamedTuple):
+    """What a folder or a pattern holds."""
+
+    images: Sequence[Path] = ()
+    unread: Sequence[Path] = ()
+    """Images in formats that are not read."""
 
 
-def expand(name: str) -> list[Path]:
+def expand(name: str) -> Found:
     """List the images in a folder or under a pattern. The name of one file lists none."""
     if os.path.isdir(name):  # noqa: PTH112 (never raises)
-        found, lack = _images(_entries(Path(name))), "the folder holds no images"
-    elif not os.path.lexists(name) and glob.escape(name) != name:
+        paths, lack = _entries(Path(name)), "the folder holds no images"
+    elif is_pattern(name):
         matches = glob.iglob(os.path.expanduser(name), recursive=True)  # noqa: PTH111, PTH207
-        found, lack = _images(map(Path, matches)), "no image matches the pattern"
+        paths, lack = list(map(Path, matches)), "no image matches the pattern"
     else:
-        return []
-    if not found:
+        return Found()
+    images, unread = _files(paths, is_image_name), _files(paths, _is_unread_image)
+    if not images and unread:
+        raise InputError(f"{lack} of a kind that is read: {why_unread(unread[0])}")
+    if not images and any(path.is_dir() for path in paths):
+        raise InputError(f"{lack}, only folders. To go into those, give a pattern with **.")
+    if not images:
         raise InputError(f"{lack}. Check its name.")
-    return found
+    return Found(images, unread)
+
+
+def is_pattern(name: str) -> bool:
+    """Say whether `name` has wildcards, and is not itself the name of a file."""
+    return not os.path.lexists(name) and glob.escape(name) != name
 
 
 class ReferenceFolder:
@@ -40,12 +53,12 @@ class ReferenceFolder:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._by_stem = defaultdict(list)
-        for path in _images(_entries(folder)):
-            self._by_stem[path.stem].append(path)
+        for path in _files(_entries(folder), is_image_name):
+            self._by_stem[split_name(path)[0]].append(path)
 
     def match(self, source: Path) -> Path:
         """Find the image with the stem of `source`, or with that stem less `_blurred`."""
-        for stem in (source.stem, untagged_stem(source)):
+        for stem in (split_name(source)[0], untagged_stem(source)):
             found = [path for path in self._by_stem[stem] if identity(path) != identity(source)]
             found = [path for path in found if path.suffix == source.suffix] or found
             if len(found) > 1:
@@ -69,6 +82,15 @@ def _entries(folder: Path) -> list[Path]:
         ) from None
 
 
-def _images(paths: Iterable[Path]) -> list[Path]:
+def _files(paths: Iterable[Path], is_wanted: Callable[[Path], bool]) -> list[Path]:
     visible = (path for path in paths if not path.name.startswith("."))
-    return sorted(path for path in visible if is_image_name(path) and not path.is_dir())
+    return sorted(path for path in visible if is_wanted(path) and not path.is_dir())
+
+
+def _is_unread_image(path: Path) -> bool:
+    """Tell an image by its name; or by its content, as scanners give DICOM files no suffix."""
+    if is_image_name(path) or is_foreign_name(path):
+        return not is_image_name(path)
+    with suppress(InputError, OSError):
+        return path.is_file() and holds_image(path)
+    return False

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from tvrestore.errors import InputError, SettingsError
+from tvrestore.files import Picture
+from tvrestore.files.formats import format_of_name
 from tvrestore.report import Preview, failure_record
 from tvrestore.run import Advance, Step
 from tvrestore.run.budget import OverBudget
@@ -55,6 +57,13 @@ class Job:
     warnings: tuple[str, ...] = ()
     among: int = 1
     """The number of inputs in the call, which share the room on its HTML page."""
+    suffix: str = ""
+    """The format of an output that is a pipe whose name has none."""
+
+    def keeps_coding(self, picture: Picture) -> bool:
+        """Say whether the output will have the type of sample that `picture` has."""
+        kind = format_of_name(self.output.with_name(self.output.name + self.suffix))
+        return self.request.depth is None and kind.stores(picture.coding.dtype)
 
 
 @dataclass(frozen=True)

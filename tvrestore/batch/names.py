@@ -6,8 +6,9 @@ from typing import Any
 
 from tvrestore.batch.job import Job, Request
 from tvrestore.errors import SettingsError
-from tvrestore.files import check_writable, read_image, sidecar_path
+from tvrestore.files import check_writable, read_image, sidecar_path, split_name
 from tvrestore.limits import MAX_CONFIG_BYTES
+from tvrestore.pipes import STDOUT, is_nameless, is_pipe
 from tvrestore.run.storing import found_psf_path, record_path
 from tvrestore.settings import Command, Settings
 
@@ -16,12 +17,20 @@ _TAGS = {"blur": "_blurred", "deblur": "_restored"}
 
 def output_path(source: Path, request: Request) -> Path:
     """Name the result of `source`."""
-    if request.output and request.output.suffix:
+    if request.output and (request.output.suffix or is_pipe(request.output)):
         return request.output
-    suffix = f".{request.format}" if request.format else _lossless_suffix(source)
+    if is_nameless(source) and not (request.output or request.out_dir):
+        return STDOUT
+    suffix = output_suffix(source, request)
     if request.output:
         return request.output.with_suffix(suffix)
-    return (request.out_dir or source.parent) / f"{source.stem}{_TAGS[request.command]}{suffix}"
+    name = f"{split_name(source)[0]}{_TAGS[request.command]}{suffix}"
+    return (request.out_dir or source.parent) / name
+
+
+def output_suffix(source: Path, request: Request) -> str:
+    """Return the suffix for the result of `source`, where its name is not given with one."""
+    return f".{request.format}" if request.format else _lossless_suffix(source)
 
 
 def _lossless_suffix(source: Path) -> str:
@@ -33,6 +42,8 @@ def _lossless_suffix(source: Path) -> str:
 
 def companion_path(source: Path, output: Path, settings: Settings, command: Command) -> Path | None:
     """Name the estimated PSF or the cropped reference, if the job makes one."""
+    if is_pipe(output):
+        return None
     if command == "blur" and settings.boundary == "open":
         return output.with_name(f"{output.name}.reference{_lossless_suffix(source)}")
     return found_psf_path(output, settings)
@@ -45,7 +56,8 @@ def record_of(job: Job) -> Path:
 
 def written_by(job: Job) -> list[Path]:
     """List the output of `job` and the files that go beside it."""
-    return [path for path in (job.output, record_of(job), job.companion) if path]
+    beside = () if is_pipe(job.output) else (record_of(job), job.companion)
+    return [job.output, *filter(None, beside)]
 
 
 def check_destinations(job: Job) -> None:
@@ -58,13 +70,13 @@ def check_destinations(job: Job) -> None:
 
 def untagged_stem(source: Path) -> str:
     """Return the stem of the image that `blur` made `source` from."""
-    return source.stem.removesuffix(_TAGS["blur"])
+    return split_name(source)[0].removesuffix(_TAGS["blur"])
 
 
 def is_earlier_output(path: Path, command: Command) -> bool:
     """Say whether, by its name or by the record beside it, `path` is something `command` wrote."""
     return (
-        path.stem.endswith((_TAGS[command], ".psf", ".reference"))
+        split_name(path)[0].endswith((_TAGS[command], ".psf", ".reference"))
         or has_record(path, command)
         or (command == "blur" and is_earlier_output(path, "deblur"))
     )

@@ -12,8 +12,10 @@ import time
 from collections import deque
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
 from typing import NoReturn
 
+from tvrestore import pipes
 from tvrestore.batch.job import Finished, Job, Jobs, Verdict, Watch, Work
 from tvrestore.errors import InputError
 from tvrestore.run import Step
@@ -58,7 +60,9 @@ class _Worker:
             multiprocessing.get_context("fork") if fork else multiprocessing.get_context("spawn")
         )
         self.connection, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs, work), daemon=True)
+        self._process = context.Process(
+            target=_serve, args=(theirs, work, pipes.stand_ins), daemon=True
+        )
         self._process.start()
         theirs.close()
 
@@ -91,16 +95,18 @@ class _Worker:
         self.connection.close()
 
 
-def _serve(connection: Connection, work: Work) -> None:
+def _serve(connection: Connection, work: Work, stand_ins: dict[Path, Path]) -> None:
+    pipes.stand_ins.update(stand_ins)  # which only a fork would inherit
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     signal.signal(signal.SIGTERM, _leave)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    last_told = time.monotonic()
+    last_told, stage = time.monotonic(), ""
 
     def advance(step: Step) -> None:
-        nonlocal last_told
-        if step.warnings or time.monotonic() - last_told > _PROGRESS_SECONDS:
-            last_told = time.monotonic()
+        nonlocal last_told, stage
+        is_news = step.warnings or step.stage != stage
+        if is_news or time.monotonic() - last_told > _PROGRESS_SECONDS:
+            last_told, stage = time.monotonic(), step.stage
             connection.send(step)
 
     with suppress(EOFError, OSError):

@@ -1,8 +1,10 @@
 """The command line. Each command imports the numerical code only once it runs."""
 
 import atexit
+import errno
 import gc
 import io
+import os
 import signal
 import sys
 import threading
@@ -10,7 +12,8 @@ from typing import Any, NoReturn
 
 import click
 
-from tvrestore import __version__
+from tvrestore import __version__, pipes
+from tvrestore.cli import hints
 from tvrestore.cli.blur import blur
 from tvrestore.cli.compare import compare
 from tvrestore.cli.deblur import deblur
@@ -28,26 +31,51 @@ class _Program(click.Group):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
         atexit.register(gc.freeze)  # collecting NumPy and SciPy at exit is 5% of a small run
-        return super().main(*args, **keywords)
+        try:
+            return super().main(*args, **keywords)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            from tvrestore.files.disk import failure  # every other file has explained itself
+
+            _fail(str(failure("write", "standard output", error)), status=1)
+        finally:
+            _drop_unwritten_output()
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        known = (*self.commands, *ctx.help_option_names, "--version", "--")
+        is_astray = args and args[0] not in known and not ctx.resilient_parsing
+        if is_astray and (hint := hints.for_command(args)):
+            _fail(hint, status=2)
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         _treat_termination_as_interrupt(ctx)
         try:
-            return super().invoke(ctx)
+            with pipes.allowed():
+                return super().invoke(ctx)
         except click.UsageError as error:
-            _fail(ctx, error.format_message(), status=2)
+            _fail(error.format_message(), status=2)
         except InputError as error:
-            _fail(ctx, str(error), status=2 if isinstance(error, SettingsError) else 1)
+            _fail(str(error), status=2 if isinstance(error, SettingsError) else 1)
         except KeyboardInterrupt:
             click.echo("Interrupted. Finished files are kept.", err=True)
             ctx.exit(_INTERRUPTED)
 
 
-def _fail(ctx: click.Context, message: str, *, status: int) -> NoReturn:
+def _fail(message: str, *, status: int) -> NoReturn:
     from tvrestore.cli.terminal import complain
 
     complain("Error", message)
-    ctx.exit(status)
+    sys.exit(status)
+
+
+def _drop_unwritten_output() -> None:
+    """Python would try it again at exit, and add a complaint of its own to the one line."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _treat_termination_as_interrupt(ctx: click.Context) -> None:

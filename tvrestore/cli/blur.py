@@ -33,7 +33,8 @@ def blur(inputs: tuple[str, ...], json: bool, quiet: bool, **options: Any) -> No
     learns the blur and the reference. The chart is drawn to tvrestore_sample.png.
     """
     from tvrestore.batch import SAMPLE, write_sample
-    from tvrestore.cli.execute import execute, prepare
+    from tvrestore.cli.execute import execute
+    from tvrestore.cli.request import prepare
 
     batch = prepare("blur", inputs or [str(SAMPLE)], options)
     if not inputs:

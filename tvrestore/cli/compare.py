@@ -5,9 +5,10 @@ from pathlib import Path
 import click
 
 from tvrestore.cli.options import SectionedCommand
+from tvrestore.pipes import STDIN
 from tvrestore.settings import Layer
 
-_IMAGE = click.Path(path_type=Path, readable=False)
+_IMAGE = click.Path(readable=False)
 
 
 @click.command(
@@ -17,7 +18,7 @@ _IMAGE = click.Path(path_type=Path, readable=False)
 )
 @click.argument("image", type=_IMAGE)
 @click.argument("reference", type=_IMAGE)
-def compare(image: Path, reference: Path, axes: str | None, json: bool) -> None:
+def compare(image: str, reference: str, axes: str | None, json: bool) -> None:
     """Print the SNR, PSNR, SSIM and relative error of IMAGE against REFERENCE.
 
     \b
@@ -29,5 +30,6 @@ def compare(image: Path, reference: Path, axes: str | None, json: bool) -> None:
     from tvrestore.run import compare_pictures
 
     axes = Layer.parse("flag", {"axes": axes}).values["axes"]
-    scores = compare_pictures(read_image(image), read_image(reference), axes)
-    print_scores({"input": image, "reference": reference, **scores}, json=json)
+    ours, true = (STDIN if name == "-" else Path(name) for name in (image, reference))
+    scores = compare_pictures(read_image(ours), read_image(true), axes)
+    print_scores({"input": ours, "reference": true, **scores}, json=json)

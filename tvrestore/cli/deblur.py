@@ -27,7 +27,7 @@ SECTIONS = {
     "inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(readable=False)
 )
 def deblur(inputs: tuple[str, ...], json: bool, quiet: bool, **options: Any) -> None:
-    """Restore each INPUT: a file, a folder or a pattern.
+    """Restore each INPUT: a file, a folder, a pattern, or - for standard input.
 
     \b
     Examples:
@@ -38,6 +38,7 @@ def deblur(inputs: tuple[str, ...], json: bool, quiet: bool, **options: Any) -> 
     Name the blur, and the rest is chosen from the image. in.png gives in_restored.png and the
     report in_restored.png.json, which repeats the run if it is given to --config.
     """
-    from tvrestore.cli.execute import execute, prepare
+    from tvrestore.cli.execute import execute
+    from tvrestore.cli.request import prepare
 
     execute(prepare("deblur", inputs, options), json=json, quiet=quiet)

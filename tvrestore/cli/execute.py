@@ -1,43 +1,36 @@
-"""What `blur` and `deblur` share: from options to a batch, and from its results to an exit."""
+"""What `blur` and `deblur` share: from a batch to its results, and from those to an exit."""
 
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import click
 
-from tvrestore.batch import Batch, Call, Request, Verdict, run_batch
+from tvrestore.batch import Batch, Verdict, run_batch
 from tvrestore.cli import terminal
 from tvrestore.cli.progress import ProgressBar
+from tvrestore.cli.request import unused_options
 from tvrestore.errors import SettingsError
 from tvrestore.files import write_bytes
 from tvrestore.report import render_csv, render_json, render_page, to_json
 from tvrestore.run import Step
-from tvrestore.settings import SPECS, Command, Layer
-
-
-def prepare(command: Command, inputs: Sequence[str], options: Mapping[str, Any]) -> Batch:
-    """Check a call, and list its work."""
-    given = {name: value for name, value in options.items() if value is not None}
-    flags = Layer.parse("flag", {name: value for name, value in given.items() if name in SPECS})
-    request = Request(command, **{name: v for name, v in given.items() if name not in SPECS})
-    return Call(request, flags).gather(inputs)
 
 
 def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
     """Run `batch`, telling each result as it comes, and exit with its status."""
     request, count = batch.request, len(batch.entries)
     tally, reported = terminal.Tally(), []
-    if batch.left_out and not quiet:
-        terminal.note_left_out(batch.left_out)
-    bar = ProgressBar(count, wanted=not quiet)
+    if batch.fills_stdout:
+        _check_stdout(json=json)
+    _tell_beforehand(batch, quiet=quiet)
+    bar = ProgressBar([entry.source.name for entry in batch.entries], wanted=not quiet)
     told: set[str] = set()
 
     def watch(place: int, step: Step) -> None:
         """Move the bar. With one input, a warning is told at once, before the wait."""
-        bar.watch(place, step.share)
-        for warning in step.warnings if count == 1 else ():
+        bar.watch(place, step)
+        for warning in (w for w in step.warnings if count == 1 and w not in told):
             told.add(warning)
             with bar.hidden():
                 terminal.complain("Warning", warning)
@@ -60,6 +53,24 @@ def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
     if tally.failed:
         wrong_call = [result.error for result in tally.failed] == [SettingsError] * count
         click.get_current_context().exit(2 if wrong_call else 1)
+
+
+def _check_stdout(*, json: bool) -> None:
+    if json:
+        raise SettingsError(
+            "the image and --json cannot share standard output. Give -o FILE, or use --report."
+        )
+    if sys.stdout.isatty():
+        raise SettingsError("the image would go to the terminal. Give -o FILE, or add > FILE.")
+
+
+def _tell_beforehand(batch: Batch, *, quiet: bool) -> None:
+    for warning in unused_options(batch.request):
+        terminal.complain("Warning", warning)
+    if batch.unread:
+        terminal.warn_unread(batch.unread)
+    if batch.left_out and not quiet:
+        terminal.note_left_out(batch.left_out)
 
 
 def write_report(path: Path, results: Sequence[Verdict]) -> None:

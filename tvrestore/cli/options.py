@@ -7,10 +7,12 @@ from typing import Any
 
 import click
 
+from tvrestore.cli import hints
 from tvrestore.settings import SPECS, parsers
 
 _COLUMN = 22  # the width of the flags in --help, the same under every heading
 _PATH = click.Path(path_type=Path, readable=False)
+_SHORT = {"output": ["-o"], "quiet": ["-q"]}
 _REPORT_SUFFIXES = (".json", ".csv", ".html")
 
 
@@ -29,6 +31,14 @@ class SectionedCommand(click.Command):
         self.params += [option for options in self._sections.values() for option in options]
         self.params += map(_option, unlisted)
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, list(args))
+        except click.NoSuchOption as error:
+            flags = {flag for option in self.params for flag in option.opts}
+            hint = hints.for_option(error.option_name, args, self.name or "", flags)
+            raise click.UsageError(hint) if hint else error from None
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, options in self._sections.items():
             rows = [row for option in options if (row := option.get_help_record(ctx))]
@@ -44,13 +54,25 @@ def group(name: str, *, without: Sequence[str] = ()) -> list[str]:
 def _option(name: str) -> click.Option:
     flag = name.replace("_", "-")
     if name not in SPECS:
-        short = ["-o"] if name == "output" else []
-        return click.Option([*short, f"--{flag}"], **_OTHERS[name])
+        return click.Option([*_SHORT.get(name, ()), f"--{flag}"], **_OTHERS[name])
     spec = SPECS[name]
     flags = f"--{flag}" if spec.metavar else f"--{flag}/--no-{flag}"
     # A setting stays text here: `Layer.parse` checks it, as it does a YAML key or a keyword.
     kind = click.Path(readable=False) if spec.metavar in ("FILE", "PSF", "MATRIX") else None
-    return click.Option([flags], default=None, type=kind, metavar=spec.metavar, help=spec.help)
+    repeats: dict[str, Any] = {"multiple": True, "callback": _one_or_list} if name == "psf" else {}
+    return click.Option(
+        [flags], default=None, type=kind, metavar=spec.metavar, help=spec.help, **repeats
+    )
+
+
+def _one_or_list(_: click.Context, __: click.Parameter, values: Sequence[str]) -> object:
+    return list(values) if len(values) > 1 else next(iter(values), None)
+
+
+def _not_empty(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
+    if name == "":
+        raise click.BadParameter("give the name of a file or a folder.")
+    return name
 
 
 def _count(text: str) -> int:
@@ -88,7 +110,13 @@ def _switch(help: str) -> dict[str, Any]:
 
 
 _OTHERS: dict[str, dict[str, Any]] = {
-    "output": _file("The output for one input. [default: beside the input]"),
+    "output": {
+        "type": click.Path(readable=False),
+        "metavar": "FILE",
+        "callback": _not_empty,
+        "help": "The output for one input, a FOLDER/, or - for standard output. "
+        "[default: beside the input]",
+    },
     "out_dir": {"type": _PATH, "metavar": "DIR", "help": "A folder for the outputs."},
     "format": {
         "type": _extension,

@@ -1,35 +1,75 @@
 """One progress bar for a whole call, on a terminal and nowhere else."""
 
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Self
+from datetime import timedelta
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+from tvrestore.report.text import printable
+from tvrestore.run import Step
 
 if TYPE_CHECKING:
-    from rich.progress import Progress
+    from rich.console import RenderableType
+
+_NAME_LENGTH = 28
+_BAR_LENGTH = 24
+
+
+class _InHand(NamedTuple):
+    step: Step
+    since: float
+
+    def share(self) -> float:
+        """In a stage that cannot tell how far it is, near its end by the clock."""
+        if self.step.outlook is None:
+            return self.step.share
+        end, expected = self.step.outlook
+        spent = time.monotonic() - self.since
+        return self.step.share + (end - self.step.share) * spent / (spent + expected / 2)
 
 
 class ProgressBar:
-    """Shows how far `count` files have come, those in hand included."""
+    """Shows how far the files have come, and the name and stage of the first that is in hand."""
 
-    def __init__(self, count: int, *, wanted: bool) -> None:
-        self._shares = [0.0] * count
-        self._bar = _new_bar(count) if wanted and sys.stderr.isatty() else None
+    def __init__(self, names: Sequence[str], *, wanted: bool) -> None:
+        self._names, self._started = names, time.monotonic()
+        self._in_hand: dict[int, _InHand] = {}
+        self._done, self._shown = 0, 0.0
+        self._live = None
+        if wanted and sys.stderr.isatty():
+            from rich.console import Console
+            from rich.live import Live
+
+            self._live = Live(
+                console=Console(stderr=True),
+                get_renderable=self._line,
+                refresh_per_second=8,
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
 
     def __enter__(self) -> Self:
-        if self._bar:
-            self._bar.start()
+        if self._live:
+            self._live.start(refresh=True)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar:
-            self._bar.stop()
+        if self._live:
+            self._live.stop()
 
-    def watch(self, place: int, share: float) -> None:
-        """Record that `share` of the file at `place` is done."""
-        if self._bar and share > self._shares[place]:
-            self._bar.advance(self._bar.task_ids[0], share - self._shares[place])
-            self._shares[place] = share
+    def watch(self, place: int, step: Step) -> None:
+        """Record how far the file at `place` has come."""
+        if step.stage == "done":
+            self._in_hand.pop(place, None)
+            self._done += 1
+            return
+        before = self._in_hand.get(place)
+        self._in_hand[place] = _InHand(step, time.monotonic())
+        if self._live and not (before and before.step.stage == step.stage):
+            self._live.refresh()
 
     @contextmanager
     def hidden(self) -> Iterator[None]:
@@ -38,20 +78,27 @@ class ProgressBar:
         yield
         self.__enter__()
 
+    def _line(self) -> "RenderableType":
+        from rich.progress_bar import ProgressBar as Bar
+        from rich.table import Table
+        from rich.text import Text
 
-def _new_bar(count: int) -> "Progress":
-    from rich import progress
-    from rich.console import Console
+        done, in_hand, count = self._done, self._in_hand.copy(), len(self._names)
+        shares = done + sum(file.share() for file in in_hand.values())
+        self._shown = max(self._shown, min(shares / count, 1))
+        elapsed = timedelta(seconds=int(time.monotonic() - self._started))
+        words = [f"{int(100 * self._shown):3}%", str(elapsed)]
+        if count > 1:
+            words.append(f"{done} of {count} done")
+        if in_hand:
+            first = min(in_hand)
+            words.append(f"{_short(self._names[first])}: {in_hand[first].step.stage}")
+        line = Table.grid(padding=(0, 1))
+        text = Text("  ".join(words), no_wrap=True, overflow="ellipsis")
+        line.add_row(Bar(1, self._shown, _BAR_LENGTH), text)
+        return line
 
-    bar = progress.Progress(
-        progress.SpinnerColumn(),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeElapsedColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
-    bar.add_task("", total=count)
-    return bar
+
+def _short(name: str) -> str:
+    name = printable(name)
+    return name if len(name) <= _NAME_LENGTH else f"…{name[1 - _NAME_LENGTH :]}"

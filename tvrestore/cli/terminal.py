@@ -1,23 +1,28 @@
 """What the commands print: results on standard output, and all else on standard error."""
 
 import itertools
-import math
-import shlex
-from collections.abc import Mapping, Sequence
+import shutil
+import sys
+import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import click
 
 from tvrestore.batch import Verdict
+from tvrestore.cli import summary
+from tvrestore.cli.summary import Rows
+from tvrestore.errors import InputError
+from tvrestore.files.foreign import is_foreign_name
+from tvrestore.files.reading import why_unread
+from tvrestore.pipes import STDOUT
 from tvrestore.report import Record, to_json
-from tvrestore.report.text import figures, printable, setting_text
-from tvrestore.settings import SPECS, Command
+from tvrestore.report.text import figures, printable
+from tvrestore.settings import Command
 
-_BLUR = [name for name, spec in SPECS.items() if spec.group == "blur" and name != "axes"]
-_MODEL = ["model", "mu", "mask", "color", "second_order", "nonnegative"]
-_NOISE = ["saltpepper", "gaussian", "poisson"]
-_ORIGINS = {"auto": "chosen", "sidecar": "from the sidecar", "config": "from the config"}
+_LEAST_COLUMNS = 30
 _NAMES_SHOWN = 3
 
 
@@ -63,12 +68,12 @@ def print_result(record: Record, command: Command, *, brief: bool) -> None:
     if record.get("skipped"):
         click.echo(f"{heading}  exists, skipped")
     elif brief:
-        click.echo(heading if command == "blur" else f"{heading}  {_in_brief(record)}")
+        click.echo(heading if command == "blur" else f"{heading}  {summary.in_brief(record)}")
     else:
-        click.secho(heading, bold=True)
-        _print_rows(_blur_rows(record) if command == "blur" else _deblur_rows(record))
-        for sentence in _advice(record, command):
-            click.echo(f"  {printable(sentence)}")
+        err = Path(record["output"]) == STDOUT  # where the image has gone
+        click.secho(heading, bold=True, err=err)
+        rows = summary.of_blurring(record) if command == "blur" else summary.of_restoring(record)
+        _print_rows(rows, indent="  ", err=err)
 
 
 def print_scores(record: Record, *, json: bool) -> None:
@@ -76,83 +81,56 @@ def print_scores(record: Record, *, json: bool) -> None:
     if json:
         click.echo(to_json(record))
     else:
-        _print_rows(figures(record), indent="")
+        _print_rows({label: [text] for label, text in figures(record).items()})
 
 
 def print_summary(tally: Tally, command: Command, *, quiet: bool) -> None:
     """Sum up a batch, naming each input that failed."""
     verb = "blurred" if command == "blur" else "restored"
-    summary = f"{tally.done} {verb}" + (f", {tally.skipped} skipped" if tally.skipped else "")
+    counts = f"{tally.done} {verb}" + (f", {tally.skipped} skipped" if tally.skipped else "")
     if tally.failed:
         names = "".join(f"\n  {printable(str(result.source))}" for result in tally.failed)
-        click.echo(f"{summary}, {len(tally.failed)} failed:{names}", err=True)
+        click.echo(f"{counts}, {len(tally.failed)} failed:{names}", err=True)
     elif not quiet:
-        click.echo(f"{summary}.", err=True)
+        click.echo(f"{counts}.", err=True)
 
 
 def note_left_out(paths: Sequence[Path]) -> None:
     """Say which images were found but are not taken as inputs."""
-    names = ", ".join(map(str, paths[:_NAMES_SHOWN]))
+    complain("Note", f"left out as earlier outputs, references, masks or PSFs: {_some_of(paths)}.")
+
+
+def warn_unread(paths: Sequence[Path]) -> None:
+    """Name the images that were found but cannot be taken, with the remedy for each kind."""
+    by_suffix = sorted(paths, key=_kind_of)
+    for _, group in itertools.groupby(by_suffix, _kind_of):
+        first, *others = group
+        try:
+            reason = why_unread(first)
+        except InputError as error:
+            reason = str(error)
+        also = f" Likewise {_some_of(others)}." if others else ""
+        complain("Warning", f"passed over: {reason}{also}")
+
+
+def _kind_of(path: Path) -> str:
+    return path.suffix.lower() if is_foreign_name(path) else ""
+
+
+def _some_of(paths: Sequence[Path]) -> str:
     more = f" and {len(paths) - _NAMES_SHOWN} more" if len(paths) > _NAMES_SHOWN else ""
-    complain("Note", f"left out as earlier outputs, references, masks or PSFs: {names}{more}.")
+    return ", ".join(map(str, paths[:_NAMES_SHOWN])) + more
 
 
-def _print_rows(rows: Mapping[str, str], indent: str = "  ") -> None:
-    for label, text in rows.items():
-        click.echo(f"{indent}{click.style(f'{label:<15}', dim=True)} {text}")
-
-
-def _blur_rows(record: Record) -> dict[str, str]:
-    noise = _settings_text(record, _NOISE)
-    return {
-        "Blur": _settings_text(record, _BLUR),
-        "Noise": f"{noise}, seed {record['settings']['seed']}" if noise else "none",
-        "Reference": printable(record["reference"]),
-    }
-
-
-def _deblur_rows(record: Record) -> dict[str, str]:
-    ending = "converged in" if record["converged"] else "not converged after"
-    tiles = f" ({record['tiles']} parts)" if record["tiles"] > 1 else ""
-    rows = {
-        "Blur": _settings_text(record, _BLUR),
-        "Model": _settings_text(record, _MODEL).removeprefix("model "),
-        "Solver": f"{ending} {record['iterations']} iterations{tiles}, {record['seconds']:.2f} s",
-    }
-    if record["relative_error"] == 0:  # JSON has no infinity, so the record holds null
-        record = record | {"snr": math.inf, "psnr": math.inf}
-    scores = figures(record)
-    return rows | {label: scores[label] for label in scores if label not in ("Iterations", "Time")}
-
-
-def _settings_text(record: Record, names: Sequence[str]) -> str:
-    """List the settings that are in effect, and after each run of them, where they came from."""
-    settings, sources = record["settings"], record["sources"]
-    plain = {"normalize": True, "color": "independent"}
-    shown = [
-        name
-        for name in names
-        if settings[name] not in (None, plain.get(name, 0))
-        or (name, settings[name]) == ("sigma", 0)
-    ]
-    runs = []
-    for origin, run in itertools.groupby(shown, lambda name: _ORIGINS.get(sources[name])):
-        text = ", ".join(f"{name} {setting_text(settings[name])}" for name in run)
-        runs.append(f"{text} ({origin})" if origin else text)
-    return ", ".join(runs)
-
-
-def _advice(record: Record, command: Command) -> list[str]:
-    if command == "blur":
-        return [f"Restore it with: tvrestore deblur {shlex.quote(record['output'])}"]
-    unscored = ["For SNR, PSNR and SSIM, give the true image with --reference FILE."]
-    return [*record["findings"], *(unscored if record["settings"]["reference"] is None else [])]
-
-
-def _in_brief(record: Record) -> str:
-    scores = figures(record)
-    parts = [f"{record['settings']['model']}, mu {setting_text(record['settings']['mu'])}"]
-    if "SNR" in scores:
-        before = f" from {scores['Input SNR']}" if "Input SNR" in scores else ""
-        parts.append(f"SNR {scores['SNR']}{before}")
-    return ", ".join([*parts, f"{record['iterations']} iterations", scores["Time"]])
+def _print_rows(rows: Rows, *, indent: str = "", err: bool = False) -> None:
+    """Print lines beside their labels. On a terminal, a long one wraps within its column."""
+    width = max(map(len, rows)) + 1
+    on_terminal = (sys.stderr if err else sys.stdout).isatty()
+    room = max(shutil.get_terminal_size().columns - len(indent) - width - 2, _LEAST_COLUMNS)
+    for label, texts in rows.items():
+        lines = list(map(printable, texts))
+        if on_terminal:
+            options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+            lines = [part for line in lines for part in textwrap.wrap(line, room, **options)]
+        for name, line in itertools.zip_longest([label] if lines else [], lines, fillvalue=""):
+            click.echo(f"{indent}{click.style(name.ljust(width), dim=True)} {line}", err=err)

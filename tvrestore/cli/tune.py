@@ -34,7 +34,7 @@ def tune(source: str, port: int, no_browser: bool, json: bool, quiet: bool, **op
     import webbrowser
     from threading import Thread
 
-    from tvrestore.cli.execute import prepare
+    from tvrestore.cli.request import prepare
     from tvrestore.tune import Recipe, Session, serving
 
     with suppress(KeyboardInterrupt):

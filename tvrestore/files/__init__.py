@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from tvrestore.files.configs import config_layer, default_layer
 from tvrestore.files.disk import check_writable, write_bytes
 from tvrestore.files.formats import is_image_name, split_name
+from tvrestore.files.identity import identity
 from tvrestore.files.kernels import Arrays, check_psf_name, load_arrays, write_psf
 from tvrestore.files.picture import Picture
 from tvrestore.files.reading import read_image
@@ -21,6 +22,7 @@ __all__ = [
     "check_writable",
     "config_layer",
     "default_layer",
+    "identity",
     "is_image_name",
     "load_arrays",
     "picture_of_pil",

@@ -10,6 +10,7 @@ from typing import Any
 
 from tvrestore.errors import SettingsError
 from tvrestore.files.documents import read_document
+from tvrestore.pipes import is_nameless
 from tvrestore.settings import Layer
 
 FORMAT = 1
@@ -29,6 +30,8 @@ def default_layer() -> Layer:
 def config_layer(name: str | Path) -> Layer:
     """Read a config, a sidecar or a report; or, if there is no such file, a preset."""
     path = Path(os.path.expanduser(name))  # noqa: PTH111 (never raises)
+    if is_nameless(path):  # its paths are relative to the current folder
+        return layer_of("config", read_mapping(path), Path(path.name))
     if not os.path.exists(path) or path.is_dir():  # noqa: PTH110 (never raises)
         presets = {preset.stem: preset for preset in sorted(_PRESETS.glob("*.yaml"))}
         if (preset := presets.get(str(name).lower().removesuffix(".yaml"))) is None:

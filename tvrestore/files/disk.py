@@ -7,7 +7,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from tvrestore import pipes
 from tvrestore.errors import InputError
+from tvrestore.limits import MAX_PIPE_BYTES
 
 _OPEN_FILES = Path("/proc/self/fd")
 _REMEDIES = {
@@ -15,26 +17,43 @@ _REMEDIES = {
     errno.EACCES: "Check its permissions.",
     errno.ENOSPC: "Free some space.",
     errno.EDQUOT: "Free some space.",
+    errno.EFBIG: "Choose a disk that takes larger files.",
+    errno.EPIPE: "Check the command that reads it.",
 }
 
 
+def file_behind(path: Path, limit: int = MAX_PIPE_BYTES) -> Path:
+    """Return `path`; or if it is a pipe of up to `limit` bytes, a file of all that it gives."""
+    with _explained("read", path):
+        return pipes.drained(path, limit)
+
+
 @contextmanager
-def opened(path: Path) -> Iterator[BinaryIO]:
-    """Open `path` for reading."""
-    with _explained("read", path), path.open("rb") as file:
+def opened(path: Path, limit: int = MAX_PIPE_BYTES) -> Iterator[BinaryIO]:
+    """Open `path` for reading. A pipe of up to `limit` bytes can be opened again and again."""
+    with _explained("read", path), file_behind(path, limit).open("rb") as file:
         yield file
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Give a file that takes the place of `path` once the block has ended without an error."""
+def replacing(path: Path, outdated: Path | None = None) -> Iterator[BinaryIO]:
+    """Give a file that takes the place of `path` once the block has ended without an error.
+
+    `outdated` describes the earlier file. It goes first, so that it never stands beside the new.
+    """
+    if pipes.is_pipe(path):
+        with _explained("write", path), pipes.sending(path) as file:
+            yield file
+        return
     with _draft(path) as (file, part, target):
         yield file
-        file.flush()
+        _to_disk(file)
         if not part.exists():
             # Any `src_dir_fd` makes Python call linkat, which alone can follow the link in /proc.
             os.link(_OPEN_FILES / str(file.fileno()), part, src_dir_fd=file.fileno())
         file.close()
+        if outdated and outdated.is_file():
+            outdated.resolve().unlink(missing_ok=True)
         part.replace(target)
 
 
@@ -46,8 +65,26 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def check_writable(path: Path) -> None:
     """Raise now what writing `path` would raise later, and leave no trace."""
-    with _draft(path):
-        pass
+    if not pipes.is_pipe(path):
+        with _draft(path):
+            pass
+
+
+def failure(action: str, name: object, error: OSError) -> InputError:
+    """Return the error that says why `name` could not be read or written, and what to do."""
+    cause = (error.strerror or str(error)).lower()
+    remedy = _REMEDIES.get(error.errno or 0, "Choose another file.")
+    return InputError(f"cannot {action} {name}: {cause}. {remedy}")
+
+
+def _to_disk(file: BinaryIO) -> None:
+    """Wait for the data, or a power cut after the rename could leave an empty file."""
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+            raise
 
 
 @contextmanager
@@ -83,6 +120,4 @@ def _explained(action: str, path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = (error.strerror or str(error)).lower()
-        remedy = _REMEDIES.get(error.errno or 0, "Choose another file.")
-        raise InputError(f"cannot {action} {path}: {cause}. {remedy}") from None
+        raise failure(action, path, error) from None

@@ -18,6 +18,11 @@ class Foreign:
     remedy: str
     suffixes: str = ""
 
+    @property
+    def is_plainly_an_image(self) -> bool:
+        """Whether the signature alone proves an image. Containers and short marks don't."""
+        return not {".dcm", ".czi", ".nd2", ".xisf"}.isdisjoint(self.suffixes.split())
+
 
 # fmt: off
 FOREIGN = (

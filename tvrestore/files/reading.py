@@ -9,11 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from tvrestore.errors import InputError
-from tvrestore.files.disk import opened
+from tvrestore.files.disk import file_behind, opened
 from tvrestore.files.foreign import foreign_kind
 from tvrestore.files.formats import FORMATS, Format, format_of_content
 from tvrestore.files.picture import Picture
 from tvrestore.limits import MAX_DECODED_SAMPLES, MAX_SAMPLES, check_samples
+from tvrestore.pipes import is_pipe
 
 
 def read_image(path: Path, limit: int = MAX_DECODED_SAMPLES) -> Picture:
@@ -24,7 +25,7 @@ def read_image(path: Path, limit: int = MAX_DECODED_SAMPLES) -> Picture:
     try:
         codec = kind.codec()
         with _complaints() as complaints:
-            picture: Picture = codec.read(path, limit)
+            picture: Picture = codec.read(file_behind(path), limit)
             check_samples(picture.stored.shape, MAX_SAMPLES)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -43,11 +44,22 @@ def format_of_file(path: Path) -> Format | None:
     return format_of_content(_start(path))
 
 
-def why_unread(path: Path) -> str:
-    """Say what a file is that has none of the formats, and what to do about it."""
+def holds_image(path: Path) -> bool:
+    """Say whether the content of `path` is an image, in a format that is read or one that isn't."""
     start = _start(path)
+    foreign = foreign_kind(start)
+    return bool(format_of_content(start) or (foreign and foreign.is_plainly_an_image))
+
+
+def why_unread(path: Path) -> str:
+    """Say what a file is that was not taken for an image, and what to do about it."""
+    start = _start(path)
+    if known := format_of_content(start):
+        return f"{path} is {known.name}, but isn't named like an image. Give it by its name."
     if kind := foreign_kind(start):
         return f"{path} is {kind.name}, which is not read. {kind.remedy}"
+    if not start and is_pipe(path):
+        return f"nothing came through {path}. Check the command that feeds it."
     if not start:
         return f"{path} is empty. Copy or export it again."
     names = ", ".join(known.name for known in (*FORMATS[1:], FORMATS[0]))

@@ -17,10 +17,10 @@ _MARKS = {
 
 def read_text(path: Path, limit: int) -> str:
     """Return the text with plain line ends, and U+FFFD for a legacy code page's bytes."""
-    with opened(path) as file:
+    with opened(path, limit) as file:
         fits = os.fstat(file.fileno()).st_size <= limit
         content = bytearray()
-        while fits and (block := file.read(2**20)):  # a pipe doesn't tell its size
+        while fits and (block := file.read(2**20)):  # a device doesn't tell its size
             content += block
             fits = len(content) <= limit
     if not fits:

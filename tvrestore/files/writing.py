@@ -19,15 +19,26 @@ from tvrestore.layout import Layout
 
 @contextmanager
 def write_image(
-    path: Path, *, like: Picture, layout: Layout, shape: Shape, depth: str | None = None
+    path: Path,
+    *,
+    like: Picture,
+    layout: Layout,
+    shape: Shape,
+    depth: str | None = None,
+    suffix: str = "",
+    outdated: Path | None = None,
 ) -> Iterator["Output"]:
-    """Give an `Output` for a series of `shape`, and save it with all of `like` that fits."""
-    kind = format_of_name(path)
+    """Give an `Output` for a series of `shape`, and save it with all of `like` that fits.
+
+    `suffix` gives the format of a pipe whose name has none. `outdated` is as for `replacing`.
+    """
+    named = path.with_name(path.name + suffix)
+    kind = format_of_name(named)
     codec = kind.codec()
     blank, warnings = fit(kind, like, layout, shape, depth)
-    blank = replace(blank, path=path)
+    blank = replace(blank, path=named)
     warnings += codec.losses(blank) if hasattr(codec, "losses") else []
-    with replacing(path) as file:
+    with replacing(path, outdated) as file:
         stored = codec.allocate(file, blank) if hasattr(codec, "allocate") else None
         in_place = stored is not None
         if stored is None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tvrestore import stages
 from tvrestore.arrays import Array
 from tvrestore.examine import Findings
 from tvrestore.examine.findings import sample_of
@@ -55,6 +56,7 @@ def make_plan(
     settings: Settings, arrays: Arrays, findings: Findings, afford: Callable[[Footprint], object]
 ) -> Plan:
     """Settle whatever `settings` leave automatic. `afford` may refuse before the costly search."""
+    stages.announce(stages.FINDING)
     kernel = choose_blur(settings, arrays, findings)
     boundary = choose_boundary(kernel.value.blur, findings)
     boundary = choose_margin(settings, boundary, findings.frame.shape)
@@ -62,6 +64,7 @@ def make_plan(
     terms = choose_model(settings, findings)
     afford(_footprint(settings, blur, terms.value))
 
+    stages.announce(stages.WEIGHING)
     fits = check_blur(settings, findings, blur)
     capture = choose_capture(
         settings, findings, blur, terms.value, estimate.doubt if estimate else 0.0

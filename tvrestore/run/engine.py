@@ -23,6 +23,8 @@ class Step(NamedTuple):
     share: float
     warnings: tuple[str, ...] = ()
     progress: Progress | None = None
+    outlook: tuple[float, float] | None = None
+    """For a stage that will tell no more: the share at its end, and the seconds it may take."""
 
 
 Advance: TypeAlias = Callable[[Step], object]

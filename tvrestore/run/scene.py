@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from tvrestore.arrays import Altered, Array, Source, Window, size_of
-from tvrestore.files import Arrays, Picture, load_arrays
+from tvrestore.files import Arrays, Picture, default_layer, load_arrays
+from tvrestore.files.sliver import sliver_warnings
 from tvrestore.layout import Layout
 from tvrestore.settings import Settings
+from tvrestore.settings.unused import without_unused
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +30,24 @@ class Scene:
     """The mask of a masked array."""
 
     @classmethod
-    def of(cls, picture: Picture, settings: Settings) -> "Scene":
-        """Read the files that `settings` name, and fill in the axes and spacing."""
+    def of(cls, picture: Picture, settings: Settings, *, keeps_coding: bool = False) -> "Scene":
+        """Read the files that `settings` name, and fill in the axes and spacing.
+
+        `keeps_coding` says that the result will be stored in the picture's own type of sample.
+        """
         started, layout = time.perf_counter(), picture.layout(settings.axes)
-        warnings = (*picture.warnings, *(() if settings.axes else _mistaken_axes(picture)))
+        channels = layout.to_series(picture.samples).shape[1]
+        settings, unused = without_unused(settings, default_layer(), channels)
+        warnings = (
+            *picture.warnings,
+            *(() if settings.axes else _mistaken_axes(picture)),
+            *(
+                ()
+                if keeps_coding and _is_scale_free(picture, settings)
+                else sliver_warnings(picture)
+            ),
+            *unused,
+        )
         known = {"axes": layout.axes, "spacing": picture.spacing if "Z" in layout.axes else None}
         found: dict[str, Any] = {
             name: value for name, value in known.items() if value and not getattr(settings, name)
@@ -51,6 +67,12 @@ class Scene:
 
         masks = self.layout.to_series(self.hidden)
         return [Altered(frame, partial(hide, masks[t])) for t, frame in enumerate(frames)]
+
+
+def _is_scale_free(picture: Picture, settings: Settings) -> bool:
+    """Say whether all is chosen to suit the samples, and they are large enough to compute with."""
+    is_fixed = settings.mu != "auto" or settings.beta != "auto" or settings.rho != "auto"
+    return picture.coding.peak < 2**32 and not (is_fixed or settings.saltpepper or settings.poisson)
 
 
 def _mistaken_axes(picture: Picture) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from tvrestore.arrays import Array, Shape, Source, Window, series_shape
 from tvrestore.errors import InputError
 from tvrestore.files import read_image, write_bytes, write_image, write_psf
+from tvrestore.pipes import is_pipe
 from tvrestore.report import Record, to_json
 from tvrestore.run.frames import Frames, layout_like
 from tvrestore.run.restore import Canvas, Restoration
@@ -53,10 +54,19 @@ class ImageFile:
     depth: str | None = None
     psf_path: Path | None = None
     looked_at: bool = False
+    suffix: str = ""
+    """The format of a pipe whose name has none."""
 
     def open(self, scene: Scene, shape: Shape) -> AbstractContextManager[Canvas]:
-        like, layout = scene.picture, scene.layout
-        return write_image(self.path, like=like, layout=layout, shape=shape, depth=self.depth)
+        return write_image(
+            self.path,
+            like=scene.picture,
+            layout=scene.layout,
+            shape=shape,
+            depth=self.depth,
+            suffix=self.suffix,
+            outdated=record_path(self.path),
+        )
 
     def keep_kernel(self, kernel: Array | None) -> None:
         if self.psf_path and kernel is not None:
@@ -79,6 +89,8 @@ class ImageFile:
 def write_record(done: Restoration, output: Path) -> Record:
     """Write the report beside the image at `output`, and the kernel if that was found."""
     record, kernel = done.record(output), done.plan.blur.kernel
+    if is_pipe(output):  # which has nothing beside it
+        return record
     if (path := found_psf_path(output, done.scene.settings)) and kernel is not None:
         write_psf(path, kernel)
         record["settings"]["psf"] = str(path.absolute())

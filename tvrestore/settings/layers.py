@@ -12,6 +12,7 @@ from tvrestore.errors import SettingsError
 from tvrestore.settings.parsers import word
 from tvrestore.settings.psf import Psf
 from tvrestore.settings.schema import SPECS, Command, Settings
+from tvrestore.settings.synonyms import meant_by_key
 
 _BLUR_KINDS = {"sigma": "sigma", "psf": "psf", "h1": "factors", "h2": "factors"}
 _REMOVABLE = ("cross_channel", "mask", "reference")
@@ -73,8 +74,9 @@ class Layer:
 def _setting_named(key: object) -> str:
     name = (word(key) or "").replace("-", "_")
     if name not in SPECS:
-        nearest = difflib.get_close_matches(name, SPECS, n=1, cutoff=0.5)
-        remedy = f"Did you mean {nearest[0]}?" if nearest else "See tvrestore deblur --help."
+        nearest = next(iter(difflib.get_close_matches(name, SPECS, n=1, cutoff=0.5)), None)
+        meant = meant_by_key(name) or nearest
+        remedy = f"Did you mean {meant}?" if meant else "See tvrestore deblur --help."
         raise SettingsError(f"there is no setting {_shown(key)}. {remedy}")
     return name
 

@@ -62,6 +62,20 @@ def number(low: float, high: float, *, above: bool = False) -> Parser[float]:
     return parse
 
 
+def or_percent(parse_number: Parser[float]) -> Parser[float]:
+    """What `parse_number` takes, or a hundred times that with %."""
+
+    def parse(value: Any) -> float:
+        percent = re.fullmatch(r"([\d.]+)\s*%", word(value) or "")
+        try:
+            # The exponent makes 7% exactly 0.07, as a division would not.
+            return parse_number(f"{percent[1]}e-2" if percent else value)
+        except ValueError as error:
+            raise ValueError(f"{error}, such as 0.3 or 30%") from None
+
+    return parse
+
+
 def whole(low: int, high: int) -> Parser[int]:
     """A whole number from `low` to `high`."""
 
@@ -75,12 +89,13 @@ def whole(low: int, high: int) -> Parser[int]:
 
 
 def choice(*options: str) -> Parser[str]:
-    """One of `options`, in any letter case."""
+    """One of `options`, in any letter case, and with any dashes, as in TV2-L1."""
 
     def parse(value: Any) -> str:
-        if word(value) not in options:
+        name = re.sub(r"(?<=\w)[-‐–_/ ](?=\w)", "", word(value) or "")
+        if name not in options:
             raise ValueError(f"one of {', '.join(options)}")
-        return str(word(value))
+        return name
 
     return parse
 

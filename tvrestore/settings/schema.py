@@ -105,10 +105,16 @@ class Settings:
     )
 
     saltpepper: float = _setting(
-        "noise", number(0, 1), "SHARE", "Share of samples set to black or white."
+        "noise",
+        parsers.or_percent(number(0, 1)),
+        "SHARE",
+        "Share of samples set to black or white.",
     )
     gaussian: float = _setting(
-        "noise", number(0, 1e3), "NU", "White noise: its norm over the blurred image's."
+        "noise",
+        parsers.or_percent(number(0, 1e3)),
+        "NU",
+        "White noise: its norm over the blurred image's.",
     )
     poisson: float | None = _setting(
         "noise", number(0, 1e12, above=True), "PHOTONS", "Photon noise: the count at full white."
@@ -130,7 +136,7 @@ class Settings:
     )
     smooth: float = _setting(
         "model",
-        number(1e-3, 1e3),
+        parsers.or_percent(number(1e-3, 1e3)),
         "FACTOR",
         "A factor on the strength, with every other choice left as it is: 2 is smoother, "
         "0.5 crisper. [default: 1]",

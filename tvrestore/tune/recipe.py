@@ -84,6 +84,8 @@ class Recipe:
 
 def _flag(name: str, value: object) -> list[str]:
     flag = name.replace("_", "-")
+    if isinstance(value, list):
+        return [word for item in value for word in _flag(name, item)]
     if isinstance(value, bool):
         return [f"--{flag}"] if value else [f"--no-{flag}"] if name in SPECS else []
     if name == "max_memory" and isinstance(value, int) and not value % 2**20:

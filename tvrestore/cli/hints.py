@@ -1,0 +1,72 @@
+"""Natural slips in a call, each with the call that was meant."""
+
+import os
+import shlex
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from tvrestore.settings import SPECS
+from tvrestore.settings.synonyms import meant_by_flag
+
+_VERBS = ("restore", "sharpen", "deconvolve", "denoise", "unblur", "run")
+
+
+def for_command(arguments: Sequence[str]) -> str | None:
+    """Explain a call that begins with a file, an option or another verb, and not a command."""
+    first, *rest = arguments
+    if first.lower() in _VERBS:
+        return f"there is no command {first}. Try: {_line('deblur', *rest)}"
+    if first.lower() == "help":
+        return f"there is no command {first}. Try: {_line(*rest[:1], '--help')}"
+    if first.startswith("-") or os.path.lexists(first) or Path(first).suffix:
+        command = next((word for word in rest if word in ("blur", "compare", "tune")), "deblur")
+        others = [word for word in arguments if word != command]
+        return f"the command comes first. Try: {_line(command, *others)}"
+    return None
+
+
+def for_option(
+    unknown: str, arguments: Sequence[str], command: str, flags: Collection[str]
+) -> str | None:
+    """Explain an option that `command`, which takes `flags`, doesn't have."""
+    if not unknown.startswith("--"):  # of -sigma, click has seen only -s
+        unknown = next((word for word in arguments if word.startswith(unknown)), unknown)
+    unknown = unknown.partition("=")[0]
+    name = unknown.lstrip("-").lower().replace("-", "_")
+    if (flag := f"--{name.replace('_', '-')}") in flags:
+        return f"there is no option {unknown}. Did you mean {flag}?"
+    if name in SPECS and SPECS[name].group == "noise" and command != "compare":
+        return f"{unknown} is for blur, which adds noise. Leave it out: {command} measures noise."
+    if name in SPECS:
+        return f"{unknown} is an option of deblur, not of {command}."
+    if name in ("i", "input"):
+        return f"there is no option {unknown}. Give the input without one: {_line(command)} FILE"
+    meant = meant_by_flag(unknown)
+    if meant and meant.split()[0].rstrip(",") in flags:
+        return f"there is no option {unknown}. Did you mean {meant}?"
+    return None
+
+
+def for_output_among(inputs: Sequence[str]) -> str | None:
+    """Explain a call whose last name is no file, and so seems meant for the output."""
+    from tvrestore.batch.inputs import is_pattern
+    from tvrestore.files import is_image_name
+
+    *sources, last = inputs
+    if not sources or os.path.lexists(last) or is_pattern(last):
+        return None
+    if not all(os.path.lexists(name) or is_pattern(name) for name in sources):
+        return None
+    if not Path(last).suffix:
+        flag = "--out-dir"
+    elif len(sources) == 1 and is_image_name(Path(last)) and not Path(sources[0]).is_dir():
+        flag = "-o"
+    else:
+        return None
+    return (
+        f"there is no input {last}. If it is meant for the output, give {flag} {shlex.quote(last)}"
+    )
+
+
+def _line(*words: str) -> str:
+    return shlex.join(["tvrestore", *words])

@@ -1,0 +1,62 @@
+"""From what was typed to a checked call, with `-` and folders taken for what they mean."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tvrestore.batch import Batch, Call, Request
+from tvrestore.cli import hints
+from tvrestore.errors import SettingsError
+from tvrestore.files.formats import format_of_name
+from tvrestore.pipes import STDIN, STDOUT, is_nameless
+from tvrestore.settings import SPECS, Command, Layer
+from tvrestore.settings.schema import FILE_SETTINGS
+
+
+def prepare(command: Command, inputs: Sequence[str], options: Mapping[str, Any]) -> Batch:
+    """Check a call, and list its work."""
+    given = {name: value for name, value in options.items() if value is not None}
+    inputs, given = _with_stdin(inputs, given)
+    if not given.keys() & {"output", "out_dir"} and (hint := hints.for_output_among(inputs)):
+        raise SettingsError(hint)
+    flags = Layer.parse("flag", {name: value for name, value in given.items() if name in SPECS})
+    others = {name: value for name, value in given.items() if name not in (*SPECS, "output")}
+    request = _with_output(Request(command, **others), given.get("output"))
+    return Call(request, flags).gather(inputs)
+
+
+def _with_stdin(inputs: Sequence[str], given: dict[str, Any]) -> tuple[list[str], dict[str, Any]]:
+    """Put standard input in the place of the one `-` that a call may have."""
+    files = {name: given[name] for name in (*FILE_SETTINGS, "config") if name in given}
+    named = [*inputs, *files.values()]
+    if named.count("-") + named.count(str(STDIN)) > 1:
+        raise SettingsError("standard input can be read only once. Give a file for the others.")
+    piped = {name: str(STDIN) for name, value in files.items() if value == "-"}
+    return [str(STDIN) if name == "-" else name for name in inputs], given | piped
+
+
+def _with_output(request: Request, typed: str | None) -> Request:
+    """Add -o, which may name a file, a folder or standard output."""
+    if typed is None:
+        return request
+    path, folder = STDOUT if typed == "-" else Path(typed), request.out_dir
+    if typed.endswith(("/", os.sep)) or os.path.isdir(path):  # noqa: PTH112 (never raises)
+        if folder not in (None, path):
+            raise SettingsError("-o and --out-dir name two folders. Give one of them.")
+        return replace(request, out_dir=path)
+    is_bare = path.name == typed
+    return replace(request, output=folder / path if folder and is_bare else path)
+
+
+def unused_options(request: Request) -> list[str]:
+    """Warn of each option that -o overrules."""
+    output, folder, warnings = request.output, request.out_dir, []
+    if output and folder and not output.absolute().is_relative_to(folder.absolute()):
+        place = "a pipe" if is_nameless(output) else "a folder of its own"
+        warnings.append(f"--out-dir has no effect, as -o names {place}. Leave it out.")
+    asked = request.format and f".{request.format}"
+    if asked and output and output.suffix and asked not in format_of_name(output).suffixes:
+        warnings.append(f"--format has no effect, as -o ends in {output.suffix}. Leave it out.")
+    return warnings

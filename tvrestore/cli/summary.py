@@ -1,0 +1,133 @@
+"""A record in a user's words: what was found, what was done, and where it went."""
+
+import math
+import re
+import shlex
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from tvrestore.files import default_layer
+from tvrestore.pipes import is_pipe
+from tvrestore.report import Record
+from tvrestore.report.text import figures, setting_text
+from tvrestore.run.storing import record_path
+from tvrestore.settings import SPECS
+
+Rows: TypeAlias = dict[str, list[str]]
+"""Lines of text under their labels."""
+
+_ORIGINS = {"sidecar": " (from the sidecar)", "config": " (from the config)"}
+_DIRECTIONS = ("in depth", "down", "across")
+_DRAWN = {"disk": "defocus, radius {}", "motion": "motion, {} pixels at {}°"}
+_TOLD_APART = ("sigma", "psf", "h1", "h2", "model", "mu", "reference", "seed")
+# The findings that say how the method was set up, and not what the picture shows.
+_OF_THE_METHOD = re.compile(r"^Added |\bboundary\b|reflects at the frame")
+
+
+def of_blurring(record: Record) -> Rows:
+    """Sum up a run of `blur`."""
+    noise, output = _asked(record, "noise"), record["output"]
+    advice = f"tvrestore deblur {shlex.quote(output)}"
+    if is_pipe(Path(output)):
+        advice = "Name the blur to deblur again, as a pipe has no sidecar."
+    return {
+        "Blur": [_blur(record)],
+        "Noise": [", ".join([*noise, f"seed {record['settings']['seed']}"]) if noise else "none"],
+        "Next": [advice],
+    }
+
+
+def of_restoring(record: Record) -> Rows:
+    """Sum up a run of `deblur`. The report holds the rest."""
+    sources, output = record["sources"], Path(record["output"])
+    is_named = any(sources[name] not in ("default", "auto") for name in ("sigma", "psf", "h1"))
+    return {
+        "Blur": [_blur(record)] if is_named else [],  # or else a finding says what was taken
+        "Found": [said for said in record["findings"] if not _OF_THE_METHOD.search(said)],
+        "Done": [_work(record)],
+        "Score": [", ".join(scores)] if (scores := _scores(record)) else [],
+        "Report": [] if is_pipe(output) else [str(record_path(output))],
+        "Next": _advice(record),
+    }
+
+
+def in_brief(record: Record) -> str:
+    """Sum up one of many runs of `deblur` in a few words."""
+    is_found = record["sources"]["psf"] == "auto"
+    blur = "blur estimated" if is_found else _kind_of_blur(record["settings"])
+    return "; ".join([blur, *_scores(record)[:1], figures(record)["Time"]])
+
+
+def _blur(record: Record) -> str:
+    settings, sources = record["settings"], record["sources"]
+    kind = next(name for name in ("psf", "h1", "sigma") if settings[name] is not None)
+    words = [_kind_of_blur(settings), *_asked(record, "blur")]
+    return ", ".join(words) + _ORIGINS.get(sources[kind], "")
+
+
+def _kind_of_blur(settings: dict[str, Any]) -> str:
+    sigma, psf = settings["sigma"], settings["psf"]
+    if settings["h1"] is not None:
+        return f"the matrices {_value(settings['h1'])} and {_value(settings['h2'])}"
+    if psf is not None:
+        name, _, numbers = psf.partition(":") if isinstance(psf, str) else ("", "", "")
+        return _DRAWN[name].format(*numbers.split(",")) if name in _DRAWN else f"PSF {_value(psf)}"
+    if not isinstance(sigma, list):
+        return f"Gaussian, sigma {sigma:g}" if sigma else "none"
+    # Spelled out, since 1,5 may have been meant for one and a half.
+    *first, last = map("{:g} {}".format, sigma, _DIRECTIONS[-len(sigma) :])
+    return f"Gaussian with {len(sigma)} widths, sigma {', '.join(first)} and {last}"
+
+
+def _work(record: Record) -> str:
+    settings = record["settings"]
+    ending = "converged in" if record["converged"] else "not converged after"
+    parts = f" in {record['tiles']} parts" if record["tiles"] > 1 else ""
+    model = ", ".join([settings["model"], f"mu {_value(settings['mu'])}", *_asked(record, "model")])
+    return (
+        f"restored{parts} in {figures(record)['Time']} "
+        f"({model}; {ending} {record['iterations']} iterations)"
+    )
+
+
+def _scores(record: Record) -> list[str]:
+    if record["relative_error"] == 0:  # JSON has no infinity, so the record holds null
+        record = record | {"snr": math.inf, "psnr": math.inf}
+    scores = figures(record)
+    if "SNR" in scores and "Input SNR" in scores:
+        scores["SNR"] += f" (the input has {scores['Input SNR']})"
+    return [f"{label} {scores[label]}" for label in ("SNR", "PSNR", "SSIM") if label in scores]
+
+
+def _advice(record: Record) -> list[str]:
+    sources = record["sources"]
+    if record["settings"]["reference"] is not None:
+        return []
+    if sources["mu"] != "auto":
+        return ["For SNR, PSNR and SSIM, give the true image with --reference FILE."]
+    if sources["smooth"] == "default":
+        return ["For a smoother result add --smooth 2, and for a crisper one --smooth 0.5."]
+    return []
+
+
+def _asked(record: Record, group: str) -> list[str]:
+    """List the settings of a group that the user has changed, less those that are told apart."""
+    settings, sources, defaults = record["settings"], record["sources"], default_layer().values
+    names = (name for name in settings if SPECS[name].group == group and name not in _TOLD_APART)
+    return [
+        f"{name} {_value(settings[name])}"
+        for name in names
+        if sources[name] not in ("default", "auto", "file")
+        and settings[name] not in (None, "none", defaults.get(name))
+    ]
+
+
+def _value(value: object) -> str:
+    """Return a setting as text, with a file in the current folder by its short name."""
+    if isinstance(value, list) and isinstance(value[0], str):
+        return ", ".join(map(_value, value))
+    if isinstance(value, str):
+        with suppress(ValueError, OSError):
+            value = str(Path(value).relative_to(Path.cwd()))
+    return setting_text(value)

@@ -1,0 +1,26 @@
+"""Integers of 32 or 64 bits that use so little of their range that they count as black."""
+
+import numpy as np
+
+from tvrestore.files import mapped
+from tvrestore.files.picture import Picture
+
+_DARKEST_GRAY = 1 / 256  # of 8 bits
+
+
+def sliver_warnings(picture: Picture) -> list[str]:
+    """Warn if no sample would rise above black on a screen. Most other images take one strip."""
+    coding, samples, largest = picture.coding, picture.samples, 0.0
+    if coding.is_float or coding.peak < 2**31 - 1:
+        return []
+    for strip in mapped.strips(samples):
+        sizes = np.abs(samples[strip], dtype=np.float64)
+        largest = sizes.max(initial=largest, where=~coding.is_missing(samples[strip]))
+        if largest > _DARKEST_GRAY * coding.peak:
+            return []
+    warning = (
+        f"The samples are {coding.dtype.name}, whose white is {coding.peak:.2g}, but they reach "
+        f"only {largest:,.0f}, so the result may be black or flat. Convert the image to 8 or 16 "
+        "bits, or to floats from 0 to 1."
+    )
+    return [warning] if largest else []

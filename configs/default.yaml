@@ -26,6 +26,7 @@ mask: null
 color: independent
 second_order: 0
 nonnegative: false
+repair: false
 margin: null # the PSF's radius
 reference: null
 

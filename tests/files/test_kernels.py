@@ -31,7 +31,7 @@ def loaded(**flags):
 def test_a_written_psf_reads_back(shape, suffix):
     kernel = np.random.default_rng(0).random(shape)
     write_psf(Path(f"psf{suffix}"), kernel)
-    psf = loaded(psf=f"psf{suffix}").psf
+    psf = loaded(psf=f"psf{suffix}").psfs[0].values
     expected = kernel[0] if len(kernel) == 1 else np.moveaxis(kernel, 0, -1)
     exact = suffix not in (".png", ".ppm", ".pfm")
     assert_allclose(psf / psf.max(), expected / expected.max(), rtol=0, atol=0 if exact else 1e-5)
@@ -53,12 +53,12 @@ def test_a_psf_is_not_written_where_it_would_change(name, kernel, cause):
 
 def test_a_gray_psf_saved_as_rgb_is_gray(noise):
     Image.fromarray(samples := noise(5, 4)).convert("RGBA").save("psf.png")
-    assert_array_equal(loaded(psf="psf.png").psf, samples / 255)
+    assert_array_equal(loaded(psf="psf.png").psfs[0].values, samples / 255)
 
 
 def test_the_pages_of_a_psf_are_its_planes(noise):
     tifffile.imwrite("psf.tif", samples := noise(5, 6, 7, dtype="float32"))
-    assert_array_equal(loaded(psf="psf.tif").psf, samples)
+    assert_array_equal(loaded(psf="psf.tif").psfs[0].values, samples)
 
 
 def test_integers_in_a_matrix_are_not_scaled():
@@ -70,7 +70,7 @@ def test_integers_in_a_matrix_are_not_scaled():
 
 def test_words_masks_and_references_are_left_alone():
     settings = loaded(psf="disk:2", mask="absent.png", reference="absent.png")
-    assert settings.psf is None
+    assert not settings.psfs
 
 
 @pytest.mark.parametrize(

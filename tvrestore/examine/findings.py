@@ -1,6 +1,7 @@
 """One look at a frame, whose results every choice is made from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from tvrestore.arrays import Altered, Array, Shape, Source
@@ -8,9 +9,11 @@ from tvrestore.examine.impulses import Impulses, find_impulses
 from tvrestore.examine.levels import Levels, has_blank_border, without_zeros
 from tvrestore.examine.noise import Noise
 from tvrestore.examine.sample import Sample
+from tvrestore.examine.stars import Stars, find_star_field
 from tvrestore.files import Picture
+from tvrestore.files.instrument import Instrument
 from tvrestore.settings import Settings
-from tvrestore.solver.capture import Tone
+from tvrestore.solver.capture import Tone, decode
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,9 @@ class Facts:
     ceiling: float | None = None
     peak: int = 1
     """The stored value of white: 1 for floats."""
-    instrument: object = None
+    instrument: Instrument | None = None
+    microns: Mapping[str, float] = field(default_factory=dict)
+    """The step along each axis that the file gives as a length."""
 
     @classmethod
     def of(cls, picture: Picture) -> "Facts":
@@ -33,6 +38,7 @@ class Facts:
             picture.ceiling,
             picture.coding.peak,
             picture.instrument,
+            picture.microns,
         )
 
 
@@ -53,6 +59,17 @@ class Findings:
     def levels(self) -> Levels:
         """The ends of the frame's range, which take a pass over all of it."""
         return Levels.of(self.cleaned_frame)
+
+    @cached_property
+    def stars(self) -> Stars | None:
+        """The shape of the stars or beads, if the frame is a field of them."""
+        return find_star_field(self.light)
+
+    @property
+    def light(self) -> Source:
+        """The cleaned frame, with the tone curve undone if the file states one."""
+        tone = self.facts.tone or "linear"
+        return Altered(self.cleaned_frame, lambda samples, _: decode(samples, tone))
 
     @cached_property
     def cleaned_survey(self) -> Array:

@@ -6,7 +6,7 @@ from tvrestore.files.configs import config_layer, default_layer
 from tvrestore.files.disk import check_writable, write_bytes
 from tvrestore.files.formats import is_image_name, split_name
 from tvrestore.files.identity import identity
-from tvrestore.files.kernels import Arrays, check_psf_name, load_arrays, write_psf
+from tvrestore.files.kernels import Arrays, PsfFile, check_psf_name, load_arrays, write_psf
 from tvrestore.files.picture import Picture
 from tvrestore.files.reading import read_image
 from tvrestore.files.sidecars import read_sidecar, sidecar_path, write_sidecar
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Arrays",
     "Picture",
+    "PsfFile",
     "check_psf_name",
     "check_writable",
     "config_layer",

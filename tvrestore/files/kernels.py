@@ -1,7 +1,8 @@
 """The PSFs and matrices that settings name: from files or lists to checked arrays, and back."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from tvrestore.arrays import Array, Shape, size_of
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.files.disk import write_bytes
 from tvrestore.files.formats import format_of_name, is_image_name
+from tvrestore.files.instrument import Instrument
+from tvrestore.files.matlab import is_matlab, read_matlab
 from tvrestore.files.matrices import parse_matrix
 from tvrestore.files.picture import Picture
 from tvrestore.files.reading import format_of_file, read_image
@@ -18,30 +21,48 @@ from tvrestore.files.writing import write_image
 from tvrestore.layout import Layout
 from tvrestore.limits import MAX_MATRIX_SIDE, MAX_PSF_SAMPLES, MAX_RADIUS, MAX_TEXT_BYTES
 from tvrestore.settings import Settings
-from tvrestore.settings.psf import Measured
+from tvrestore.settings.psf import Measured, PerChannel, PointsIn
 
 _TEXT_SEPARATORS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
 
 
 @dataclass(frozen=True, eq=False)
-class Arrays:
-    """The PSF and the matrices that settings give, as finite floats."""
+class PsfFile:
+    """A PSF as it was given, and what its file says of it."""
 
-    psf: Array | None
+    values: Array
+    label: str = "the PSF"
+    microns: Mapping[str, float] = field(default_factory=dict)
+    instrument: Instrument = field(default_factory=Instrument)
+    images: int = 1
+    ends_in_layers: bool = False
+    """Whether the last axis is known not to be X, but channels or planes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    """The PSFs and the matrices that settings give, as finite floats."""
+
+    psfs: tuple[PsfFile, ...]
+    """One for each file or array in `psf`."""
     h1: Array | None
     h2: Array | None
     cross_channel: Array | None
+    points: Picture | None = None
+    """The image that `points:FILE` names."""
 
 
 def load_arrays(settings: Settings) -> Arrays:
     """Read and check each PSF or matrix that `settings` give."""
-    given = {
-        "psf": settings.psf.source if isinstance(settings.psf, Measured) else None,
-        "h1": settings.h1,
-        "h2": settings.h2,
-        "cross_channel": settings.cross_channel,
-    }
-    return Arrays(*(None if value is None else _load(name, value) for name, value in given.items()))
+    psf, matrices = settings.psf, ("h1", "h2", "cross_channel")
+    parts = psf.parts if isinstance(psf, PerChannel) else (psf,)
+    h1, h2, cross_channel = (
+        None if (value := getattr(settings, name)) is None else _load(name, value).values
+        for name in matrices
+    )
+    psfs = tuple(_load("psf", part.source) for part in parts if isinstance(part, Measured))
+    points = read_image(psf.source) if isinstance(psf, PointsIn) else None
+    return Arrays(psfs, h1, h2, cross_channel, points)
 
 
 def check_psf_name(path: Path) -> None:
@@ -77,14 +98,15 @@ def _psf_depth(path: Path) -> str | None:
     return "float" if "f4" in types else "16" if "u2" in types else None
 
 
-def _load(name: str, value: object) -> Array:
+def _load(name: str, value: object) -> PsfFile:
     label = f"{value}" if isinstance(value, Path) else "the PSF" if name == "psf" else name
-    array = _read(name, value) if isinstance(value, Path) else _as_array(label, value)
-    _check_shape(name, label, array.shape)
-    array = np.array(array, np.float64)
-    if not np.isfinite(array).all():
+    file = _read(name, value) if isinstance(value, Path) else PsfFile(_as_array(label, value))
+    _check_shape(name, label, file.values.shape)
+    values = np.array(file.values, np.float64)
+    if not np.isfinite(values).all():
         raise InputError(f"{label} holds NaN or an infinite number. Give finite numbers.")
-    return array
+    label = f"the PSF {value.name}" if isinstance(value, Path) else label
+    return replace(file, values=values, label=label)
 
 
 def _as_array(label: str, value: object) -> Array:
@@ -97,32 +119,47 @@ def _as_array(label: str, value: object) -> Array:
     return array
 
 
-def _read(name: str, path: Path) -> Array:
+def _read(name: str, path: Path) -> PsfFile:
     kind = format_of_file(path)
+    if kind is None and is_matlab(path):
+        return _from_matlab(read_matlab(path, name, *("kernel", "k", "h") * (name == "psf")))
     if kind is None and not is_image_name(path):
         text = read_text(path, MAX_TEXT_BYTES)
         try:
-            return parse_matrix(text)
+            return PsfFile(parse_matrix(text))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     picture = read_image(path, MAX_PSF_SAMPLES)
     if kind and kind.name == "NumPy":
-        return picture.stored
+        return PsfFile(picture.stored)
     _check_shape("psf" if name == "psf" else "image", str(path), picture.shape)
-    return _values(picture)
+    return _from_picture(picture)
 
 
-def _values(picture: Picture) -> Array:
+def _from_matlab(values: Array) -> PsfFile:
+    """Put MATLAB's rows, columns, planes and channels in order. SciPy's users save ZYX as it is."""
+    if values.ndim < 3 or values.shape[0] != values.shape[1] == values.shape[2]:
+        return PsfFile(values)
+    return PsfFile(np.moveaxis(values, 2, 0) if values.ndim == 4 else values, ends_in_layers=True)
+
+
+def _from_picture(picture: Picture) -> PsfFile:
     """Return an image as (*space) or (*space, channels), as it would look over black."""
     values = np.empty(picture.shape)
     picture.coding.decode(picture.samples, out=values)
     if picture.alpha == "straight":
         values *= picture.opacity / picture.coding.peak
     axes = picture.axes or "C".rjust(values.ndim) * bool(picture.color)
-    if "C" not in axes:
-        return values
-    values = np.moveaxis(values, axes.index("C"), -1)
-    return values[..., 0] if (values == values[..., :1]).all() else values
+    if "C" in axes:
+        values = np.moveaxis(values, axes.index("C"), -1)
+        values = values[..., 0] if (values == values[..., :1]).all() else values
+    return PsfFile(
+        values,
+        microns=picture.microns,
+        instrument=picture.instrument or Instrument(),
+        images=picture.images,
+        ends_in_layers="C" in axes and values.ndim == len(axes),
+    )
 
 
 def _check_shape(name: str, label: str, shape: Shape) -> None:

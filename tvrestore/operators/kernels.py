@@ -70,6 +70,35 @@ def cut(kernel: Array, radius: Sequence[int]) -> Array:
     return np.asarray(kept * (kernel.sum(space, keepdims=True) / kept.sum(space, keepdims=True)))
 
 
+def stacked(kernels: Sequence[Array]) -> Array:
+    """Join centred (channels, *space) kernels, padded to one size."""
+    sizes = np.max([kernel.shape[1:] for kernel in kernels], axis=0)
+    spares = ([(0, 0), *((n // 2,) * 2 for n in sizes - kernel.shape[1:])] for kernel in kernels)
+    return np.concatenate(list(map(np.pad, kernels, spares)))
+
+
+def resampled(kernel: Array, axis: int, factor: float, *, binned: bool) -> Array:
+    """Return `kernel` on samples `factor` times as far apart along `axis`, with the sum it had.
+
+    If `binned`, a sample is the light on a pixel. Otherwise it is taken at a point, as a plane is.
+    """
+    from scipy.interpolate import CubicSpline
+
+    size = kernel.shape[axis]
+    places = np.arange(size) - size // 2
+    r = int(size // 2 / factor + binned / 2)
+    if binned:
+        edges = np.r_[places, places[-1] + 1] - 0.5
+        running = CubicSpline(edges, np.insert(kernel.cumsum(axis), 0, 0, axis), axis)
+        wanted = factor * (np.arange(-r, r + 2) - 0.5)
+        new = np.diff(running(wanted.clip(edges[0], edges[-1])), axis=axis)
+    else:
+        wanted = factor * np.arange(-r, r + 1)
+        new = CubicSpline(places, kernel, axis)(wanted.clip(places[0], places[-1]))
+    new = new.clip(min(kernel.min(), 0))
+    return np.asarray(new * (kernel.sum() / new.sum()))
+
+
 def separate(kernel: Array) -> list[Array] | None:
     """Return one set of taps per axis whose outer product is `kernel`, or None if there is none."""
     peak = tuple(map(int, np.unravel_index(np.abs(kernel).argmax(), kernel.shape)))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,19 +11,32 @@ from tvrestore.errors import InputError
 from tvrestore.examine import Findings
 from tvrestore.examine.blind import Estimate, estimate_width
 from tvrestore.examine.border import find_boundary
-from tvrestore.files import Arrays
+from tvrestore.examine.stars import Stars
+from tvrestore.files import Arrays, PsfFile
 from tvrestore.limits import MAX_PSF_SAMPLES
 from tvrestore.operators import kernels
 from tvrestore.operators.blur import Blur
 from tvrestore.plan import psf
-from tvrestore.plan.choice import Choice
+from tvrestore.plan.axes import per_axis
+from tvrestore.plan.choice import Choice, merged
+from tvrestore.plan.given import (
+    channels_first,
+    count_of_channels,
+    examine_other,
+    from_other,
+    given_kernel,
+)
+from tvrestore.plan.stars import kernel_estimate, sigma_of, stars_for
 from tvrestore.settings import Settings
-
-Number = TypeVar("Number", int, float)
+from tvrestore.settings.psf import Points, PointsIn, Psf
 
 _ASSUMED = (
     "No blur was named, so sigma 1 was assumed. --sigma auto measures a soft blur, "
     "and --psf auto finds camera shake."
+)
+_FEW_ALIKE = (
+    "Most of the bright spots are unlike those that the PSF was measured on, so these may be no "
+    "points. Check the kernel, or give --psf points:FILE with a stack of beads."
 )
 _BOUNDARIES = {
     "open": "The scene goes on past the frame, so the boundary is open.",
@@ -34,32 +47,76 @@ _BOUNDARIES = {
 
 
 class KnownBlur(NamedTuple):
-    """A blur, and the estimate that it came from if it was found in the image."""
+    """A blur, and the estimate that it came from if it was found in an image."""
 
     blur: Blur
     estimate: Estimate[Array] | Estimate[float] | None
+    stars: Stars | None
+
+
+class _Found(NamedTuple):
+    """What a search came to: a kernel, or else a Gaussian's width."""
+
+    estimate: Estimate[Array] | Estimate[float] | None = None
+    stars: Stars | None = None
+    kernel: Array | None = None
 
 
 def choose_blur(settings: Settings, arrays: Arrays, findings: Findings) -> Choice[KnownBlur]:
     """Settle sigma or the PSF, and r."""
     shape, chosen = findings.frame.shape, dict[str, object]()
-    estimate: Estimate[Array] | Estimate[float] | None = None
+    found, kernel = Choice(_Found()), Choice[Array | None](None)
     if settings.sigma == "auto":
-        estimate = width = estimate_width(findings.cleaned_frame)
-        chosen["sigma"] = sigma = float(f"{width.value:.3g}")
-        settings = replace(settings, sigma=sigma)
+        found = _find_sigma(findings)
+        settings = replace(settings, sigma=cast(float, found.chosen["sigma"]))
     elif settings.psf and settings.psf.is_found:
-        estimate = kernel = psf.find(settings.psf, findings)
-        chosen["psf"], arrays = kernel.value, replace(arrays, psf=kernel.value)
+        found = _find_kernel(settings.psf, settings, arrays, findings)
+    elif settings.psf:
+        kernel = given_kernel(settings, arrays, shape, findings.facts)
+    elif not any(map(settings.given, ("sigma", "h1"))):
+        found = replace(found, findings=(_ASSUMED,))
     if settings.sigma is not None and settings.r is None:
         r = tuple(r for _, r in _widths(settings, shape))
         chosen["r"] = r[0] if len(set(r)) == 1 else r
-    known = KnownBlur(named_blur(settings, arrays, shape, observed=True), estimate)
-    if estimate and not estimate.trusted:
-        return Choice(known, chosen, warnings=(estimate.finding,))
-    is_named = any(map(settings.given, ("sigma", "psf", "h1")))
-    return Choice(
-        known, chosen, (estimate.finding,) if estimate else () if is_named else (_ASSUMED,)
+    estimate, stars, found_kernel = found.value
+    used = kernel.value if found_kernel is None else found_kernel
+    blur = named_blur(settings, arrays, shape, used, observed=True)
+    return merged(KnownBlur(blur, estimate, stars), found, kernel, Choice(None, chosen))
+
+
+def _find_sigma(findings: Findings) -> Choice[_Found]:
+    if stars := findings.stars:
+        sigmas, said = sigma_of(stars)
+        return Choice(_Found(stars=stars), {"sigma": sigmas}, (said,))
+    width = estimate_width(findings.cleaned_frame)
+    return _told(_Found(width), {"sigma": float(f"{width.value:.3g}")})
+
+
+def _find_kernel(
+    kind: Psf, settings: Settings, arrays: Arrays, findings: Findings
+) -> Choice[_Found]:
+    """Search the image, or the other one that `points:FILE` names."""
+    shape, searched, where = findings.frame.shape, findings, ""
+    if isinstance(kind, PointsIn):
+        assert arrays.points
+        searched, where = examine_other(arrays.points, settings, shape), f" in {kind.source.name}"
+        kind = Points()
+    stars = stars_for(kind, searched)
+    estimate = kernel_estimate(stars, where) if stars else psf.find(kind, searched)
+    kernel = Choice(stars.kernel if stars else channels_first(PsfFile(estimate.value), shape))
+    if arrays.points:
+        kernel = from_other(kernel.value, arrays.points, settings, findings)
+    plain = kernel.value[0] if len(kernel.value) == 1 else np.moveaxis(kernel.value, 0, -1)
+    told = _told(_Found(estimate, stars, kernel.value), {"psf": plain})
+    doubts = (_FEW_ALIKE,) if stars and not stars.prevail else ()
+    return merged(told.value, told, kernel, Choice(None, warnings=doubts))
+
+
+def _told(found: _Found, chosen: dict[str, object]) -> Choice[_Found]:
+    assert found.estimate
+    said = (found.estimate.finding,)
+    return (
+        Choice(found, chosen, said) if found.estimate.trusted else Choice(found, chosen, (), said)
     )
 
 
@@ -75,8 +132,18 @@ def choose_boundary(blur: Blur, findings: Findings) -> Choice[Blur]:
     return Choice(replace(blur, boundary=kind), {"boundary": kind}, (_BOUNDARIES[kind],))
 
 
-def named_blur(settings: Settings, arrays: Arrays, shape: Shape, *, observed: bool = False) -> Blur:
-    """Return the blur for a frame of this shape, which is B's if `observed` and otherwise X's."""
+def named_blur(
+    settings: Settings,
+    arrays: Arrays,
+    shape: Shape,
+    kernel: Array | None = None,
+    *,
+    observed: bool = False,
+) -> Blur:
+    """Return the blur for a frame of this shape, which is B's if `observed` and otherwise X's.
+
+    `kernel` stands in for the PSF that settings name.
+    """
     for name in "h1", "h2", "cross_channel":
         if (matrix := getattr(arrays, name)) is not None and not matrix.any():
             raise InputError(f"{name} is all zeros, so it hides the image. Give another matrix.")
@@ -89,8 +156,8 @@ def named_blur(settings: Settings, arrays: Arrays, shape: Shape, *, observed: bo
         widths = _widths(settings, shape)
         kernel, rings = _gaussian(widths), any(r < 3 * sigma for sigma, r in widths)
     else:
-        drawn = psf.draw(settings.psf) if arrays.psf is None else arrays.psf
-        kernel, rings = _channels_first(np.atleast_2d(drawn), shape), True
+        rings = True
+        kernel = given_kernel(settings, arrays, shape, None).value if kernel is None else kernel
     totals = kernel.sum(axis=tuple(range(1, kernel.ndim)), keepdims=True)
     if totals.min() <= 1e-12 * np.abs(kernel).max():
         raise InputError(
@@ -100,27 +167,12 @@ def named_blur(settings: Settings, arrays: Arrays, shape: Shape, *, observed: bo
     return Blur(kernel, settings.boundary, mixing, rings=rings)
 
 
-def per_axis(name: str, value: Number | tuple[Number, ...], shape: Shape) -> tuple[Number, ...]:
-    """Return a setting's value for each axis of space."""
-    count = len(shape) - 1
-    if isinstance(value, tuple) and len(value) != count:
-        raise InputError(
-            f"{name} has {len(value)} values, but the image has {count} axes in space. "
-            "Give one value, or one for each axis; --axes ZYX marks a volume."
-        )
-    return value if isinstance(value, tuple) else (value,) * count
-
-
 def _widths(settings: Settings, shape: Shape) -> list[tuple[float, int]]:
     """Return the Gaussian's sigma and r for each axis."""
     assert settings.sigma is not None and settings.sigma != "auto"
     sigmas = per_axis("sigma", settings.sigma, shape)
     r = tuple(math.ceil(4 * sigma) for sigma in sigmas) if settings.r is None else settings.r
     return list(zip(sigmas, per_axis("r", r, shape), strict=True))
-
-
-def _channels(count: int) -> str:
-    return f"{count} channel" + "s" * (count != 1)
 
 
 def _gaussian(widths: list[tuple[float, int]]) -> Array:
@@ -133,24 +185,11 @@ def _gaussian(widths: list[tuple[float, int]]) -> Array:
     return kernels.outer(taps)[np.newaxis]
 
 
-def _channels_first(kernel: Array, shape: Shape) -> Array:
-    """Return a PSF as (1 or channels, *space). A flat one blurs each plane of a volume alone."""
-    if kernel.ndim < len(shape):
-        return kernel.reshape((1,) * (len(shape) - kernel.ndim) + kernel.shape)
-    if kernel.ndim > len(shape) or kernel.shape[-1] not in (1, shape[0]):
-        raise InputError(
-            f"the PSF is {size_of(kernel.shape)}, but the image is {size_of(shape[1:])} with "
-            f"{_channels(shape[0])}. Give a gray PSF or one per channel, "
-            "or --axes ZYX for a volume."
-        )
-    return np.moveaxis(kernel, -1, 0)
-
-
 def _mixing(matrix: Array | None, channels: int) -> Array | None:
     if matrix is not None and matrix.shape != (channels, channels):
         raise InputError(
-            f"the image has {_channels(channels)}, but --cross-channel is {size_of(matrix.shape)}. "
-            f"Drop the option, or give a {channels}×{channels} matrix."
+            f"the image has {count_of_channels(channels)}, but --cross-channel is "
+            f"{size_of(matrix.shape)}. Drop the option, or give a {channels}×{channels} matrix."
         )
     return matrix
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from tvrestore.arrays import Array, Shape, size_of
 from tvrestore.operators.blur import Blur
-from tvrestore.plan.blur import per_axis
+from tvrestore.plan.axes import per_axis
 from tvrestore.plan.choice import Choice
 from tvrestore.settings import Settings
 from tvrestore.solver.problem import grid_shape

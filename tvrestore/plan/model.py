@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from tvrestore.examine import Findings
 from tvrestore.examine.coupling import coupling_axes
-from tvrestore.plan.blur import per_axis
+from tvrestore.plan.axes import per_axis
 from tvrestore.plan.choice import Choice, merged
 from tvrestore.settings import Settings
 from tvrestore.solver.capture import Capture

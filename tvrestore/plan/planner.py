@@ -13,6 +13,7 @@ from tvrestore.examine.findings import sample_of
 from tvrestore.examine.impulses import Impulses
 from tvrestore.examine.levels import without_zeros
 from tvrestore.examine.sample import Sample
+from tvrestore.examine.stars import Stars
 from tvrestore.files import Arrays
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.blur import choose_blur, choose_boundary
@@ -41,6 +42,8 @@ class Plan:
     """The samples to leave out, by their values."""
     hides_zeros: bool
     footprint: Footprint
+    stars: Stars | None
+    """The stars or beads that the blur was measured on."""
     chosen: Mapping[str, object]
     """The value that was chosen for each automatic setting."""
     findings: tuple[str, ...]
@@ -92,6 +95,7 @@ def make_plan(
         impulses,
         mask == "zeros",
         footprint,
+        kernel.value.stars,
         told.chosen,
         told.findings,
         told.warnings,

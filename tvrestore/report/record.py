@@ -58,6 +58,7 @@ def make_record(
         "objective": sum(outcome.objective for outcome in outcomes),
         "seconds": seconds,
         "tiles": len(outcomes),
+        "stars": plan.stars and {"count": plan.stars.count, "fwhm": np.round(plan.stars.fwhm, 3)},
         "findings": plan.findings,
         "warnings": list(dict.fromkeys(warnings)),
         "settings": used,

@@ -12,6 +12,7 @@ from tvrestore.arrays import Altered, Array, Source, Window, size_of
 from tvrestore.files import Arrays, Picture, default_layer, load_arrays
 from tvrestore.files.sliver import sliver_warnings
 from tvrestore.layout import Layout
+from tvrestore.plan.optics import with_optics
 from tvrestore.settings import Settings
 from tvrestore.settings.unused import without_unused
 
@@ -53,7 +54,7 @@ class Scene:
             name: value for name, value in known.items() if value and not getattr(settings, name)
         }
         sources = {**settings.sources, **dict.fromkeys(found, "file")}
-        settings = replace(settings, **found, sources=sources)
+        settings = with_optics(replace(settings, **found, sources=sources), picture, layout)
         return cls(picture, layout, settings, load_arrays(settings), warnings, started)
 
     def visible(self, dtype: str) -> Sequence[Source]:

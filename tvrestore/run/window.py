@@ -7,6 +7,7 @@ import numpy as np
 
 from tvrestore.arrays import Array, Shape, Source, Window
 from tvrestore.examine import Facts, Findings, examine
+from tvrestore.files import PsfFile
 from tvrestore.operators.blur import Blur
 from tvrestore.plan import Plan, make_plan, named_blur
 from tvrestore.run.engine import Advance, Engine
@@ -42,7 +43,10 @@ class Study:
         """Return `plan(scene)` at once, from a plan for the same settings but for `smooth`."""
         settings = _with_choices(scene.settings, earlier, but=_FOLLOW_THE_WEIGHT)
         found = earlier.chosen.get("psf")
-        arrays = replace(scene.arrays, psf=found) if isinstance(found, np.ndarray) else scene.arrays
+        is_found = isinstance(found, np.ndarray)
+        arrays = (
+            replace(scene.arrays, psfs=(PsfFile(np.asarray(found)),)) if is_found else scene.arrays
+        )
         plan = self.plan(replace(scene, settings=settings, arrays=arrays))
         return replace(earlier, model=plan.model, tuning=plan.tuning)
 

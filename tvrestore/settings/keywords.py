@@ -45,6 +45,7 @@ class DeblurKeywords(_Shared, total=False):
     color: str | None
     second_order: Number
     nonnegative: bool | None
+    repair: bool | None
     margin: PerAxis
     reference: Numbers
     saturation: Number

@@ -54,9 +54,11 @@ class Settings:
         "blur",
         parse_psf,
         "PSF",
-        "An image, .npy or text file; motion:LENGTH,DEGREES; or disk:RADIUS. "
+        "An image, .npy, .mat or text file, or one for each channel (a.tif,b.tif); "
+        "motion:LENGTH,DEGREES; disk:RADIUS; or widefield:NA,NM[,INDEX] for a microscope. "
         "In deblur, auto or auto:SIZE finds the blur; disk:auto a defocus; points the shape of the "
-        "stars or streaks of light; and at:X,Y that of the one at a pixel.",
+        "stars, beads or streaks of light; points:FILE that of those in another file; "
+        "and at:X,Y that of the one at a pixel.",
     )
     r: int | tuple[int, ...] | None = _setting(
         "blur",
@@ -161,6 +163,12 @@ class Settings:
         "Weight of curvature relative to TV, against staircases.",
     )
     nonnegative: bool = _setting("model", parsers.switch, None, "Constrain the result to X ≥ 0.")
+    repair: bool = _setting(
+        "model",
+        parsers.switch,
+        None,
+        "Mend a measured PSF: its offset, noise, centre and pixel size. [default: chosen]",
+    )
     margin: int | tuple[int, ...] | None = _setting(
         "model",
         per_axis(whole(0, MAX_RADIUS)),

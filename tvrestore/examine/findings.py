@@ -14,6 +14,7 @@ from tvrestore.files import Picture
 from tvrestore.files.instrument import Instrument
 from tvrestore.settings import Settings
 from tvrestore.solver.capture import Tone, decode
+from tvrestore.solver.weights import in_runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,10 @@ class Findings:
     def cleaned_frame(self) -> Source:
         """The frame with NaN in place of its impulses."""
         return Altered(self.frame, lambda samples, _: self.cleaned(samples))
+
+    def clipped_share(self, saturation: float | None) -> float:
+        """Return the share of samples that lie in clipped areas."""
+        return float(in_runs(self.cleaned_survey >= saturation).mean()) if saturation else 0.0
 
     def cleaned(self, samples: Array) -> Array:
         """Return `samples` with NaN in place of their impulses."""

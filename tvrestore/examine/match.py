@@ -12,22 +12,30 @@ import numpy as np
 
 from tvrestore.arrays import Array
 from tvrestore.operators.bases import Fourier
+from tvrestore.solver.weights import box_mean
 
 _SLOPE, _STIFFNESS = 2.5, 30.0  # α, and how firmly the fit is held to it
 _DEGREES = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0, 1.4])
+_LEAST_WINDOW = 0.1  # its mean, which is 0.25 where nothing is clipped
 _MOST_BINS = 3000
 _EVIDENCE = 0.04  # the share of the misfit that a lesser degree must remove
 
 
-def degree_of_blur(gray: Array, kernel: Array) -> float:
+def degree_of_blur(gray: Array, clipped: Array, kernel: Array) -> float:
     """Return γ for a flat image and kernel, or 1 if the image cannot tell."""
     # The Laplacian flattens the spectrum, so that little leaks from low frequencies to high.
     flat = np.diff(gray[:, 1:-1], 2, axis=0) + np.diff(gray[1:-1], 2, axis=1)
+    window = np.outer(*map(np.hanning, flat.shape)) * _away_from(clipped)[1:-1, 1:-1]
+    if window.mean() < _LEAST_WINDOW:
+        return 1.0
     fourier = Fourier(flat.shape, None)
-    spectrum = fourier.analyse(flat * np.outer(*map(np.hanning, flat.shape)))
+    spectrum = fourier.analyse(flat * window / (gray.std() or 1))
     roughness = fourier.roughness(-2) + fourier.roughness(-1)
     f = np.hypot(fourier.frequencies(-2)[:, np.newaxis], fourier.frequencies(-1)) / (2 * np.pi)
     passed = np.abs(fourier.response(kernel / kernel.sum())) ** 2
+    if clipped.any():  # a ragged window fills the blur's zeros in
+        overlap = fourier.synthesise(np.abs(fourier.analyse(window)) ** 2 + 0j)
+        passed = np.abs(fourier.analyse(fourier.synthesise(passed + 0j) * overlap / overlap.max()))
     # Past the last frequency that the blur lets through, the colour of the noise would decide.
     highest = min(f[passed > 1e-4].max(), 0.35)
     inside = np.flatnonzero((f > 2.5 / min(flat.shape)) & (f <= highest))
@@ -39,6 +47,12 @@ def degree_of_blur(gray: Array, kernel: Array) -> float:
     misfits = _misfits(-np.log(f.flat[inside] / 0.05), level, blur)
     told = misfits[_DEGREES >= 0.55].min() > (1 + _EVIDENCE) * misfits.min()
     return float(_DEGREES[misfits.argmin()]) if told else 1.0
+
+
+def _away_from(clipped: Array) -> Array:
+    """Return a window that falls smoothly to zero around the clipped samples."""
+    near = box_mean(clipped[np.newaxis].astype(float), 15) > 1e-9
+    return np.asarray(1 - box_mean(box_mean(near.astype(float), 7), 7)[0])
 
 
 def _misfits(fall: Array, level: Array, blur: Array) -> Array:

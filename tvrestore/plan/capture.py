@@ -7,33 +7,33 @@ from tvrestore.examine.levels import clipping_start
 from tvrestore.examine.noise import noise_level
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice, merged
-from tvrestore.plan.light import found_background, measured_noise
+from tvrestore.plan.light import found_background, measured_noise, noise_grows
 from tvrestore.plan.tone import choose_tone
 from tvrestore.settings import Settings
 from tvrestore.solver.capture import Capture
 from tvrestore.solver.problem import Model
-from tvrestore.solver.weights import in_runs
 
 FEW_OUTLIERS = 1e-5  # any sensor may have this share, whether or not the sample shows one
 _JPEG_CLIPPING = 235 / 255  # a camera's curve and its compression leave nothing above this sound
 
 
 def choose_capture(
-    settings: Settings, findings: Findings, blur: Blur, model: Model, doubt: float
+    settings: Settings, findings: Findings, blur: Blur, doubt: float
 ) -> Choice[Capture]:
     """Settle the capture, but for its noise, which is a first measure until mu is chosen.
 
     `doubt` is what the search for the blur has in its kernel.
     """
     ceiling = _choose_saturation(settings, findings, blur)
-    floor = _choose_background(settings, findings, blur)
-    noise, gain = measured_noise(findings, floor.value)
+    tone = choose_tone(settings, findings, blur, ceiling.value)
+    # A tone curve is there to even the noise out.
+    grows = settings.is_automatic and tone.value == "linear" and noise_grows(findings, blur)
+    floor = _choose_background(settings, findings, blur, grows=grows)
+    noise, gain = measured_noise(findings, floor.value, grows=grows)
     if isinstance(settings.noise, tuple):
         noise, gain = settings.noise
-    elif not settings.is_automatic:
+    elif not settings.is_automatic or tone.value != "linear":
         gain = 0.0
-    capture = Capture("linear", ceiling.value, floor.value, noise, gain)
-    tone = choose_tone(settings, findings, blur, replace(model, capture=capture))
     if settings.saturation == "auto" and settings.is_automatic and tone.value != "linear":
         ceiling = _under_white(ceiling, findings)
     can_tell = settings.is_automatic and any(blur.radius) and not findings.noise.salt_and_pepper
@@ -53,7 +53,9 @@ def record_noise(settings: Settings, model: Model) -> Choice[Model]:
     return Choice(model, {"noise": (noise, gain) if gain else noise})
 
 
-def _choose_background(settings: Settings, findings: Findings, blur: Blur) -> Choice[float | None]:
+def _choose_background(
+    settings: Settings, findings: Findings, blur: Blur, *, grows: bool
+) -> Choice[float | None]:
     peak = findings.facts.peak
     if not isinstance(settings.background, str):
         is_count = abs(settings.background) >= 1
@@ -63,7 +65,7 @@ def _choose_background(settings: Settings, findings: Findings, blur: Blur) -> Ch
     # Under the zero boundary, or a kernel that dims, a level in the scene is no level in B.
     is_added = blur.boundary != "zero" and not blur.factors and abs(blur.gain() - 1) < 1e-3
     allowed = settings.is_automatic and (settings.nonnegative or not settings.given("nonnegative"))
-    level = found_background(findings) if allowed and not blur.factors else None
+    level = found_background(findings, grows=grows) if allowed and not blur.factors else None
     if level is None:
         return Choice(None, {"background": "none"})
     if not is_added or (peak > 1 and abs(level) * peak < 1):
@@ -80,7 +82,7 @@ def _choose_saturation(settings: Settings, findings: Findings, blur: Blur) -> Ch
     if settings.saturation == "none":
         return Choice(None)
     ceiling = _found_ceiling(findings) if any(blur.radius) else None
-    share = in_runs(findings.cleaned_survey >= _level(ceiling)).mean() if ceiling else 0
+    share = findings.clipped_share(ceiling and _level(ceiling))
     if ceiling is None or not settings.is_automatic:
         warning = (
             f"{share:.1%} of the samples are clipped, and may ring. "

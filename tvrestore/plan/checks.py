@@ -14,59 +14,61 @@ from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice
 from tvrestore.plan.penalties import rounded
 from tvrestore.plan.trials import Trials
-from tvrestore.plan.weight import usual_weight
 from tvrestore.settings import Settings
+from tvrestore.solver.capture import Capture
 from tvrestore.solver.fill import fill_missing
 from tvrestore.solver.problem import Model
+from tvrestore.solver.weights import in_runs
 
 _HARMLESS = 1.2  # pixels of spread: a blur that is wrong by less only sharpens a little too much
 _SIDE = 256
 _FAR = 30  # times the usual weight, which is itself good to a factor of two or three
 
 
-def check_blur(settings: Settings, findings: Findings, blur: Blur) -> Choice[bool]:
-    """Say whether a blur is narrow enough to judge anything by, and warn if it doesn't fit."""
-    if blur.kernel is None:
+def check_width(findings: Findings, blur: Blur) -> Choice[bool]:
+    """Say whether a flat blur is narrow enough for the image to judge anything by."""
+    if blur.kernel is None or blur.kernel.ndim > 3:
         return Choice(True)
-    flat = np.abs(blur.kernel).reshape(-1, *blur.kernel.shape[-2:])
-    flat = (flat if blur.kernel.ndim == 4 else flat.mean(axis=0, keepdims=True)).sum(axis=0)
-    spreads, (rows, columns) = _spreads(flat), findings.frame.shape[-2:]
-    if (
-        blur.kernel.ndim == 3
-        and max(spreads) > _HARMLESS
-        and 2 * min(np.divide((rows, columns), 2 * np.maximum(spreads, 1e-3))) < 2
-    ):
-        warning = (
-            f"The blur is about {4 * max(spreads):.0f} pixels wide, and the image only "
-            f"{columns}×{rows}, so the result means little. Check that the blur is in pixels."
-        )
-        return Choice(False, warnings=(warning,))
-    is_found = settings.sigma == "auto" or (settings.psf and settings.psf.is_found)
-    if is_found or blur.kernel.ndim > 3 or max(spreads) < _HARMLESS or findings.noise.outliers:
+    widths, (rows, columns) = 4 * _spreads(_gray(blur.kernel)), findings.frame.shape[1:]
+    if max(widths) < 4 * _HARMLESS or all(widths <= 2 * np.array([rows, columns])):
         return Choice(True)
+    warning = (
+        f"The blur is about {max(widths):.0f} pixels wide, and the image only "
+        f"{columns}×{rows}, so the result means little. Check that the blur is in pixels."
+    )
+    return Choice(False, warnings=(warning,))
+
+
+def check_shape(
+    findings: Findings, blur: Blur, capture: Capture, *, gaussian: bool
+) -> Choice[None]:
+    """Warn if the picture's spectrum lacks the flat blur that was named."""
+    if blur.kernel is None or blur.kernel.ndim > 3 or findings.noise.outliers:
+        return Choice(None)
+    kernel = _gray(blur.kernel)
+    spread = max(_spreads(kernel))
+    if spread < _HARMLESS:
+        return Choice(None)
     crop = Sample.busiest(findings.cleaned_frame, max(_SIDE, 4 * max(blur.radius))).values
     if min(crop.shape[1:]) < 48 or np.isnan(crop).mean() > 0.05 or not contrast(crop):
-        return Choice(True)
-    gray = fill_missing(crop, np.isnan(crop)).mean(axis=0)
-    degree = degree_of_blur(gray / (gray.std() or 1), flat)
-    if degree > 0.5 or max(spreads) * math.sqrt(1 - degree) < _HARMLESS:
-        return Choice(True)
-    if settings.psf is None:
-        width = math.sqrt(degree) * max(spreads)
-        fault = f"is less blurred than that: about sigma {width:.1f}, not {max(spreads):.1f}"
+        return Choice(None)
+    crop = fill_missing(crop, np.isnan(crop))
+    clipped = in_runs(crop >= (capture.saturation or 1 - 1e-6)) & (crop <= 1)
+    degree = degree_of_blur(capture.to_light(crop).mean(axis=0), clipped.any(axis=0), kernel)
+    if degree > 0.5 or spread * math.sqrt(1 - degree) < _HARMLESS:
+        return Choice(None)
+    fault, remedy = "shows a narrower blur, or one of another shape or angle", "--psf auto"
+    if gaussian:
+        fault = f"shows about sigma {math.sqrt(degree) * spread:.1f}, not {spread:.1f}"
         remedy = "--sigma auto, or --psf auto"
-    else:
-        fault, remedy = "shows a narrower blur, or one of another shape or angle", "--psf auto"
-    warning = (
-        f"The blur that was named doesn't fit. The picture {fault}. Expect halos. Try {remedy}."
-    )
-    return Choice(True, warnings=(warning,))
+    warning = f"The blur that was named doesn't fit: the picture {fault}. Expect halos. "
+    return Choice(None, warnings=(f"{warning}Try {remedy}.",))
 
 
 def take_weight(settings: Settings, trials: Trials, model: Model) -> Choice[Model]:
     """Settle mu without a search, and warn if a given one will leave only noise, or nothing."""
     capture = model.capture
-    usual = usual_weight(trials, model, capture.noise**2)
+    usual = trials.usual_weight(model, capture.noise**2)
     if settings.mu == "auto":
         mu = rounded(max(usual, 1e-2 * trials.span if model.fit == "l2" else 0))
         return Choice(replace(model, mu=mu), {"mu": mu})
@@ -83,7 +85,11 @@ def take_weight(settings: Settings, trials: Trials, model: Model) -> Choice[Mode
     return Choice(model, warnings=(warning,))
 
 
-def _spreads(kernel: Array) -> list[float]:
+def _gray(kernel: Array) -> Array:
+    return np.asarray(np.abs(kernel).mean(axis=0))
+
+
+def _spreads(kernel: Array) -> Array:
     """Return the standard deviation along each axis."""
     profiles = (kernel.sum(axis=1), kernel.sum(axis=0))
-    return [math.sqrt(np.cov(np.arange(len(p)), aweights=p, ddof=0)) for p in profiles]
+    return np.sqrt([np.cov(np.arange(len(p)), aweights=p, ddof=0) for p in profiles])

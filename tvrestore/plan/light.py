@@ -1,23 +1,51 @@
 """The level of no light, and the noise above it, as the findings show them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from tvrestore.examine import Findings
 from tvrestore.examine.levels import is_sparse
 from tvrestore.examine.noise import noise_level
-from tvrestore.examine.sample import known
+from tvrestore.examine.sample import Sample, known
+from tvrestore.operators.blur import Blur
+from tvrestore.plan.trials import Trials
+from tvrestore.solver.problem import Model
 
+_SIDE = 160
 _LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
 
 
-def measured_noise(findings: Findings, background: float | None) -> tuple[float, float]:
+def noise_grows(findings: Findings, blur: Blur) -> bool:
+    """Say whether the finest detail grows with the light because the noise does.
+
+    A thin blur lets some of the scene through, and bright parts have more of it. But a restoration
+    explains the scene, and leaves the noise.
+    """
+    values, growth = findings.cleaned_survey, findings.noise.growth
+    if not growth or blur.kernel is None or blur.kernel.ndim > 3 or is_sparse(values):
+        return bool(growth)
+    crop = Sample.busiest(findings.cleaned_frame, max(_SIDE, 4 * max(blur.radius)))
+    trials = Trials(crop, replace(blur, boundary="open")).without_highlights(np.nanmax(values))
+    variance = (noise_level(values) or 0) ** 2 + (1e-3 * trials.span) ** 2
+    trial = trials.solve(trials.with_usual_weight(Model("l2", 1.0), variance))
+    seen = ~np.isnan(trial.residual)
+    by_light = np.argsort(trial.blurred[seen])
+    thirds = np.array_split(np.abs(trial.residual[seen][by_light]), 3)
+    levels = np.array_split(trial.blurred[seen][by_light], 3)
+    dark, bright = (max(growth.at_zero + growth.gain * np.median(levels[i]), 1e-30) for i in (0, 2))
+    return bool(np.median(thirds[2]) > (bright / dark) ** 0.25 * np.median(thirds[0]))
+
+
+def measured_noise(
+    findings: Findings, background: float | None, *, grows: bool
+) -> tuple[float, float]:
     """Return the deviation at the `background`, and the gain, as the finest detail shows them."""
     values, noise, level = findings.cleaned_survey, findings.noise, background or 0.0
     least = max(noise.rounding, _LEAST_NOISE * float(np.ptp(known(values)) or 1))
     deviation = max(noise_level(values) or 0, least)
-    if noise.growth:
+    if grows and noise.growth:
         # Where there is no light a pure count has no noise, and would outweigh all else.
         above = max(float(np.nanmean(values)) - level, 0)
         variance = max(
@@ -29,13 +57,13 @@ def measured_noise(findings: Findings, background: float | None) -> tuple[float,
     return deviation, deviation**2 / level if is_sky else 0.0
 
 
-def found_background(findings: Findings) -> float | None:
+def found_background(findings: Findings, *, grows: bool) -> float | None:
     """Return the level of no light, if the picture lies on one or its noise points to one."""
     values, growth = findings.cleaned_survey, findings.noise.growth
     if is_sparse(values):
         level = findings.levels.darkest
         is_black = level < 0 and np.nanquantile(values, 0.001) >= -4 * (noise_level(values) or 0)
         return 0.0 if is_black else level
-    if growth and growth.at_zero < 0:
+    if grows and growth and growth.at_zero < 0:
         return max(min(-growth.at_zero / growth.gain, findings.levels.darkest), 0) or None
     return None

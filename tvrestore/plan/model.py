@@ -41,10 +41,17 @@ def best_suited(model: Model, findings: Findings) -> Model:
     )
 
 
-def with_capture(settings: Settings, model: Model, capture: Capture) -> Choice[Model]:
+def with_capture(
+    settings: Settings, findings: Findings, model: Model, capture: Capture
+) -> Choice[Model]:
     """Put the capture in the model. Light is never negative, so say so once X is light."""
-    is_light = capture.tone != "linear" and capture.background is None
-    adds = is_light and settings.is_automatic and not settings.given("nonnegative")
+    is_light = capture.tone != "linear" or findings.clipped_share(capture.saturation) > 0
+    adds = (
+        is_light
+        and capture.background is None
+        and settings.is_automatic
+        and not settings.given("nonnegative")
+    )
     model = replace(model, capture=capture, nonnegative=model.nonnegative or adds)
     return Choice(model, {"nonnegative": True} if adds else {})
 

@@ -18,7 +18,7 @@ from tvrestore.files import Arrays
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.blur import choose_blur, choose_boundary
 from tvrestore.plan.capture import choose_capture, record_noise
-from tvrestore.plan.checks import check_blur, take_weight
+from tvrestore.plan.checks import check_shape, check_width, take_weight
 from tvrestore.plan.choice import merged
 from tvrestore.plan.margin import choose_margin
 from tvrestore.plan.model import choose_model, with_capture
@@ -68,11 +68,11 @@ def make_plan(
     afford(_footprint(settings, blur, terms.value))
 
     stages.announce(stages.WEIGHING)
-    fits = check_blur(settings, findings, blur)
-    capture = choose_capture(
-        settings, findings, blur, terms.value, estimate.doubt if estimate else 0.0
-    )
-    lit = with_capture(settings, terms.value, capture.value)
+    fits = check_width(findings, blur)
+    capture = choose_capture(settings, findings, blur, estimate.doubt if estimate else 0.0)
+    if fits.value and not estimate:
+        fits = merged(True, check_shape(findings, blur, capture.value, gaussian=not settings.psf))
+    lit = with_capture(settings, findings, terms.value, capture.value)
     mask = terms.chosen.get("mask", settings.mask_word)
     impulses = findings.impulses if mask == "impulses" else None
     if settings.mu == "auto" and fits.value:

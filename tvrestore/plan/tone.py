@@ -5,22 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from tvrestore.examine import Findings
+from tvrestore.examine.noise import noise_level
 from tvrestore.examine.sample import Sample
 from tvrestore.operators.blur import Blur
 from tvrestore.operators.differences import Gradient
 from tvrestore.plan.choice import Choice
 from tvrestore.plan.trials import Trials
-from tvrestore.plan.weight import usual_weight
 from tvrestore.settings import Settings
-from tvrestore.solver.capture import Tone
+from tvrestore.solver.capture import Capture, Tone
 from tvrestore.solver.problem import Model
 
 _SIDE = 192
-_ITERATIONS = 24
-_EVIDENCE = 1.01  # the ratio of costs that overrules what the file suggests
+_ITERATIONS = 30
+_LEAST_NOISE, _MOST_NOISE = 0.004, 0.03  # above the last, it hides what the tone does to edges
+_SMOOTHING = 2  # times the usual weight, so that the wrong tone cannot hide its misfit in ripples
 
 
-def choose_tone(settings: Settings, findings: Findings, blur: Blur, model: Model) -> Choice[Tone]:
+def choose_tone(
+    settings: Settings, findings: Findings, blur: Blur, saturation: float | None
+) -> Choice[Tone]:
     """Go by the sidecar, then by the file, and ask the picture if those leave room for doubt."""
     if settings.tone != "auto":
         return Choice(settings.tone)
@@ -35,10 +38,12 @@ def choose_tone(settings: Settings, findings: Findings, blur: Blur, model: Model
         )
         return replace(linear, warnings=(warning,) * (stated != "linear"))
     tone, reason = stated, "as the file says"
-    if _is_in_doubt(findings, model):
+    noise = max(noise_level(findings.cleaned_survey) or 0, _LEAST_NOISE)
+    if _is_in_doubt(findings, noise):
         curved = "srgb" if stated == "linear" else stated
-        ratio = _cost_ratio(findings, blur, model, curved)
-        if ratio > _EVIDENCE if stated == "linear" else ratio < 1 / _EVIDENCE:
+        lead = _lead_of_curve(findings, blur, saturation, curved, noise)
+        # Noise favours the curve a little. A smaller lead either way is none.
+        if (lead if stated == "linear" else -lead) > noise:
             tone, reason = curved if stated == "linear" else "linear", "as the picture shows"
     if tone == stated == "linear":
         return linear
@@ -47,19 +52,20 @@ def choose_tone(settings: Settings, findings: Findings, blur: Blur, model: Model
     return Choice(tone, {"tone": tone}, (f"The blur acted on {where}, {reason}.",))
 
 
-def _is_in_doubt(findings: Findings, model: Model) -> bool:
+def _is_in_doubt(findings: Findings, level: float) -> bool:
     """Say whether this may be a photograph, and isn't straight from a camera or an instrument."""
     values, facts, noise = findings.survey.values, findings.facts, findings.noise
     is_picture = values.ndim == 3 and len(values) in (1, 3) and min(values.shape[1:]) >= 48
     in_range = np.nanmin(values) >= -0.1 and 0.1 < np.nanmax(values) <= 1.1
     is_known = facts.instrument or (facts.tone and facts.jpeg_table is not None)
-    return (
-        is_picture and in_range and not (is_known or noise.outliers or noise.salt_and_pepper > 0.2)
-    )
+    is_too_noisy = noise.outliers or noise.salt_and_pepper > 0.2 or level > _MOST_NOISE
+    return is_picture and in_range and not (is_known or is_too_noisy)
 
 
-def _cost_ratio(findings: Findings, blur: Blur, model: Model, curved: Tone) -> float:
-    """Restore a crop both ways, and return the objective under linear over that under the curve.
+def _lead_of_curve(
+    findings: Findings, blur: Blur, saturation: float | None, curved: Tone, noise: float
+) -> float:
+    """Restore a crop both ways, and return the share by which the curve lowers the objective.
 
     Both are measured in stored values, so the tone that leaves less misfit and ringing wins.
     """
@@ -69,20 +75,13 @@ def _cost_ratio(findings: Findings, blur: Blur, model: Model, curved: Tone) -> f
     values = sample.values[green]
     is_whole = values.shape[1:] == findings.frame.shape[1:]
     blur = replace(blur, kernel=kernel, boundary=blur.boundary if is_whole else "open")
-    capture = replace(model.capture, background=None)
-    trials = Trials(Sample(values, values.size), blur).without_highlights(capture.saturation)
-    model = Model("l2", 1.0, capture=replace(capture, saturation=None))
-    jpeg = (findings.noise.jpeg_step or 0) / 4
-    mu = usual_weight(trials, model, max(capture.noise, jpeg, 0.004) ** 2)
+    trials = Trials(Sample(values, values.size), blur).without_highlights(saturation)
+    noise = max(noise, (findings.noise.jpeg_step or 0) / 4)
+    model = trials.with_usual_weight(Model("l2", 1.0, nonnegative=True), _SMOOTHING * noise**2)
 
     def cost(tone: Tone) -> float:
-        toned = replace(model, mu=mu, capture=replace(model.capture, tone=tone))
-        trial = trials.solve(toned, _ITERATIONS)
-        x, counted = toned.capture.to_even(trial.x), ~np.isnan(trial.residual)
-        slopes = np.hypot(*Gradient((1.0, 1.0), periodic=False).apply(x))
-        misfit = toned.capture.to_even(trials.values) - toned.capture.to_even(
-            trials.values - trial.residual
-        )
-        return float(np.sum((misfit**2 + mu * slopes)[counted])) + 1e-12
+        trial = trials.solve(replace(model, capture=Capture(tone)), _ITERATIONS)
+        slopes = np.hypot(*Gradient((1.0, 1.0), periodic=False).apply(trial.x.clip(0, 1)))
+        return float(np.nansum(trial.residual**2 + model.mu * slopes)) + 1e-12
 
-    return cost("linear") / cost(curved)
+    return 1 - cost(curved) / cost("linear")

@@ -1,12 +1,14 @@
 """Quick restorations of a sample, by which weights are compared."""
 
 import functools
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tvrestore.arrays import Array
+from tvrestore.examine.noise import contrast
 from tvrestore.examine.sample import Sample, known
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.penalties import choose_tuning
@@ -20,6 +22,7 @@ class Trial(NamedTuple):
     """A restored sample X, and what it leaves unexplained: B − H(X)."""
 
     x: Array
+    blurred: Array
     residual: Array
     iterations: int
 
@@ -50,15 +53,35 @@ class Trials:
         """Return these trials with other values in the sample."""
         return replace(self, sample=replace(self.sample, values=values))
 
+    def without(self, marked: Array) -> "Trials":
+        """Return these trials with the marked samples missing."""
+        return self.on(np.where(marked, np.nan, self.values))
+
+    def share_left_out(self, fewer: "Trials") -> float:
+        """Return the share of these samples that is missing from `fewer`."""
+        return float(1 - fewer.sample.known_share / self.sample.known_share)
+
+    def usual_weight(self, model: Model, variance: float) -> float:
+        """Return the μ that suits white noise of this variance, give or take a factor of two."""
+        even = model.capture.to_even(self.values)
+        edges = max(contrast(even), 1e-3 * float(np.ptp(known(even)) or self.span))
+        channels = 1 if model.coupling is None else 2.1 * math.sqrt(len(model.coupling))
+        if model.fit == "l1":
+            return 0.7 * self.blur.sharpness() * math.sqrt(channels)
+        mu = 1.8 * variance * self.blur.sharpness() * channels / edges
+        return mu if model.fit == "l2" else mu / (2 * self.brightness)
+
+    def with_usual_weight(self, model: Model, variance: float) -> Model:
+        """Return `model` with that μ."""
+        return replace(model, mu=self.usual_weight(model, variance))
+
     def without_highlights(self, saturation: float | None) -> "Trials":
         """Leave out blown areas, and as much around them as can be spared. They settle slowly."""
         blown = in_runs(self.values >= (saturation or np.inf)).any(axis=0, keepdims=True)
         for reach in (max(self.blur.radius, default=0), 2, 0) if blown.any() else ():
-            values = np.where(
-                box_mean(blown.astype(float), 2 * reach + 1) > 1e-9, np.nan, self.values
-            )
-            if known(values).size > 0.3 * known(self.values).size:
-                return self.on(values)
+            fewer = self.without(box_mean(blown.astype(float), 2 * reach + 1) > 1e-9)
+            if self.share_left_out(fewer) < 0.7:
+                return fewer
         return self
 
     def solve(self, model: Model, iterations: int | None = None) -> Trial:
@@ -79,4 +102,4 @@ class Trials:
         if blur.boundary == "open":
             inner = (..., *(slice(r, -r or None) for r in blur.margin))
             x, blurred = x[inner], blurred[inner]
-        return Trial(x.astype(float), self.values - blurred, outcome.iterations)
+        return Trial(x.astype(float), blurred, self.values - blurred, outcome.iterations)

@@ -6,7 +6,7 @@ and a few samples follow none of it. The noise is even in *even units*: stored v
 where the noise grows with them. `slope` is the even units that one unit of light is worth.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -43,6 +43,10 @@ class Capture:
         """Whether the noise is the same at any light."""
         return self.tone == "linear" and not self.gain
 
+    def with_noise(self, noise: float) -> "Capture":
+        """Return this capture with all its noise scaled, to be `noise` at the background."""
+        return replace(self, noise=noise, gain=self.gain and self.gain * (noise / self.noise) ** 2)
+
     def to_light(self, stored: Array) -> Array:
         """Return the light above the background."""
         light = decode(stored, self.tone)
@@ -62,6 +66,10 @@ class Capture:
             above = np.maximum(self.to_stored(light) - (self.background or 0), 0)
             slope = slope / np.sqrt(1 + above * (self.gain / self.noise**2))
         return np.broadcast_to(slope, light.shape)
+
+    def variance(self, stored: Array) -> Array:
+        """Return the variance of the noise in these stored values."""
+        return self.noise**2 + self.gain * np.maximum(stored - (self.background or 0), 0)
 
     def to_even(self, stored: Array) -> Array:
         """Return values whose noise is `noise` throughout: Anscombe's transform, generalised."""

@@ -15,6 +15,7 @@ from tvrestore.operators.differences import Gradient, Hessian
 from tvrestore.solver.adm import Callback, Outcome, Stage, adm
 from tvrestore.solver.capture import Capture
 from tvrestore.solver.fill import bridge, fill_missing, without_impulses
+from tvrestore.solver.fused import FusedSystem, can_fuse
 from tvrestore.solver.krylov import GrowingGKS
 from tvrestore.solver.splits import System, is_quadratic, objective
 from tvrestore.solver.steps import fast_step
@@ -99,11 +100,13 @@ def minimise(
     callback: Callback | None = None,
     trace: bool = False,
     margin: bool = False,
+    compiled: bool = False,
 ) -> tuple[Array, Outcome]:
     """Return the X that minimises the model's objective, in the precision of `observed`.
 
     Both are in stored values. NaN samples are left out of the fit. With `margin`, an open
     boundary's X keeps the scene that was found past the frame, `blur.margin` wide.
+    `compiled` asks for the compiled loops, which give the same X.
     """
     blur = blur.within(observed.shape)
     seen, scene = _regions(observed.shape, blur)
@@ -111,7 +114,9 @@ def minimise(
     with using_threads(threads, observed.size), np.errstate(all="ignore"):  # `adm` checks X
         x, m = np.zeros(grid_shape(observed.shape, blur), observed.dtype), tuning.arnoldi_steps
         fit, r, unit = _fit(observed, blur, model, tuning, x.shape)
-        start = first_weights(fit, r, model.capture, blur, unit, model.coupling is not None)
+        start = first_weights(
+            fit, r, model.capture, blur, unit, model.mu, model.coupling is not None
+        )
         fit, weigher = start.weights.put_on(fit), start.weigher
         stages = stages_for(fit, start, tuning.tol)
         plain = is_plain(model, blur, complete=fit.missing is None)
@@ -122,7 +127,8 @@ def minimise(
         priors = list(
             map(start.weights.put_on, _priors(model, tuning.beta / softness, unit, blur, scene))
         )
-        system = System(fit, priors, start.r, x, 1.0 if m else _RELAXATION[model.fit])
+        kind = FusedSystem if compiled and can_fuse(x) and not m else System
+        system = kind(fit, priors, start.r, x, 1.0 if m else _RELAXATION[model.fit])
         del r, start, fit, priors
 
         def reweigh(x: Array, hx: Array | None, iteration: int) -> None:

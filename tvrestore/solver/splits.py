@@ -21,14 +21,14 @@ class Split:
 
     def __init__(self, term: Term, y: Array, relaxation: float) -> None:
         self.term, self._relaxation = term, relaxation
-        self._kept = (1 - relaxation) * y
+        self.kept = (1 - relaxation) * y
 
     def advance(self, relaxed: Array, strip: Strip, growth: float = 1) -> None:
         """Update Y and Z on a strip, and replace α·K(X) in `relaxed` by Y − Z/β.
 
         β is about to be multiplied by `growth`.
         """
-        v = self._kept[strip.rows]
+        v = self.kept[strip.rows]
         v += relaxed
         y = self.term.shrink(v, strip.rows)
         for outside in strip.outside(self.term.region):
@@ -52,18 +52,19 @@ class System:
         self, fit: Fit, priors: Sequence[Term], r: Array, x: Array, relaxation: float
     ) -> None:
         self.fit, self.terms, self._relaxation = fit, [fit, *priors], relaxation
-        self._local = [Split(term, _zeros_after(term.operator, x), relaxation) for term in priors]
-        self._whole: Split | None = None  # a fit that cannot be applied strip by strip
+        self._priors = [Split(term, _zeros_after(term.operator, x), relaxation) for term in priors]
+        self._banded: list[Split] = []  # a fit that is applied strip by strip, like the priors
+        self._whole: Split | None = None  # or one that cannot be
         self.target: Array | None = None  # its R − W/ρ, whose share of E is added last
         self._constant: Array | None = None
         if is_quadratic(fit):
             self._e = self._constant = 2 * fit.operator.adjoint(r)
         elif fit.operator.local:
-            self._local.append(Split(fit, r, relaxation))
+            self._banded.append(Split(fit, r, relaxation))
             self._e = fit.penalty * fit.operator.adjoint(r)
         else:
             self._whole, self.target, self._e = Split(fit, r, relaxation), r, np.zeros_like(x)
-        reach = max(split.term.operator.reach for split in self._local)
+        reach = max(split.term.operator.reach for split in (*self._priors, *self._banded))
         self._strips = strips_of(x.shape, reach, periodic=priors[0].operator.periodic)
 
     def apply(self, x: Array) -> Array:
@@ -90,41 +91,60 @@ class System:
             e[strip.rows] = 0 if self._constant is None else self._constant[strip.rows]
 
         def update_strip(strip: Strip) -> None:
-            relaxed, total = self._relaxation * x[strip.wide], None
-            for split in self._local:
-                kx = split.term.operator.apply(relaxed)
-                split.advance(kx[strip.inner], strip, growth)
-                strip.clear_margins(kx)
-                share = split.term.operator.adjoint(kx)
-                share *= growth * split.term.penalty
-                total = share if total is None else np.add(total, share, out=total)
-            e[strip.wide] += total
+            self._advance_priors(x, e, strip, growth)
+            self._advance_local(self._banded, x, e, strip, growth)
 
         each(start, self._strips)
         for apart in self._strips[::2], self._strips[1::2]:  # neighbours add to the same rows
             each(update_strip, apart)
-        if whole := self._whole:
-            self.target = target = self.fit.operator.apply(x) if hx is None else hx
-
-            def update_fit(strip: Strip) -> None:
-                target[strip.rows] *= self._relaxation
-                whole.advance(target[strip.rows], strip, growth)
-
-            each(update_fit, strips_of(target.shape))
+        if self._whole:
+            self.target = self.fit.operator.apply(x) if hx is None else hx
+            self._advance_whole(self._whole, self.target, strips_of(self.target.shape), growth)
         if growth != 1:
             self.replace_terms(lambda term: replace(term, penalty=growth * term.penalty))
 
     def release(self) -> None:
         """Free the variables, once the solve is over."""
-        self._local, self._whole, self.target, self._constant = [], None, None, None
+        self._priors, self._banded = [], []
+        self._whole = self.target = self._constant = None
 
     def replace_terms(self, change: Callable[[Term], Term]) -> None:
         """Change each term that is split off, and keep its variables."""
-        for split in filter(None, (*self._local, self._whole)):
+        for split in filter(None, (*self._priors, *self._banded, self._whole)):
             old, split.term = split.term, change(split.term)
             self.terms = [split.term if term is old else term for term in self.terms]
             if isinstance(split.term, Fit):
                 self.fit = split.term
+
+    def _advance_priors(self, x: Array, e: Array, strip: Strip, growth: float) -> None:
+        self._advance_local(self._priors, x, e, strip, growth)
+
+    def _advance_local(
+        self, splits: Sequence[Split], x: Array, e: Array, strip: Strip, growth: float
+    ) -> None:
+        """Advance these splits on a strip, and add their shares to `e`."""
+        if not splits:
+            return
+        relaxed, total = self._relaxation * x[strip.wide], None
+        for split in splits:
+            kx = split.term.operator.apply(relaxed)
+            split.advance(kx[strip.inner], strip, growth)
+            strip.clear_margins(kx)
+            share = split.term.operator.adjoint(kx)
+            share *= growth * split.term.penalty
+            total = share if total is None else np.add(total, share, out=total)
+        e[strip.wide] += total
+
+    def _advance_whole(
+        self, split: Split, hx: Array, strips: Sequence[Strip], growth: float
+    ) -> None:
+        """Advance the fit, and replace H(X) by R − W/ρ."""
+
+        def advance(strip: Strip) -> None:
+            hx[strip.rows] *= self._relaxation
+            split.advance(hx[strip.rows], strip, growth)
+
+        each(advance, strips)
 
 
 def objective(terms: Sequence[Term], x: Array) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tvrestore.arrays import Array, Shape
+from tvrestore.operators.axes import multiply_along
 from tvrestore.operators.base import Operator
 from tvrestore.operators.bases import (
     Basis,
@@ -51,22 +52,34 @@ class FourierDivision(Division):
     def __init__(self, system: System, basis: Basis, x: Array, response: Array) -> None:
         super().__init__(system, basis, x)
         self._response, self._adjoint = response, system.fit.penalty * response.conj()
+        self._plain = Fourier(basis.shape, None)
 
     def solve(self) -> tuple[Array, Array | None]:
-        basis, system = self._basis, self._system
+        plain, system, channels = self._plain, self._system, self._basis.channels
         assert system.target is not None
-        fit = basis.analyse(system.target)
-        spectrum = basis.analyse(system.right_side(with_target=False))
+        fit = plain.analyse(system.target)
+        spectrum = plain.analyse(system.right_side(with_target=False))
 
         def divide(strip: Strip) -> None:
             x, hx = spectrum[strip.rows], fit[strip.rows]
             hx *= self._adjoint[strip.rows]
             x += hx
-            x *= self._inverse[strip.rows]
+            if channels is None:
+                x *= self._inverse[strip.rows]
+            else:  # turned here, where it is one array and in the cache
+                turned = _turn(channels.T, x)
+                turned *= self._inverse[strip.rows]
+                x[...] = _turn(channels, turned)
             np.multiply(x, self._response[strip.rows], out=hx)
 
         each(divide, strips_of(spectrum.shape))
-        return basis.synthesise(spectrum), basis.synthesise(fit)
+        return plain.synthesise(spectrum), plain.synthesise(fit)
+
+
+def _turn(matrix: Array, spectrum: Array) -> Array:
+    """Mix the channels of a spectrum by a real matrix, which takes half the work on real parts."""
+    parts = spectrum.view(spectrum.real.dtype)
+    return multiply_along(matrix, parts, -parts.ndim).view(spectrum.dtype)
 
 
 class BoundedGKS:

@@ -73,7 +73,7 @@ class Strip:
     """
 
     def __init__(self, start: int, stop: int, shape: Shape, reach: int, periodic: bool) -> None:
-        self._start, self._axis = start, 1 - len(shape)
+        self.start, self.stop, self._axis = start, stop, 1 - len(shape)
         self.rows = at(self._axis, slice(start, stop))
         low, high = start - reach, stop + reach
         if periodic and (low < 0 or high > shape[1]):
@@ -92,7 +92,7 @@ class Strip:
     def outside(self, region: Window | None) -> Iterator[Window]:
         """Yield the parts of this strip that lie outside a region of the frame."""
         for axis, inside in enumerate(region or (), self._axis):
-            offset = self._start if axis == self._axis else 0
+            offset = self.start if axis == self._axis else 0
             yield at(axis, slice(max(inside.start - offset, 0)))
             yield at(axis, slice(max(inside.stop - offset, 0), None))
 

@@ -6,7 +6,7 @@ fixed weights the objective is convex.
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,14 +18,13 @@ from tvrestore.solver.adm import Stage
 from tvrestore.solver.capture import Capture
 from tvrestore.solver.fill import without_impulses
 from tvrestore.solver.outliers import MANY, first_guess, surprise
-from tvrestore.solver.terms import AbsoluteFit, Fit, PoissonFit, Term, Variation
+from tvrestore.solver.terms import AbsoluteFit, Fit, PoissonFit, SquaredFit, Term, Variation
 
-AnyTerm = TypeVar("AnyTerm", bound=Term)
-
-_LAG = {"few": 0.3, "many": 0.05}  # of H(X) behind a sound sample, in multiples of its local range
-# Among many outliers, the noise is first taken to be this much larger, and shrinks over so many
-# iterations. X then stays too smooth to follow them until they are known.
-_CAUTION, _CAUTIOUS_ITERATIONS = 25.0, 72
+_LAG = 0.3  # of H(X) behind a sound sample, in multiples of its local range
+# Among many outliers the fit is L1 at first. Then it is squared, with a noise that starts at this
+# share of the range and shrinks, so that X stays too smooth to follow them until they are known.
+_L1_ITERATIONS, _CAUTIOUS_ITERATIONS, _FIRST_NOISE = 30, 42, 0.03
+_L1_WEIGHT = 0.7  # times the blur's sharpness, is the μ that suits the L1 fit
 # Penalties are divided by this much, for at most so long, until X grows by less than this share.
 _SOFTNESS, _SOFT_ITERATIONS, _RISEN = 256.0, 90, 0.01
 
@@ -35,9 +34,13 @@ class Weights(NamedTuple):
 
     variance: Array | None = None
     slope: Array | None = None
+    kind: type[Fit] | None = None
+    """The fit that `variance` is meant for, where that changes during the solve."""
 
-    def put_on(self, term: AnyTerm) -> AnyTerm:
+    def put_on(self, term: Term) -> Term:
         """Return `term` with these weights. The L1 fit divides by the deviation."""
+        if isinstance(term, Fit) and self.kind:
+            return self.kind(**vars(term) | {"variance": self.variance})
         if isinstance(term, Variation):
             return replace(term, slope=self.slope)
         if isinstance(term, AbsoluteFit) and self.variance is not None:
@@ -57,6 +60,8 @@ class Weigher:
     coupled: bool
     smear: Operator | None
     """What carries the kernel's error from the scene to the samples."""
+    stand_in: float | None
+    """What the L1 fit is divided by while it stands in for the squared one, if it does."""
 
     def weigh(
         self, x: Array | None, hx: Array, iteration: int, lag: float | None = None
@@ -72,13 +77,18 @@ class Weigher:
         if self.smear and x is not None:
             error = np.maximum(self.smear.apply(np.square(x - box_mean(x, 7))), 0)
             variance = (1 if variance is None else variance) + (capture.doubt / noise) ** 2 * error
-        if capture.outliers:
-            many, sound = capture.outliers >= MANY, 1 if variance is None else variance
-            caution = _CAUTION ** max(1 - iteration / _CAUTIOUS_ITERATIONS, 0) if many else 1.0
-            lag = _LAG["many" if many else "few"] if lag is None else lag
-            far = surprise(self.light - hx, hx, (caution * noise) ** 2 * sound, lag)
-            variance = sound * caution**1.5 * (1 + np.square(far))
-        return Weights(variance, slope)
+        if not capture.outliers:
+            return Weights(variance, slope)
+        sound, miss = 1 if variance is None else variance, self.light - hx
+        if not self.stand_in:
+            far = surprise(miss, hx, noise**2 * sound, _LAG if lag is None else lag)
+            return Weights(sound * (1 + np.square(far)), slope)
+        if iteration < _L1_ITERATIONS:
+            return Weights(self.stand_in * np.sqrt(sound * np.ones_like(hx)), slope, AbsoluteFit)
+        left = max(1 - (iteration - _L1_ITERATIONS) / _CAUTIOUS_ITERATIONS, 0)
+        caution = max(_FIRST_NOISE * float(np.ptp(self.light)) / noise, 1) ** left
+        far = surprise(miss, hx, (caution * noise) ** 2 * sound, 0.0)
+        return Weights(sound * caution**2 * (1 + np.square(far)), slope, SquaredFit)
 
 
 class Start(NamedTuple):
@@ -90,7 +100,7 @@ class Start(NamedTuple):
 
 
 def first_weights(
-    fit: Fit, r: Array, capture: Capture, blur: Blur, unit: float, coupled: bool
+    fit: Fit, r: Array, capture: Capture, blur: Blur, unit: float, mu: float, coupled: bool
 ) -> Start:
     """Weigh the samples by themselves. If none looks like an outlier, none is looked for later."""
     uneven = not capture.is_even and not isinstance(fit, PoissonFit)
@@ -99,7 +109,10 @@ def first_weights(
         if capture.doubt and blur.kernel is not None
         else None
     )
-    weigher, lag = Weigher(capture, fit.observed, unit, uneven, coupled, smear), None
+    stand_in = None
+    if capture.outliers >= MANY and isinstance(fit, SquaredFit):
+        stand_in = _L1_WEIGHT * blur.sharpness() * (1.9 if coupled else 1) / (mu / unit)
+    weigher, lag = Weigher(capture, fit.observed, unit, uneven, coupled, smear, stand_in), None
     if capture.outliers >= MANY:
         r = without_impulses(r)
     elif capture.outliers:
@@ -127,8 +140,8 @@ def stages_for(fit: Fit, start: Start, tol: float) -> list[Stage]:
     hundreds of iterations to rise. So those are solved first, under soft ones.
     """
     weigher, stages, softness = start.weigher, [], 1.0
-    if weigher and weigher.capture.outliers >= MANY:
-        stages.append(Stage(_CAUTIOUS_ITERATIONS))
+    if weigher and weigher.stand_in:
+        stages.append(Stage(_L1_ITERATIONS + _CAUTIOUS_ITERATIONS))
     if weigher and weigher.uneven:
         middle, top = np.median(start.r[..., ::4, ::4]), start.r.max()
         slopes = weigher.capture.slope(weigher.unit * np.array([middle, top]))

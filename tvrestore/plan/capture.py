@@ -36,7 +36,9 @@ def choose_capture(
         gain = 0.0
     if settings.saturation == "auto" and settings.is_automatic and tone.value != "linear":
         ceiling = _under_white(ceiling, findings)
-    can_tell = settings.is_automatic and any(blur.radius) and not findings.noise.salt_and_pepper
+    # Compression smears an outlier into its block, and only a blur tells one from the scene.
+    is_hidden = findings.noise.salt_and_pepper or findings.noise.jpeg_step or not any(blur.radius)
+    can_tell = settings.is_automatic and not is_hidden
     shares = {"outliers": FEW_OUTLIERS * can_tell, "doubt": doubt * settings.is_automatic}
     chosen = {name: share for name, share in shares.items() if getattr(settings, name) == "auto"}
     outliers, doubt = (chosen.get(name, getattr(settings, name)) for name in shares)

@@ -31,6 +31,7 @@ def without_outliers(trials: Trials, model: Model, *, many: bool) -> Trials:
         # A thin line of the scene stands out too, but a restoration explains it.
         careful = replace(model, capture=replace(capture, outliers=MANY / 2))
         miss = trials.solve(trials.with_usual_weight(careful, capture.noise**2)).residual
+        variance = np.maximum(variance, (1.5 * np.nanmedian(np.abs(miss))) ** 2)
         suspect &= surprise(miss, values - miss, variance, 0.5) > 1
     return trials.without(suspect) if suspect.any() else trials
 

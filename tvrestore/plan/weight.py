@@ -27,6 +27,7 @@ from tvrestore.plan.trials import Trials
 from tvrestore.plan.validation import Validation
 from tvrestore.settings import Settings
 from tvrestore.solver.capture import Capture
+from tvrestore.solver.outliers import MANY
 from tvrestore.solver.problem import Model
 
 _ROUNDING = 0.5  # of the weight for white noise: rounding errs less where the picture is smooth
@@ -67,7 +68,8 @@ def choose_weight(
     capture = model.capture
     if settings.noise == "auto" and capture.gain == pilot.capture.gain:
         capture = capture.with_noise(max(found.value.deviation, noise.rounding) or capture.noise)
-    counted = _count_outliers(settings, capture, trials.share_left_out(sound))
+    share = trials.share_left_out(sound)
+    counted = _count_outliers(settings, capture, share if noise.outliers else min(share, MANY / 2))
     mu *= 1 + _ADMITTED * counted.value.outliers
     model = replace(model, mu=rounded(mu), capture=counted.value)
     return merged(model, Choice(None, {"mu": model.mu}), counted, found)

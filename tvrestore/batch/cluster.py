@@ -13,15 +13,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from tvrestore.arrays import Array, Source, read_whole
+from tvrestore.arrays import Source, read_whole
 from tvrestore.batch.job import Finished, Jobs, Watch, Work
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.extras import lacking
 from tvrestore.plan import Plan
 from tvrestore.run import Advance, Step
 from tvrestore.run.budget import PROCESS_BYTES, WORKING_BYTES, room_to_solve
-from tvrestore.run.engine import Piece, Planning, solve_tile
-from tvrestore.solver.adm import Outcome
+from tvrestore.run.engine import Piece, Planning, Solutions, solve_tile
 
 _CONNECT_SECONDS = 3.0
 _WORKER_SECONDS = 60.0
@@ -180,7 +179,7 @@ class ClusterEngine:
 
     def solve(
         self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
-    ) -> Iterator[tuple[Array, Outcome]]:
+    ) -> Solutions:
         waiting, sent, width = deque(pieces), deque[Any](), 1
         for done in range(1, len(pieces) + 1):
             while waiting and len(sent) < width:

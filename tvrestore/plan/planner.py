@@ -27,6 +27,7 @@ from tvrestore.plan.trials import Trials
 from tvrestore.plan.weight import choose_weight
 from tvrestore.settings import Settings
 from tvrestore.solver.capture import Capture
+from tvrestore.solver.fused import LEAST_SAMPLES
 from tvrestore.solver.memory import Footprint
 from tvrestore.solver.problem import Model, Tuning
 
@@ -42,6 +43,8 @@ class Plan:
     """The samples to leave out, by their values."""
     hides_zeros: bool
     footprint: Footprint
+    is_large: bool
+    """Whether the compiled loops are worth loading."""
     stars: Stars | None
     """The stars or beads that the blur was measured on."""
     chosen: Mapping[str, object]
@@ -95,6 +98,7 @@ def make_plan(
         impulses,
         mask == "zeros",
         footprint,
+        math.prod(findings.frame.shape) >= LEAST_SAMPLES,
         kernel.value.stars,
         told.chosen,
         told.findings,

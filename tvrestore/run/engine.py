@@ -1,7 +1,8 @@
 """Where the numerical work is done: in this process, unless a cluster stands in for it."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol, TypeAlias
@@ -10,10 +11,12 @@ import numpy as np
 
 from tvrestore.arrays import Array, Source
 from tvrestore.plan import Plan
+from tvrestore.run.abreast import abreast
 from tvrestore.run.budget import room_to_solve
 from tvrestore.run.tiles import Tile
 from tvrestore.solver.adm import Callback, Outcome, Progress
 from tvrestore.solver.problem import minimise
+from tvrestore.solver.strips import using_threads
 
 
 class Step(NamedTuple):
@@ -29,6 +32,7 @@ class Step(NamedTuple):
 
 Advance: TypeAlias = Callable[[Step], object]
 Piece: TypeAlias = tuple[Source, Tile]
+Solutions: TypeAlias = Generator[tuple[Array, Outcome], None, None]
 Planning: TypeAlias = Callable[[Source], Plan]
 
 
@@ -43,13 +47,13 @@ class Engine(Protocol):
 
     def solve(
         self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
-    ) -> Iterator[tuple[Array, Outcome]]:
+    ) -> Solutions:
         """Yield the solution of each piece, in order. `trace` records every objective."""
 
 
 @dataclass(frozen=True)
 class LocalEngine:
-    """Solves one tile at a time, within `memory` bytes, on `threads` threads."""
+    """Solves within `memory` bytes, with one tile on each of `threads` or all of them on one."""
 
     memory: int
     threads: int
@@ -62,12 +66,28 @@ class LocalEngine:
 
     def solve(
         self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
-    ) -> Iterator[tuple[Array, Outcome]]:
-        def watch(done: int, progress: Progress) -> None:
-            advance(Step("restoring", (done + _share_done(progress)) / len(pieces), (), progress))
+    ) -> Solutions:
+        count = min(self.threads, len(pieces), pieces[0][1].abreast)
+        shares = [0.0] * len(pieces)
 
-        for done, (frame, tile) in enumerate(pieces):
-            yield solve_tile(tile.read(frame), plan, self.threads, partial(watch, done), trace)
+        def watch(number: int, progress: Progress) -> None:
+            shares[number] = max(shares[number], _share_done(progress))
+            advance(Step("restoring", sum(shares) / len(pieces), (), progress))
+
+        def solve(piece: Piece, callback: Callback) -> tuple[Array, Outcome]:
+            frame, tile = piece
+            return solve_tile(tile.read(frame), plan, self.threads // count, callback, trace)
+
+        solutions: Solutions
+        if count == 1:
+            solutions = (solve(piece, partial(watch, n)) for n, piece in enumerate(pieces))
+        else:
+            solutions = abreast((partial(solve, piece) for piece in pieces), count, watch)
+        # Threads that each set and reset the number of BLAS's own would undo each other's limit.
+        with using_threads(1, 0), closing(solutions):
+            for number in range(len(pieces)):
+                yield next(solutions)
+                shares[number] = 1.0
 
 
 def solve_tile(
@@ -83,6 +103,7 @@ def solve_tile(
         threads=threads,
         callback=callback,
         trace=trace,
+        compiled=plan.is_large,
     )
     return (x * tile.any(axis=0) if plan.hides_zeros and not plan.blur.factors else x), outcome
 

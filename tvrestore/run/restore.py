@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -96,14 +96,14 @@ def restore(
         tiles = cut(frames.trusted[0].shape, plan.footprint, room)
         places = [(t, tile) for t in range(len(frames.trusted)) for tile in tiles]
         pieces = [(frames.trusted[t], tile) for t, tile in places]
-        solutions = engine.solve(pieces, plan, advance, trace=trace)
-        for t, tile in places:
-            solved, outcome = next(solutions)
-            kept = tile.trim(solved)
-            canvas[t, tile.window(kept)] = kept
-            tally = tally.plus(frames.trusted[t][tile.window(kept)], kept, plan)
-            outcomes.append(outcome)
-            del solved, kept  # or they would stay in memory through the next solve
+        with closing(engine.solve(pieces, plan, advance, trace=trace)) as solutions:
+            for t, tile in places:
+                solved, outcome = next(solutions)
+                kept = tile.trim(solved)
+                canvas[t, tile.window(kept)] = kept
+                tally = tally.plus(frames.trusted[t][tile.window(kept)], kept, plan)
+                outcomes.append(outcome)
+                del solved, kept  # or they would stay in memory through the next solve
         canvas.warnings += tally.warnings(clips=canvas.clips)
         advance(Step("writing", 1))
     restored = destination.read_back(scene, frames, canvas)

@@ -13,7 +13,7 @@ from tvrestore.operators.blur import Blur
 from tvrestore.run.budget import OverBudget
 from tvrestore.solver.memory import Footprint
 
-_SMALLEST_SIDE = 16
+_SMALLEST_SIDE, _HANDY_SIDE = 16, 800
 _MOST_WORK = 2  # that margins wider than the least may cost, against an uncut frame
 
 
@@ -45,6 +45,8 @@ class Tile:
     spans: tuple[Span, ...]
     unseen: Shape
     """For each axis, how many samples of a margin are hidden, to make that side open."""
+    abreast: int = 1
+    """How many such tiles may be solved at once."""
 
     def read(self, frame: Source) -> Array:
         """Return the samples to solve for this tile."""
@@ -68,8 +70,16 @@ class Tile:
 
 
 def cut(shape: Shape, solve: Footprint, room: int) -> list[Tile]:
-    """Return few, evenly sized tiles of a frame, each of which can be solved in `room` bytes."""
+    """Return few, evenly sized tiles of a frame, each of which can be solved in `room` bytes.
+
+    The paper's objective is solved whole wherever memory allows. Under a camera's weights a large
+    flat frame is always cut, alike on any machine, so that each core can take a tile.
+    """
     overlap = least_overlap(solve.blur)
+    if solve.weighted and len(shape) == 3 and not (solve.blur.factors or solve.arnoldi_steps):
+        grid = _Grid.handy(shape, solve)
+        if abreast := room // solve.peak_bytes(grid.largest):
+            return [replace(tile, abreast=abreast) for tile in grid.tiles()]
     for factor in (4, 3, 2) if solve.blur.rings else ():  # wider margins, where they are affordable
         with suppress(OverBudget):
             grid = _Grid.within(room, shape, solve, tuple(factor * n for n in overlap))
@@ -91,6 +101,19 @@ class _Grid:
     solve: Footprint
     overlap: Shape
     counts: Shape
+
+    @classmethod
+    def handy(cls, shape: Shape, solve: Footprint) -> "_Grid":
+        """Cut into an even number of tiles of about a megapixel, or more under a wide blur."""
+        overlap = least_overlap(solve.blur)
+        sides = (max(_HANDY_SIDE, 8 * n) for n in overlap)
+        counts = [
+            math.ceil(length / side - 0.2) or 1
+            for length, side in zip(shape[1:], sides, strict=True)
+        ]
+        if math.prod(counts) % 2 and max(counts) > 1:
+            counts[int(np.argmax(np.divide(shape[1:], counts)))] += 1
+        return cls(shape, solve, overlap, tuple(counts))
 
     @classmethod
     def within(cls, room: int, shape: Shape, solve: Footprint, overlap: Shape) -> "_Grid":

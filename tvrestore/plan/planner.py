@@ -26,7 +26,6 @@ from tvrestore.plan.penalties import settle_tuning
 from tvrestore.plan.trials import Trials
 from tvrestore.plan.weight import choose_weight
 from tvrestore.settings import Settings
-from tvrestore.solver.capture import Capture
 from tvrestore.solver.fused import LEAST_SAMPLES
 from tvrestore.solver.memory import Footprint
 from tvrestore.solver.problem import Model, Tuning
@@ -108,7 +107,7 @@ def make_plan(
 
 def _footprint(settings: Settings, blur: Blur, model: Model) -> Footprint:
     terms = bool(model.second_order), model.has_floor
-    weighted = model.capture != Capture(noise=model.capture.noise)
+    weighted = not model.capture.is_ideal
     return Footprint(blur, np.dtype(settings.dtype), *terms, settings.krylov_start, weighted)
 
 

@@ -1,5 +1,6 @@
 """Whether the blur acted on the stored values or on light. The wrong one costs 3 to 4 dB."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from tvrestore.examine.noise import noise_level
 from tvrestore.examine.sample import Sample
 from tvrestore.operators.blur import Blur
 from tvrestore.operators.differences import Gradient
+from tvrestore.operators.kernels import separate
 from tvrestore.plan.choice import Choice
 from tvrestore.plan.trials import Trials
 from tvrestore.settings import Settings
@@ -18,6 +20,7 @@ from tvrestore.solver.problem import Model
 _SIDE = 192
 _ITERATIONS = 30
 _LEAST_NOISE, _MOST_NOISE = 0.004, 0.03  # above the last, it hides what the tone does to edges
+_SOFT_LEAD = 0.2
 _SMOOTHING = 2  # times the usual weight, so that the wrong tone cannot hide its misfit in ripples
 
 
@@ -43,7 +46,8 @@ def choose_tone(
         curved = "srgb" if stated == "linear" else stated
         lead = _lead_of_curve(findings, blur, saturation, curved, noise)
         # Noise favours the curve a little. A smaller lead either way is none.
-        if (lead if stated == "linear" else -lead) > noise:
+        least = _SOFT_LEAD if _is_soft(blur) else noise
+        if (lead if stated == "linear" else -lead) > least:
             tone, reason = curved if stated == "linear" else "linear", "as the picture shows"
     if tone == stated == "linear":
         return linear
@@ -60,6 +64,12 @@ def _is_in_doubt(findings: Findings, level: float) -> bool:
     is_known = facts.instrument or (facts.tone and facts.jpeg_table is not None)
     is_too_noisy = noise.outliers or noise.salt_and_pepper > 0.2 or level > _MOST_NOISE
     return is_picture and in_range and not (is_known or is_too_noisy)
+
+
+def _is_soft(blur: Blur) -> bool:
+    """Say whether the blur is like a Gaussian, with no zeros for the wrong tone to fill in."""
+    taps = None if blur.kernel is None else separate(blur.kernel[0])
+    return taps is not None and all(line.size > 2 and line[0] < line.max() / 3 for line in taps)
 
 
 def _lead_of_curve(
@@ -80,7 +90,8 @@ def _lead_of_curve(
     model = trials.with_usual_weight(Model("l2", 1.0, nonnegative=True), _SMOOTHING * noise**2)
 
     def cost(tone: Tone) -> float:
-        trial = trials.solve(replace(model, capture=Capture(tone)), _ITERATIONS)
+        # With some ceiling neither capture is the ideal one, and both converge alike.
+        trial = trials.solve(replace(model, capture=Capture(tone, math.inf)), _ITERATIONS)
         slopes = np.hypot(*Gradient((1.0, 1.0), periodic=False).apply(trial.x.clip(0, 1)))
         return float(np.nansum(trial.residual**2 + model.mu * slopes)) + 1e-12
 

@@ -30,7 +30,6 @@ from tvrestore.solver.capture import Capture
 from tvrestore.solver.outliers import MANY
 from tvrestore.solver.problem import Model
 
-_ROUNDING = 0.5  # of the weight for white noise: rounding errs less where the picture is smooth
 _ADMITTED = 6  # times the share of outliers is added to μ: those that come near the truth stay in
 _WORTH_MENTION = 2e-4  # as a share of outliers
 _LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
@@ -58,7 +57,7 @@ def choose_weight(
     if model.capture.outliers or noise.outliers:
         sound = without_outliers(sound, pilot, many=noise.outliers)
     found = _pilot_weight(sound.without_highlights(model.capture.saturation), pilot, findings)
-    mu = max(found.value.mu, least, _ROUNDING * sound.usual_weight(pilot, noise.rounding**2))
+    mu = max(found.value.mu, least, sound.usual_weight(pilot, noise.rounding**2))
     pilot = replace(pilot, mu=mu)
     if not settings.is_automatic and (sound is not trials or not model.has_terms_of(pilot)):
         mu = matching_weight(trials, model, sound, pilot)

@@ -43,6 +43,11 @@ class Capture:
         """Whether the noise is the same at any light."""
         return self.tone == "linear" and not self.gain
 
+    @property
+    def is_ideal(self) -> bool:
+        """Whether this is the paper's capture, with any level of noise."""
+        return self == Capture(noise=self.noise)
+
     def with_noise(self, noise: float) -> "Capture":
         """Return this capture with all its noise scaled, to be `noise` at the background."""
         return replace(self, noise=noise, gain=self.gain and self.gain * (noise / self.noise) ** 2)

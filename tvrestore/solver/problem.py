@@ -129,6 +129,8 @@ def minimise(
         )
         kind = FusedSystem if compiled and can_fuse(x) and not m else System
         system = kind(fit, priors, start.r, x, 1.0 if m else _RELAXATION[model.fit])
+        if not (model.capture.is_ideal or m or blur.factors):
+            system.start_floor(start.r / blur.gain())
         del r, start, fit, priors
 
         def reweigh(x: Array, hx: Array | None, iteration: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from tvrestore.arrays import Array
 from tvrestore.operators.base import Operator
 from tvrestore.solver.strips import Strip, each, strips_of
-from tvrestore.solver.terms import Fit, SquaredFit, Term
+from tvrestore.solver.terms import Fit, NonNegative, SquaredFit, Term
 
 
 class Split:
@@ -66,6 +66,14 @@ class System:
             self._whole, self.target, self._e = Split(fit, r, relaxation), r, np.zeros_like(x)
         reach = max(split.term.operator.reach for split in (*self._priors, *self._banded))
         self._strips = strips_of(x.shape, reach, periodic=priors[0].operator.periodic)
+
+    def start_floor(self, x: Array) -> None:
+        """Start the variable of X ≥ 0 at a guess of X. From zero, it would drag X down for long."""
+        for split in self._priors:
+            if isinstance(split.term, NonNegative):
+                y = np.maximum(x, 0)
+                split.kept = (1 - self._relaxation) * y
+                self._e = self._e + split.term.penalty * y
 
     def apply(self, x: Array) -> Array:
         """Return A(X)."""

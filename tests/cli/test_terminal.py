@@ -9,13 +9,15 @@ import pytest
 from click.testing import CliRunner
 from commands import GIVEN, photo, run, start
 
+from tvrestore.batch import run_batch
 from tvrestore.cli import main
+from tvrestore.cli.request import prepare
 
 ROOT = Path(__file__).parents[2]
 
 
-def modules_imported_by(line):
-    command = [sys.executable, "-X", "importtime", "-m", "tvrestore", *line.split()]
+def modules_imported_by(line, program=("-m", "tvrestore")):
+    command = [sys.executable, "-X", "importtime", *program, *line.split()]
     listing = subprocess.run(command, check=True, capture_output=True, text=True).stderr
     return set(re.findall(r"\| +([\w.]+)$", listing, re.MULTILINE))
 
@@ -26,9 +28,11 @@ def test_help_waits_for_no_large_library():
 
 def test_a_plain_run_imports_nothing_that_it_does_not_use():
     photo("a.png")
-    unused = {"astropy", "dask", "matplotlib", "tifffile", "rich.progress", "multiprocessing"}
+    unused = {"astropy", "dask", "matplotlib", "tifffile", "rich", "multiprocessing"}
     unused |= {f"scipy.{name}" for name in ("ndimage", "signal", "linalg", "optimize")}
-    assert not unused & modules_imported_by("deblur a.png --model tv2l1 --mu 0.2")
+    imported = unused & modules_imported_by("deblur a.png --model tv2l1 --mu 0.2")
+    # From SciPy 1.18, its FFT brings its linear algebra along.
+    assert not imported or imported <= modules_imported_by("", ("-c", "import scipy.fft"))
 
 
 def test_help_starts_with_an_example_and_the_common_options():
@@ -63,8 +67,20 @@ def test_a_terminal_gets_one_bar_for_a_batch_and_results_stay_clean():
     shares = [int(share) for share in re.findall(rb"(\d+)%", screen)]
     assert shares == sorted(shares)
     assert (shares[0], shares[-1]) == (0, 100)
+    assert b"a.png: restoring" in screen
     assert screen.rindex(b"\x1b[?25h") > screen.rindex(b"\x1b[?25l"), "the cursor is shown again"
     assert [line.split()[0] for line in results.splitlines()] == ["a.png", "b.png"]
+
+
+def test_a_blind_run_tells_each_stage_and_is_well_on_before_it_restores():
+    photo("a.png", gray=True)
+    steps = []
+    list(run_batch(prepare("deblur", ["a.png"], {"sigma": "auto"}), lambda _, s: steps.append(s)))
+    starts = {step.stage: step.share for step in reversed(steps)}
+    in_order = ["examining", "finding the blur", "choosing the strength", "restoring", "done"]
+    shares = [starts[stage] for stage in in_order]
+    assert shares == sorted(set(shares))
+    assert starts["restoring"] > 0.5
 
 
 def test_a_pipe_gets_no_bar_even_if_colour_is_forced(monkeypatch):

@@ -91,7 +91,7 @@ def test_any_text_gives_data_or_one_line(text):
 def test_a_path_is_relative_to_its_config(tmp_path):
     Path("sub").mkdir()
     Path("sub/c.yaml").write_text("psf: 1e3")
-    assert config_layer("sub/c.yaml").values["psf"] == tmp_path / "sub/1e3"
+    assert config_layer("sub/c.yaml").values["psf"].files == (tmp_path / "sub/1e3",)
 
 
 def test_a_preset_is_found_by_name_unless_a_file_has_it():

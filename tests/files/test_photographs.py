@@ -212,7 +212,9 @@ def test_a_file_that_is_cut_short_is_refused(path):
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16"])
 def test_an_apngs_default_image_is_no_frame(convert, noise, dtype):
-    frames = [Image.fromarray(frame) for frame in noise(4, 6, 6, dtype=dtype)]
+    pixels = noise(4, 6, 6, dtype=dtype)
+    pixels[:, 0, 0] = pixels[:, -1, -1] = range(4)  # Pillow compares frames as clipped to 8 bits
+    frames = [Image.fromarray(frame) for frame in pixels]
     options = {"default_image": True, "duration": [500, 600, 700]}
     frames[0].save(
         content := io.BytesIO(), "PNG", save_all=True, append_images=frames[1:], **options

@@ -132,3 +132,11 @@ def test_a_sidecar_belongs_to_one_image():
 def test_a_sidecar_written_by_hand_needs_no_checksum():
     Path("in.png.yaml").write_text("sigma: 3")
     assert read_sidecar(Path("in.png"))[0].values == {"sigma": 3}
+
+
+def test_a_config_from_another_keyboard_or_editor_means_the_same():
+    Path("caf\u00e9.png").touch()
+    text = '// mine\n{"mask": "cafe\u0301.png",\n  // why\n  "boundary": "ｏｐｅｎ"}'
+    Path("c.json").write_text(text, "utf-8")
+    values = config_layer("c.json").values
+    assert values["mask"].samefile("caf\u00e9.png") and values["boundary"] == "open"

@@ -99,3 +99,14 @@ def test_any_text_gives_a_finite_matrix_or_one_line(text):
         assert "\n" not in str(error)
     else:
         assert matrix.ndim == 2 and matrix.size and np.isfinite(matrix).all()
+
+
+@pytest.mark.parametrize("text", ["12;1.234\n35;7", "12\t1.200\n35\t24.000"])
+def test_a_point_that_may_mark_thousands_is_refused(text):
+    with pytest.raises(InputError, match=r"line 1 has 1\.2.*thousands"):
+        parse_matrix(text)
+
+
+@pytest.mark.parametrize("text", ["12 1.125", "12.000 1.200", "0 1.200", "1 1.200 0.500"])
+def test_a_point_that_can_only_be_decimal_is_taken(text):
+    assert parse_matrix(text).tolist() == [list(map(float, text.split()))]

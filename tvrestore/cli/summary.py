@@ -107,7 +107,7 @@ def _advice(record: Record) -> list[str]:
     if sources["mu"] != "auto":
         return ["For SNR, PSNR and SSIM, give the true image with --reference FILE."]
     if sources["smooth"] == "default":
-        return ["For a smoother result add --smooth 2, and for a crisper one --smooth 0.5."]
+        return ["Add --smooth 2 for less grain, or --smooth 0.5 for more detail."]
     return []
 
 

@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import unicodedata
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -72,10 +73,17 @@ def layer_of(name: str, mapping: dict[str, Any], path: Path) -> Layer:
     sources = mapping["sources"] if isinstance(mapping.get("sources"), dict) else {}
     chosen = frozenset(key for key, source in sources.items() if source == "auto")
     is_report = isinstance(mapping.get("settings"), dict)
-    follow = functools.partial(_after_a_move, mapping, path.absolute()) if is_report else Path
+    moved = functools.partial(_after_a_move, mapping, path.absolute())
+    follow = moved if is_report else _as_spelled_on_disk
     mapping = mapping["settings"] if is_report else mapping
     settings = {key: value for key, value in mapping.items() if key not in ("format", "checksum")}
     return replace(Layer.parse(name, settings, path, follow), chosen=chosen)
+
+
+def _as_spelled_on_disk(path: Path) -> Path:
+    """Find a file whose accents are separate characters, as from macOS, or the other way round."""
+    spellings = (Path(unicodedata.normalize(form, str(path))) for form in ("NFC", "NFD"))
+    return next(filter(os.path.exists, (path, *spellings)), path)
 
 
 def _after_a_move(report: dict[str, Any], file: Path, path: Path) -> Path:

@@ -33,6 +33,7 @@ def read_document(path: Path) -> Any:
 def _parse(text: str) -> Any:
     with suppress(json.JSONDecodeError):
         return _from_json(text)
+    text = re.sub(r"(?m)^[ \t]*//(?=\s)", "#", text)  # JSON with remarks is read as YAML
     text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text)
     text = re.sub("(?m)(?<=:)\u00a0+|^\u00a0+|\u00a0+$", lambda gap: " " * len(gap[0]), text)
     try:

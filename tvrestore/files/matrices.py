@@ -19,6 +19,8 @@ _COMMENT = re.compile(r"(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|(?<![\d.])(?<!\d\s)%|/
 _NUMBER = re.compile(r"[-+]?(?:(?:\d++[.,]?\d*+|[.,]\d++)(?:[ed][-+]?\d++)?|nan|inf)", re.I | re.A)
 _NUMERIC_LINE = re.compile(r"[-+\d.,;|\s\"eEdD]*+", re.A)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_GROUPED_BY_POINT = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+_UNDER_A_THOUSAND = re.compile(r"[-+]?\d{1,3}")
 _TOO_LONG = f"it is over the limit of {MAX_MATRIX_SIDE} rows. Give fewer."
 _SAMPLED_LINES = 50
 _MAX_LINES = 16 * MAX_MATRIX_SIDE
@@ -73,6 +75,7 @@ def parse_matrix(text: str) -> Array:
                 "Make the rows equal, and start any other line with #."
             )
     _check_commas(lines, separator)
+    _check_points(lines, separator)
     _check_header(lines, separator)
     return np.stack(rows)
 
@@ -159,6 +162,24 @@ def _check_commas(lines: list[_Line], separator: str | None) -> None:
         raise line.fault(f"has {cell}, but other numbers have a point. {remedy}")
     if separator != ";" and all(_GROUPED.fullmatch(c) for _, c in itertools.chain([first], commas)):
         raise line.fault(f"has {cell}, whose comma may be decimal or mark thousands. {remedy}")
+
+
+def _check_points(lines: list[_Line], separator: str | None) -> None:
+    """Refuse whole numbers beside the likes of 1.200, whose point may stand between thousands."""
+    has_whole, suspect = False, None
+    for line in lines:
+        for cell in line.cells(separator):
+            if _UNDER_A_THOUSAND.fullmatch(cell):
+                has_whole |= int(cell) != 0
+            elif not _GROUPED_BY_POINT.fullmatch(cell):
+                return
+            elif separator == ";" or cell.endswith("0"):  # what drops 12.000's zeros drops these
+                suspect = suspect or (line, cell)
+    if has_whole and suspect:
+        raise suspect[0].fault(
+            f"has {suspect[1]}, whose point may be decimal or mark thousands. "
+            "Leave thousands unmarked, or give the whole numbers a point as well."
+        )
 
 
 def _check_header(lines: list[_Line], separator: str | None) -> None:

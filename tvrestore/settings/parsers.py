@@ -7,6 +7,7 @@ that complete "NAME must be ...".
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -92,7 +93,8 @@ def choice(*options: str) -> Parser[str]:
     """One of `options`, in any letter case, and with any dashes, as in TV2-L1."""
 
     def parse(value: Any) -> str:
-        name = re.sub(r"(?<=\w)[-‐–_/ ](?=\w)", "", word(value) or "")
+        name = unicodedata.normalize("NFKC", word(value) or "")  # for full-width letters
+        name = re.sub(r"(?<=\w)[-‐–_/ ](?=\w)", "", name)
         if name not in options:
             raise ValueError(f"one of {', '.join(options)}")
         return name

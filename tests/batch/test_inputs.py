@@ -122,8 +122,10 @@ def test_a_folder_run_names_the_images_that_it_passes_over():
     Path("in/cells.czi").write_bytes(b"ZISRAWFILE")
     Path("in/IM0001").write_bytes(bytes(128) + b"DICM")
     Path("in/notes.txt").write_text("no image")
+    Path("in/more.czi").write_bytes(b"ZISRAWFILE")
     first, second = run(f"deblur in {GIVEN} --quiet").stderr.splitlines()
     assert "in/IM0001 is a DICOM file" in first and "in/cells.czi is a Zeiss CZI file" in second
+    assert "in/more.czi" in second
     Path("in/a.png").unlink()
     Path("in/a_restored.png").unlink()
     assert "DICOM" in refusal("deblur in", status=1)

@@ -20,6 +20,9 @@ import tvrestore
         ("sharpen a.png", "tvrestore deblur a.png"),
         ("deblur a.png --radius 3", "--psf disk:RADIUS"),
         ("deblur a.png --iterations=30", "--max-iter?"),
+        ("deblur a.png 1.5", "as in --sigma 2"),
+        ("deblur a.png --psf defocus:3", "--psf disk:RADIUS?"),
+        ("blur a.png --noise 0.1", "--gaussian"),
         ("deblur a.png -sigma 2", "--sigma?"),
         ("deblur a.png --gaussian 0.1", "is for blur"),
         ("blur a.png --mu 0.1", "option of deblur"),
@@ -74,6 +77,7 @@ def test_the_output_goes_where_it_was_meant_to(options, output):
         (f"deblur a.png {GIVEN} --psf disk:2", "--r 7"),
         (f"deblur a.png {GIVEN}", "--arnoldi-steps 7"),
         (f"deblur a.png {GIVEN}", "--margin 7"),
+        (f"deblur a.png {GIVEN}", "--repair"),
         (f"deblur a.png {GIVEN}", "--color coupled"),
         (f"deblur a.png {GIVEN} -o b.png", "--format tif"),
         (f"deblur a.png {GIVEN} -o ./b.png", "--out-dir elsewhere"),
@@ -112,6 +116,8 @@ def test_counts_in_wide_integers_draw_a_warning_with_the_remedy(dtype):
         assert f"reach only {counts.max()}" in run(f"deblur a.npy {options}").stderr
     assert "reach only" not in run(f"deblur full.npy {GIVEN}").stderr
     assert "to floats" in str(tvrestore.deblur(counts.tolist(), mu=0.01).report["warnings"])
+    scored = tvrestore.deblur(counts / 255, mu=0.01, reference=counts)
+    assert f"The reference is {dtype}" in str(scored.report["warnings"])
     with pytest.warns(UserWarning, match="reach only"):
         tvrestore.blur(counts)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from tvrestore.batch.names import untagged_stem
 from tvrestore.errors import InputError
 from tvrestore.files import identity, is_image_name, split_name
-from tvrestore.files.foreign import is_foreign_name
+from tvrestore.files.foreign import foreign_by_name
 from tvrestore.files.reading import holds_image, why_unread
 
 
@@ -89,7 +89,7 @@ def _files(paths: Iterable[Path], is_wanted: Callable[[Path], bool]) -> list[Pat
 
 def _is_unread_image(path: Path) -> bool:
     """Tell an image by its name; or by its content, as scanners give DICOM files no suffix."""
-    if is_image_name(path) or is_foreign_name(path):
+    if is_image_name(path) or foreign_by_name(path):
         return not is_image_name(path)
     with suppress(InputError, OSError):
         return path.is_file() and holds_image(path)

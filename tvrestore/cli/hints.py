@@ -1,6 +1,7 @@
 """Natural slips in a call, each with the call that was meant."""
 
 import os
+import re
 import shlex
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -9,6 +10,13 @@ from tvrestore.settings import SPECS
 from tvrestore.settings.synonyms import meant_by_flag
 
 _VERBS = ("restore", "sharpen", "deconvolve", "denoise", "unblur", "run")
+_BLURS = {
+    **dict.fromkeys(("gaussian", "gauss"), "--sigma WIDTH"),
+    **dict.fromkeys(("defocus", "disc", "circle", "pillbox"), "--psf disk:RADIUS"),
+    **dict.fromkeys(("blind", "shake"), "--psf auto"),
+    **dict.fromkeys(("star", "stars", "beads"), "--psf points"),
+    "none": "--sigma 0",
+}
 
 
 def for_command(arguments: Sequence[str]) -> str | None:
@@ -37,6 +45,8 @@ def for_option(
         return f"there is no option {unknown}. Did you mean {flag}?"
     if name in SPECS and SPECS[name].group == "noise" and command != "compare":
         return f"{unknown} is for blur, which adds noise. Leave it out: {command} measures noise."
+    if name == "noise" and command == "blur":
+        return f"blur has no option {unknown}. Did you mean --gaussian, --poisson or --saltpepper?"
     if name in SPECS:
         return f"{unknown} is an option of deblur, not of {command}."
     if name in ("i", "input"):
@@ -47,8 +57,8 @@ def for_option(
     return None
 
 
-def for_output_among(inputs: Sequence[str]) -> str | None:
-    """Explain a call whose last name is no file, and so seems meant for the output."""
+def for_last_input(inputs: Sequence[str]) -> str | None:
+    """Explain a call whose last name is no file, and so seems meant for something else."""
     from tvrestore.batch.inputs import is_pattern
     from tvrestore.files import is_image_name
 
@@ -57,6 +67,10 @@ def for_output_among(inputs: Sequence[str]) -> str | None:
         return None
     if not all(os.path.lexists(name) or is_pattern(name) for name in sources):
         return None
+    if re.fullmatch(r"[\d.,]+", last):
+        return (
+            f"there is no input {last}. Give a number its option, as in --sigma 2 or --sigma 1,2."
+        )
     if not Path(last).suffix:
         flag = "--out-dir"
     elif len(sources) == 1 and is_image_name(Path(last)) and not Path(sources[0]).is_dir():
@@ -66,6 +80,14 @@ def for_output_among(inputs: Sequence[str]) -> str | None:
     return (
         f"there is no input {last}. If it is meant for the output, give {flag} {shlex.quote(last)}"
     )
+
+
+def for_psf(psf: object) -> str | None:
+    """Explain a --psf that is no file, but another name for a blur."""
+    if not isinstance(psf, str) or os.path.lexists(psf):
+        return None
+    meant = _BLURS.get(psf.partition(":")[0].lower())
+    return meant and f"there is no file or kind of PSF named {psf}. Did you mean {meant}?"
 
 
 def _line(*words: str) -> str:

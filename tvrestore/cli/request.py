@@ -19,7 +19,8 @@ def prepare(command: Command, inputs: Sequence[str], options: Mapping[str, Any])
     """Check a call, and list its work."""
     given = {name: value for name, value in options.items() if value is not None}
     inputs, given = _with_stdin(inputs, given)
-    if not given.keys() & {"output", "out_dir"} and (hint := hints.for_output_among(inputs)):
+    has_output = given.keys() & {"output", "out_dir"}
+    if hint := hints.for_psf(given.get("psf")) or (not has_output and hints.for_last_input(inputs)):
         raise SettingsError(hint)
     flags = Layer.parse("flag", {name: value for name, value in given.items() if name in SPECS})
     others = {name: value for name, value in given.items() if name not in (*SPECS, "output")}

@@ -81,13 +81,13 @@ def _kind_of_blur(settings: dict[str, Any]) -> str:
 
 
 def _work(record: Record) -> str:
-    settings = record["settings"]
+    settings, count = record["settings"], record["iterations"]
     ending = "converged in" if record["converged"] else "not converged after"
     parts = f" in {record['tiles']} parts" if record["tiles"] > 1 else ""
     model = ", ".join([settings["model"], f"mu {_value(settings['mu'])}", *_asked(record, "model")])
     return (
         f"restored{parts} in {figures(record)['Time']} "
-        f"({model}; {ending} {record['iterations']} iterations)"
+        f"({model}; {ending} {count} iteration{'s' * (count != 1)})"
     )
 
 
@@ -116,7 +116,7 @@ def _asked(record: Record, group: str) -> list[str]:
     settings, sources, defaults = record["settings"], record["sources"], default_layer().values
     names = (name for name in settings if SPECS[name].group == group and name not in _TOLD_APART)
     return [
-        f"{name} {_value(settings[name])}"
+        name if settings[name] is True else f"{name} {_value(settings[name])}"
         for name in names
         if sources[name] not in ("default", "auto", "file")
         and settings[name] not in (None, "none", defaults.get(name))

@@ -4,6 +4,7 @@ import itertools
 import shutil
 import sys
 import textwrap
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +16,7 @@ from tvrestore.batch import Verdict
 from tvrestore.cli import summary
 from tvrestore.cli.summary import Rows
 from tvrestore.errors import InputError
-from tvrestore.files.foreign import is_foreign_name
+from tvrestore.files.foreign import foreign_by_name
 from tvrestore.files.reading import why_unread
 from tvrestore.pipes import STDOUT
 from tvrestore.report import Record, to_json
@@ -102,19 +103,16 @@ def note_left_out(paths: Sequence[Path]) -> None:
 
 def warn_unread(paths: Sequence[Path]) -> None:
     """Name the images that were found but cannot be taken, with the remedy for each kind."""
-    by_suffix = sorted(paths, key=_kind_of)
-    for _, group in itertools.groupby(by_suffix, _kind_of):
-        first, *others = group
+    kinds = defaultdict(list)
+    for path in paths:
+        kinds[foreign_by_name(path)].append(path)
+    for first, *others in kinds.values():
         try:
             reason = why_unread(first)
         except InputError as error:
             reason = str(error)
-        also = f" Likewise {_some_of(others)}." if others else ""
-        complain("Warning", f"passed over: {reason}{also}")
-
-
-def _kind_of(path: Path) -> str:
-    return path.suffix.lower() if is_foreign_name(path) else ""
+        also = f" Also passed over: {_some_of(others)}." if others else ""
+        complain("Warning", f"{reason}{also}")
 
 
 def _some_of(paths: Sequence[Path]) -> str:

@@ -67,7 +67,7 @@ def foreign_kind(start: bytes) -> Foreign | None:
     return next((kind for kind in FOREIGN if re.match(kind.signature, start, re.DOTALL)), None)
 
 
-def is_foreign_name(path: Path) -> bool:
-    """Say whether `path` is named like an image in a format that is not read."""
+def foreign_by_name(path: Path) -> Foreign | None:
+    """Return the kind of a file that is named like an image in a format that is not read."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    return any(suffix in kind.suffixes.split() for kind in FOREIGN)
+    return next((kind for kind in FOREIGN if suffix in kind.suffixes.split()), None)

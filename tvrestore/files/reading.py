@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tvrestore.errors import InputError
 from tvrestore.files.disk import file_behind, opened
-from tvrestore.files.foreign import foreign_kind
+from tvrestore.files.foreign import foreign_by_name, foreign_kind
 from tvrestore.files.formats import FORMATS, Format, format_of_content
 from tvrestore.files.picture import Picture
 from tvrestore.limits import MAX_DECODED_SAMPLES, MAX_SAMPLES, check_samples
@@ -55,13 +55,15 @@ def why_unread(path: Path) -> str:
     """Say what a file is that was not taken for an image, and what to do about it."""
     start = _start(path)
     if known := format_of_content(start):
-        return f"{path} is {known.name}, but isn't named like an image. Give it by its name."
+        return f"{path} is {known.name}, but was passed over for its name. Give it singly."
     if kind := foreign_kind(start):
         return f"{path} is {kind.name}, which is not read. {kind.remedy}"
     if not start and is_pipe(path):
         return f"nothing came through {path}. Check the command that feeds it."
     if not start:
         return f"{path} is empty. Copy or export it again."
+    if kind := foreign_by_name(path):  # some, such as DICOM, may come with no signature
+        return f"{path} is named like {kind.name}, which is not read. {kind.remedy}"
     names = ", ".join(known.name for known in (*FORMATS[1:], FORMATS[0]))
     return f"{path} is no image of a known kind. Give one of {names}."
 

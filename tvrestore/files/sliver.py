@@ -8,7 +8,7 @@ from tvrestore.files.picture import Picture
 _DARKEST_GRAY = 1 / 256  # of 8 bits
 
 
-def sliver_warnings(picture: Picture) -> list[str]:
+def sliver_warnings(picture: Picture, *, is_reference: bool = False) -> list[str]:
     """Warn if no sample would rise above black on a screen. Most other images take one strip."""
     coding, samples, largest = picture.coding, picture.samples, 0.0
     if coding.is_float or coding.peak < 2**31 - 1:
@@ -18,9 +18,12 @@ def sliver_warnings(picture: Picture) -> list[str]:
         largest = sizes.max(initial=largest, where=~coding.is_missing(samples[strip]))
         if largest > _DARKEST_GRAY * coding.peak:
             return []
+    subject, effect = "The image", "the result may be black or flat"
+    if is_reference:
+        subject, effect = "The reference", "the scores mean nothing"
     warning = (
-        f"The samples are {coding.dtype.name}, whose white is {coding.peak:.2g}, but they reach "
-        f"only {largest:,.0f}, so the result may be black or flat. Convert the image to 8 or 16 "
-        "bits, or to floats from 0 to 1."
+        f"{subject} is {coding.dtype.name}, whose white is {coding.peak:.2g}, but its samples "
+        f"reach only {largest:,.0f}, so {effect}. Convert it to 8 or 16 bits, or to floats from "
+        "0 to 1."
     )
     return [warning] if largest else []

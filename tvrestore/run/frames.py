@@ -19,6 +19,7 @@ from tvrestore.arrays import (
 )
 from tvrestore.errors import InputError
 from tvrestore.files import Picture, read_image
+from tvrestore.files.sliver import sliver_warnings
 from tvrestore.layout import Layout
 from tvrestore.limits import MAX_VALUE
 from tvrestore.report import score
@@ -61,6 +62,8 @@ def open_frames(scene: Scene) -> Frames:
         try:
             held.append(_as_picture(settings.reference))
             reference = _reference_of_shape(shape, held[-1], scene)
+            if held[-1].coding.peak != picture.coding.peak:
+                warnings += sliver_warnings(held[-1], is_reference=True)
         except InputError as error:
             if settings.sources["reference"] != "sidecar":
                 raise

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from tvrestore.settings.layers import Layer
+from tvrestore.settings.psf import Measured, PerChannel
 from tvrestore.settings.schema import Settings
 
 _TYPED = ("flag", "keyword")
@@ -47,6 +48,8 @@ def _idle(settings: Settings, channels: int) -> Iterator[_Idle]:
             yield _Idle(name, "h1 and h2 are used as they are", "h1")
     elif settings.boundary not in ("open", "auto"):
         yield _Idle("margin", "only the open boundary has a margin", "boundary")
+    if not isinstance(settings.psf, Measured | PerChannel):
+        yield _Idle("repair", "the blur is no measured PSF")
     if settings.solver != "paper":
         yield _Idle("arnoldi_steps", "only the paper's solver takes Arnoldi steps", "solver")
     if not any(map(settings.given, _NOISES)):

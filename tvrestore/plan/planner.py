@@ -71,7 +71,9 @@ def make_plan(
 
     stages.announce(stages.WEIGHING)
     fits = check_width(findings, blur)
-    capture = choose_capture(settings, findings, blur, estimate.doubt if estimate else 0.0)
+    # Under a blur that is wider than the image, trials would take minutes and tell nothing.
+    tried = settings if fits.value else replace(settings, model="tv2l2")
+    capture = choose_capture(tried, findings, blur, estimate.doubt if estimate else 0.0)
     if fits.value and not estimate:
         fits = merged(True, check_shape(findings, blur, capture.value, gaussian=not settings.psf))
     lit = with_capture(settings, findings, terms.value, capture.value)

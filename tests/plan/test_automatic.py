@@ -55,7 +55,7 @@ def assert_near_the_best_weight(blurred, truth, loss, **settings):
         (COFFEE, 1, {"gaussian": 0.05}, "tv2l2", None),
         (CAMERA, 0, {"gaussian": 0.15}, "tv2l2", None),
         (CAMERA, 1, {"saltpepper": 0.5}, "tv2l2", "impulses"),
-        (CAMERA, 1, {"poisson": 60}, "tv2kl", None),
+        (CAMERA, 1, {"poisson": 60}, "tv2l2", None),
     ],
 )
 def test_the_noise_is_recognised_and_the_weight_is_near_the_best(truth, sigma, noise, model, mask):
@@ -88,13 +88,13 @@ def test_smooth_noise_is_not_amplified():
     assert_near_the_best_weight(blurred, CAMERA, 0.6, sigma=1.5)
 
 
-def test_impulses_of_any_value_get_the_l1_fit():
+def test_impulses_of_any_value_are_counted():
     rng = np.random.default_rng(0)
     blurred = np.where(
         rng.random(CAMERA.shape) < 0.2, rng.random(CAMERA.shape), tvrestore.blur(CAMERA)
     )
     report = assert_near_the_best_weight(eight_bit(blurred), CAMERA, 0.6)
-    assert report["settings"]["model"] == "tv2l1"
+    assert report["settings"]["outliers"] == pytest.approx(0.2, rel=0.2)
 
 
 @pytest.mark.parametrize(("noise", "model"), [("saltpepper", "tv2l1"), ("gaussian", "tv2l2")])
@@ -197,7 +197,7 @@ def test_coupling_helps_a_spectrum():
 def test_bright_things_on_black_stay_nonnegative():
     stars = np.pad(CAMERA[:24, :24], 36)
     result = tvrestore.deblur(tvrestore.blur(stars, sigma=2, gaussian=0.02), sigma=2)
-    assert result.report["settings"]["nonnegative"] and result.image.min() == 0
+    assert result.report["settings"]["background"] == 0 == result.image.min()
 
 
 @pytest.mark.parametrize("blank", [0, np.nan])

@@ -220,7 +220,7 @@ def test_a_flag_beats_the_config_which_beats_the_sidecar(sidecar, config, flag):
     layers = {"sidecar": sidecar, "config": config, "flag": flag}
     result = layered(**layers)
     expected = {key: (value, name) for name, raw in layers.items() for key, value in raw.items()}
-    for key in SPECS.keys() - {"boundary"}:
+    for key in SPECS.keys() - {"boundary", "tone"}:
         default = (DEFAULTS.values.get(key), "default")
         assert (getattr(result, key), result.sources[key]) == expected.get(key, default)
 

@@ -8,6 +8,7 @@ from tvrestore.examine.noise import noise_level
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice, merged
 from tvrestore.plan.light import found_background, measured_noise, noise_grows
+from tvrestore.plan.probe import Probe
 from tvrestore.plan.tone import choose_tone
 from tvrestore.settings import Settings
 from tvrestore.solver.capture import Capture
@@ -25,7 +26,11 @@ def choose_capture(
     `doubt` is what the search for the blur has in its kernel.
     """
     ceiling = _choose_saturation(settings, findings, blur)
-    tone = choose_tone(settings, findings, blur, ceiling.value)
+    is_open = settings.is_automatic and not settings.is_simulated
+    probe = Probe.of(findings, blur, ceiling.value) if is_open else None
+    tone = choose_tone(settings, findings, blur, probe)
+    if probe and settings.doubt == "auto" and not doubt:
+        doubt = probe.under(tone.value).doubt
     # A tone curve is there to even the noise out.
     grows = settings.is_automatic and tone.value == "linear" and noise_grows(findings, blur)
     floor = _choose_background(settings, findings, blur, grows=grows)
@@ -43,7 +48,10 @@ def choose_capture(
     chosen = {name: share for name, share in shares.items() if getattr(settings, name) == "auto"}
     outliers, doubt = (chosen.get(name, getattr(settings, name)) for name in shares)
     capture = Capture(tone.value, ceiling.value, floor.value, noise, gain, outliers, doubt)
-    return merged(capture, tone, ceiling, floor, Choice(None, chosen))
+    said = ("The blur doesn't fit everywhere, so strong edges and lamps were treated with care.",)
+    return merged(
+        capture, tone, ceiling, floor, Choice(None, chosen, said * bool(chosen.get("doubt")))
+    )
 
 
 def record_noise(settings: Settings, model: Model) -> Choice[Model]:

@@ -1,31 +1,22 @@
 """Whether the blur acted on the stored values or on light. The wrong one costs 3 to 4 dB."""
 
-import math
 from dataclasses import replace
 
-import numpy as np
-
 from tvrestore.examine import Findings
-from tvrestore.examine.noise import noise_level
-from tvrestore.examine.sample import Sample
+from tvrestore.examine.levels import clipping_start
 from tvrestore.operators.blur import Blur
-from tvrestore.operators.differences import Gradient
 from tvrestore.operators.kernels import separate
 from tvrestore.plan.choice import Choice
-from tvrestore.plan.trials import Trials
+from tvrestore.plan.probe import Probe
 from tvrestore.settings import Settings
-from tvrestore.solver.capture import Capture, Tone
-from tvrestore.solver.problem import Model
+from tvrestore.solver.capture import Tone
 
-_SIDE = 192
-_ITERATIONS = 30
-_LEAST_NOISE, _MOST_NOISE = 0.004, 0.03  # above the last, it hides what the tone does to edges
-_SOFT_LEAD = 0.2
-_SMOOTHING = 2  # times the usual weight, so that the wrong tone cannot hide its misfit in ripples
+_CLEAR_LEAD = 0.2  # as a share of the objective: one that no accident of the scene gives
+_BLOWN, _BLOWN_LEAD = 0.05, -0.04  # a tie where much is blown: stored values would have won by far
 
 
 def choose_tone(
-    settings: Settings, findings: Findings, blur: Blur, saturation: float | None
+    settings: Settings, findings: Findings, blur: Blur, probe: Probe | None
 ) -> Choice[Tone]:
     """Go by the sidecar, then by the file, and ask the picture if those leave room for doubt."""
     if settings.tone != "auto":
@@ -40,59 +31,36 @@ def choose_tone(
             f"Give --tone {stated} for a camera's blur, or --tone linear for a simulated one."
         )
         return replace(linear, warnings=(warning,) * (stated != "linear"))
-    tone, reason = stated, "as the file says"
-    noise = max(noise_level(findings.cleaned_survey) or 0, _LEAST_NOISE)
-    if _is_in_doubt(findings, noise):
-        curved = "srgb" if stated == "linear" else stated
-        lead = _lead_of_curve(findings, blur, saturation, curved, noise)
-        # Noise favours the curve a little. A smaller lead either way is none.
-        least = _SOFT_LEAD if _is_soft(blur) else noise
-        if (lead if stated == "linear" else -lead) > least:
-            tone, reason = curved if stated == "linear" else "linear", "as the picture shows"
+    is_from_camera = facts.tone and facts.jpeg_table is not None
+    tone = stated if is_from_camera or not probe else _shown_tone(findings, probe, stated)
     if tone == stated == "linear":
         return linear
     curve = "sRGB's curve" if tone == "srgb" else f"a gamma of {tone}"
     where = "the stored values" if tone == "linear" else f"light, stored through {curve}"
+    reason = "as the file says" if tone == stated else "as the picture shows"
     return Choice(tone, {"tone": tone}, (f"The blur acted on {where}, {reason}.",))
 
 
-def _is_in_doubt(findings: Findings, level: float) -> bool:
-    """Say whether this may be a photograph, and isn't straight from a camera or an instrument."""
-    values, facts, noise = findings.survey.values, findings.facts, findings.noise
-    is_picture = values.ndim == 3 and len(values) in (1, 3) and min(values.shape[1:]) >= 48
-    in_range = np.nanmin(values) >= -0.1 and 0.1 < np.nanmax(values) <= 1.1
-    is_known = facts.instrument or (facts.tone and facts.jpeg_table is not None)
-    is_too_noisy = noise.outliers or noise.salt_and_pepper > 0.2 or level > _MOST_NOISE
-    return is_picture and in_range and not (is_known or is_too_noisy)
+def _shown_tone(findings: Findings, probe: Probe, stated: Tone) -> Tone:
+    """Restore a crop both ways. The tone that leaves less misfit and ringing wins."""
+    curve = "srgb" if stated == "linear" else stated
+    straight, curved = probe.under("linear"), probe.under(curve)
+    if min(straight, curved).doubt:
+        # The error of a kernel always favours stored values. But a camera's highlights are blown
+        # before its other processing, which smears their level.
+        is_developed = probe.blown_share and clipping_start(findings.cleaned_survey) < 1
+        return curve if is_developed else stated
+    lead = 1 - curved.cost / straight.cost
+    if stated != "linear":
+        needed = -_CLEAR_LEAD
+    elif _is_soft(probe.trials.blur):
+        needed = _CLEAR_LEAD
+    else:  # noise favours the curve a little
+        needed = _BLOWN_LEAD if probe.blown_share > _BLOWN else max(2 * probe.noise - 0.01, 0)
+    return curve if lead > needed else "linear"
 
 
 def _is_soft(blur: Blur) -> bool:
     """Say whether the blur is like a Gaussian, with no zeros for the wrong tone to fill in."""
     taps = None if blur.kernel is None else separate(blur.kernel[0])
     return taps is not None and all(line.size > 2 and line[0] < line.max() / 3 for line in taps)
-
-
-def _lead_of_curve(
-    findings: Findings, blur: Blur, saturation: float | None, curved: Tone, noise: float
-) -> float:
-    """Restore a crop both ways, and return the share by which the curve lowers the objective.
-
-    Both are measured in stored values, so the tone that leaves less misfit and ringing wins.
-    """
-    sample = Sample.busiest(findings.cleaned_frame, max(_SIDE, 6 * max(blur.radius)))
-    green = slice(1, 2) if len(sample.values) == 3 and blur.mixing is None else slice(None)
-    kernel = blur.kernel if blur.kernel is None or len(blur.kernel) == 1 else blur.kernel[green]
-    values = sample.values[green]
-    is_whole = values.shape[1:] == findings.frame.shape[1:]
-    blur = replace(blur, kernel=kernel, boundary=blur.boundary if is_whole else "open")
-    trials = Trials(Sample(values, values.size), blur).without_highlights(saturation)
-    noise = max(noise, (findings.noise.jpeg_step or 0) / 4)
-    model = trials.with_usual_weight(Model("l2", 1.0, nonnegative=True), _SMOOTHING * noise**2)
-
-    def cost(tone: Tone) -> float:
-        # With some ceiling neither capture is the ideal one, and both converge alike.
-        trial = trials.solve(replace(model, capture=Capture(tone, math.inf)), _ITERATIONS)
-        slopes = np.hypot(*Gradient((1.0, 1.0), periodic=False).apply(trial.x.clip(0, 1)))
-        return float(np.nansum(trial.residual**2 + model.mu * slopes)) + 1e-12
-
-    return 1 - cost(curved) / cost("linear")

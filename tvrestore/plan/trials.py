@@ -84,14 +84,12 @@ class Trials:
                 return fewer
         return self
 
-    def solve(self, model: Model, iterations: int | None = None) -> Trial:
-        """Restore the sample roughly, or for exactly this many `iterations`."""
+    def solve(self, model: Model, iterations: int | None = None, *, most: int = 0) -> Trial:
+        """Restore the sample roughly in at `most` so many, or for exactly this many `iterations`."""
         tuning = choose_tuning(self.sample, self.blur, model)
-        tol = 0 if iterations else 2 * tuning.tol
+        most = most or _MOST_ITERATIONS * (3 if model.capture.outliers else 1)
         tuning = replace(
-            tuning,
-            tol=tol,
-            max_iter=iterations or _MOST_ITERATIONS * (3 if model.capture.outliers else 1),
+            tuning, tol=0 if iterations else 2 * tuning.tol, max_iter=iterations or most
         )
         blur = self.blur.within(self.values.shape)
         # Where NaN lies all round the sample, the boundary is never felt, and this one is fastest.

@@ -75,7 +75,7 @@ class Weigher:
                 level = box_mean(x.mean(axis=0, keepdims=True) if self.coupled else x, 3)
                 slope = capture.slope(level * self.unit)
         if self.smear and x is not None:
-            error = np.maximum(self.smear.apply(np.square(x - box_mean(x, 7))), 0)
+            error = smeared_detail(x, self.smear)
             variance = (1 if variance is None else variance) + (capture.doubt / noise) ** 2 * error
         if not capture.outliers:
             return Weights(variance, slope)
@@ -104,11 +104,7 @@ def first_weights(
 ) -> Start:
     """Weigh the samples by themselves. If none looks like an outlier, none is looked for later."""
     uneven = not capture.is_even and not isinstance(fit, PoissonFit)
-    smear = (
-        Blur(np.abs(blur.kernel), blur.boundary).spatial()
-        if capture.doubt and blur.kernel is not None
-        else None
-    )
+    smear = smear_of(blur) if capture.doubt and blur.kernel is not None else None
     stand_in = None
     if capture.outliers >= MANY and isinstance(fit, SquaredFit):
         stand_in = _L1_WEIGHT * blur.sharpness() * (1.9 if coupled else 1) / (mu / unit)
@@ -150,6 +146,17 @@ def stages_for(fit: Fit, start: Start, tol: float) -> list[Stage]:
         growth = math.sqrt(_SOFTNESS)
         stages += [Stage(_SOFT_ITERATIONS, growth, _RISEN if tol else 0), Stage(6, growth)]
     return stages or [Stage(12)] * bool(weigher)
+
+
+def smear_of(blur: Blur) -> Operator:
+    """Return the operator that carries a kernel's error from the scene to the samples."""
+    assert blur.kernel is not None
+    return Blur(np.abs(blur.kernel), blur.boundary).spatial()
+
+
+def smeared_detail(x: Array, smear: Operator) -> Array:
+    """Return the variance that a kernel with a doubt of 1 adds to each sample."""
+    return np.asarray(np.maximum(smear.apply(np.square(x - box_mean(x, 7))), 0))
 
 
 def in_runs(marked: Array) -> Array:

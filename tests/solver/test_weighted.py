@@ -1,0 +1,105 @@
+"""The terms of a capture, with fixed weights, against CVXPY; and the compiled loops against NumPy."""
+
+from functools import partial
+
+import cvxpy as cp
+import dense
+import numpy as np
+import pytest
+import skimage.data
+
+import tvrestore
+from tvrestore.operators import kernels
+from tvrestore.operators.blur import Blur
+from tvrestore.operators.differences import Gradient
+from tvrestore.solver.adm import adm
+from tvrestore.solver.capture import Capture
+from tvrestore.solver.problem import Model, Tuning, minimise
+from tvrestore.solver.splits import System
+from tvrestore.solver.steps import fast_step
+from tvrestore.solver.terms import FITS, Variation
+
+SHAPE, MU = (6, 7), 0.05
+PSF = np.array([[0, 1, 2], [1, 6, 3], [2, 1, 0]]) / 16
+H = dense.convolution(PSF, SHAPE, "periodic")
+RNG = np.random.default_rng(0)
+B = np.abs(H @ RNG.choice([0.1, 0.4, 1.2], 14).repeat(3) + 0.05 * RNG.standard_normal(42))
+MISFITS = {"l1": cp.abs, "l2": cp.square}
+
+
+def lengths(x):
+    return cp.norm(cp.vstack([d @ x for d in dense.differences(SHAPE, True)]), axis=0)
+
+
+def bounded(miss, clipped):
+    """A clipped sample counts only while the prediction is below it."""
+    return [(miss[~clipped], ~clipped), (cp.pos(-miss[clipped]), clipped)]
+
+
+@pytest.mark.parametrize("fit", MISFITS)
+def test_uneven_variances_slopes_and_lower_bounds(fit):
+    variance, slope = np.random.default_rng(1).uniform(0.3, 4, (2, 42))
+    clipped, x = B > 0.7, cp.Variable(42)
+    misfit = sum(
+        cp.sum(MISFITS[fit](miss) / variance[part]) for miss, part in bounded(H @ x - B, clipped)
+    )
+    objective = misfit + MU * slope @ lengths(x)
+    optimum = cp.Problem(cp.Minimize(objective)).solve(solver=cp.CLARABEL)
+
+    b, variance, slope, clipped = (a.reshape(1, *SHAPE) for a in (B, variance, slope, clipped))
+    blur, start = Blur(PSF[np.newaxis], "periodic"), np.zeros_like(b)
+    term = FITS[fit](blur.operator(), 3.0, None, b, None, clipped, variance)
+    prior = Variation(Gradient((1, 1), periodic=True), 0.5, None, MU, True, False, slope)
+    system, step = System(term, [prior], b, start, 1.8), partial(fast_step, blur, None)
+    x.value = adm(system, step, start, watched=(), tol=1e-9, max_iter=2000)[0].ravel()
+    assert objective.value == pytest.approx(optimum, rel=1e-4)
+
+
+@pytest.mark.parametrize("fit", MISFITS)
+def test_saturation_and_background_as_settings(fit):
+    b, x = B.clip(0, 0.7), cp.Variable(42)
+    misfit = sum(cp.sum(MISFITS[fit](miss)) for miss, _ in bounded(H @ x - b, b == 0.7))
+    objective = misfit + MU * cp.sum(lengths(x))
+    optimum = cp.Problem(cp.Minimize(objective), [x >= 0.2]).solve(solver=cp.CLARABEL)
+    result = tvrestore.deblur(
+        b.reshape(SHAPE),
+        **{"psf": PSF, "boundary": "periodic", "model": f"tv2{fit}", "mu": MU},
+        **{"saturation": 0.7, "background": 0.2, "precision": "double", "tol": 1e-8},
+    )
+    x.value = result.image.ravel().astype(float)
+    assert x.value.min() == pytest.approx(0.2) and x.value.max() > 0.8
+    assert objective.value == pytest.approx(optimum, rel=1e-3)
+
+
+def test_the_srgb_curve_is_the_standards():
+    stored, capture = np.linspace(0, 1, 50), Capture("srgb")
+    rgb = np.repeat(stored, 3).reshape(1, -1, 3)
+    light = skimage.color.rgb2xyz(rgb)[0, :, 1]
+    assert capture.to_light(stored) == pytest.approx(light, abs=1e-6)
+    assert capture.to_stored(light) == pytest.approx(stored, abs=1e-5)
+    rise = (capture.to_stored(light + 1e-7) - capture.to_stored(light)) / 1e-7
+    assert capture.slope(light)[10:] == pytest.approx(rise[10:], rel=1e-3)
+
+
+MIX = np.array([[0.35, 0.35, 0.35], [0.7, 0, -0.7], [0.4, -0.8, 0.4]])
+CAMERA = Capture("srgb", saturation=0.8, noise=0.01, outliers=1e-3, doubt=0.1)
+
+
+@pytest.mark.parametrize(
+    ("boundary", "model"),
+    [
+        ("open", Model("l2", 1e-3, True, 0.3, True, MIX, None, CAMERA)),
+        ("open", Model("l2", 1e-3, capture=Capture(noise=0.01, outliers=0.3))),
+        ("reflect", Model("l1", 0.2, False, 0.3)),
+        ("periodic", Model("l1", 0.2, weights=(1.0, 0.5))),
+        ("zero", Model("kl", 0.01, False, 0, False, MIX)),
+    ],
+)
+def test_the_compiled_loops_take_the_same_steps(boundary, model, monkeypatch):
+    monkeypatch.setattr("tvrestore.solver.strips._STRIP_SAMPLES", 2000)
+    frame = np.float32(skimage.data.astronaut()[100:160, 200:250] / 255).transpose(2, 0, 1).copy()
+    frame[0, ::7, ::5] = np.nan
+    blur, tuning = Blur(kernels.motion(7, 30)[np.newaxis], boundary), Tuning(0.01, 0.1, 0, 14)
+    plain, compiled = (minimise(frame, blur, model, tuning, compiled=c)[0] for c in (False, True))
+    assert not np.array_equal(compiled, plain)  # it rounds otherwise
+    assert np.abs(compiled - plain).max() < 2e-3 * np.abs(plain).max()

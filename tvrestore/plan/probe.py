@@ -1,0 +1,108 @@
+"""A quick restoration of one gray crop, which shows how well a tone and the kernel explain it."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tvrestore.arrays import Array
+from tvrestore.examine import Findings
+from tvrestore.examine.noise import noise_level
+from tvrestore.examine.sample import Sample
+from tvrestore.operators.blur import Blur
+from tvrestore.operators.differences import Gradient
+from tvrestore.plan.trials import Trials
+from tvrestore.solver.capture import Capture, Tone
+from tvrestore.solver.problem import Model
+from tvrestore.solver.weights import in_runs, smear_of, smeared_detail
+
+_SIDE = 192
+_ITERATIONS, _BLOWN_ITERATIONS = 30, 100
+_LEAST_NOISE, _MOST_NOISE = 0.004, 0.03  # above the last, it hides what happens at edges
+_SMOOTHING = 2  # times the usual weight, so that a wrong model cannot hide its misfit in ripples
+# A kernel is inexact if the misfit near detail is this many times that elsewhere, and this share of
+# the detail. A restoration absorbs most of the error, so the true share is some times larger.
+_UNEVEN, _LEAST_ERROR, _HIDDEN, _MOST_DOUBT = 2.0, 0.015, 7, 0.3
+
+
+class Reading(NamedTuple):
+    """The objective in stored values, and the kernel's error as `Capture.doubt` takes it."""
+
+    cost: float
+    doubt: float
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """The busiest crop of a photograph, with the `noise` that it seems to have."""
+
+    trials: Trials
+    saturation: float
+    noise: float
+    _readings: dict[Tone, Reading] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, findings: Findings, blur: Blur, saturation: float | None) -> "Probe | None":
+        """Return a probe, unless this is no photograph or is too noisy to tell anything."""
+        noise = max(noise_level(findings.cleaned_survey) or 0, _LEAST_NOISE)
+        if blur.kernel is None or not any(blur.radius) or not _is_clear_photograph(findings, noise):
+            return None
+        values = Sample.busiest(findings.cleaned_frame, max(_SIDE, 6 * max(blur.radius))).values
+        if len(values) == 3 and blur.mixing is None:
+            kernel = blur.kernel[len(blur.kernel) // 2][np.newaxis]
+            values, blur = values[1:2], replace(blur, kernel=kernel)
+        if np.isnan(values).mean() > 0.5:
+            return None
+        if values.shape[1:] != findings.frame.shape[1:]:
+            blur = replace(blur, boundary="open")
+        noise = max(noise, (findings.noise.jpeg_step or 0) / 4)
+        return cls(Trials(Sample(values, values.size), blur), saturation or math.inf, noise)
+
+    @property
+    def blown_share(self) -> float:
+        """The share of the crop that lies in clipped areas."""
+        return float(in_runs(self.trials.values >= self.saturation).mean())
+
+    def under(self, tone: Tone) -> Reading:
+        """Restore the crop with this tone."""
+        if tone not in self._readings:
+            self._readings[tone] = self._read(Capture(tone, self.saturation, noise=self.noise))
+        return self._readings[tone]
+
+    def _read(self, capture: Capture) -> Reading:
+        trials, model = self.trials, Model("l2", 1.0, nonnegative=True, capture=capture)
+        model = trials.with_usual_weight(model, _SMOOTHING * self.noise**2)
+        if self.blown_share:
+            trial = trials.solve(model, most=_BLOWN_ITERATIONS)
+        else:
+            trial = trials.solve(model, _ITERATIONS)
+        clipped = trials.values >= self.saturation
+        squares = np.where(clipped, np.maximum(trial.residual, 0), trial.residual) ** 2
+        slopes = np.hypot(*Gradient((1.0, 1.0), periodic=False).apply(trial.x.clip(0, 1)))
+
+        smear = smear_of(replace(trials.blur, boundary="reflect"))
+        detail = smeared_detail(capture.to_light(trial.x), smear)
+        detail *= capture.slope(capture.to_light(trial.blurred)) ** 2
+        sound = trials.values < self.saturation
+        doubt = self._doubt(squares[sound], detail[sound]) if sound.mean() > 0.1 else 0.0
+        return Reading(float(np.nansum(squares + model.mu * slopes)) + 1e-12, doubt)
+
+    def _doubt(self, squares: Array, detail: Array) -> float:
+        """Compare the squared misfit where the scene has the most detail and the least."""
+        order = np.argsort(detail)
+        calm, busy = order[: order.size // 3], order[-order.size // 10 :]
+        # The median of a squared normal variable is 0.455 of its variance.
+        usual, worst = (float(np.median(squares[part])) / 0.455 for part in (calm, busy))
+        usual = max(usual, (self.noise / 2) ** 2)
+        error = math.sqrt(max(worst - usual, 0) / (np.median(detail[busy]) + 1e-12))
+        is_inexact = worst > _UNEVEN**2 * usual and error > _LEAST_ERROR
+        return min(round(_HIDDEN * error, 2), _MOST_DOUBT) * is_inexact
+
+
+def _is_clear_photograph(findings: Findings, level: float) -> bool:
+    values, noise = findings.survey.values, findings.noise
+    is_picture = values.ndim == 3 and len(values) in (1, 3) and min(values.shape[1:]) >= 48
+    in_range = np.nanmin(values) >= -0.1 and 0.1 < np.nanmax(values) <= 1.1
+    is_noisy = noise.outliers or noise.salt_and_pepper > 0.2 or level > _MOST_NOISE
+    return bool(is_picture and in_range and not (findings.facts.instrument or is_noisy))

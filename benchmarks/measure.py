@@ -1,9 +1,11 @@
 """What the benchmarks of whole commands share: a stopwatch, a memory gauge and a table."""
 
+import io
 import json
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -14,6 +16,7 @@ from typing import Any, NamedTuple
 import psutil
 
 TVRESTORE = str(Path(sys.executable).with_name("tvrestore"))
+RELEASE = "62c01f9"
 MIB = 2**20
 _UNUSUAL = ("OMP_NUM_THREADS", "PYTHONDONTWRITEBYTECODE")  # a user has neither set
 
@@ -31,14 +34,21 @@ class Run(NamedTuple):
         return [json.loads(line) for line in self.output.splitlines()]
 
 
-def run(command: Sequence[str], *, threads: int | None = None, watch_memory: bool = False) -> Run:
-    """Run `command`, on all cores unless `threads` says otherwise.
+def run(
+    command: Sequence[str],
+    *,
+    threads: int | None = None,
+    watch_memory: bool = False,
+    source: Path | None = None,
+) -> Run:
+    """Run `command`, on all cores unless `threads` says otherwise, with the package in `source`.
 
     The peak is the largest sum of resident memory over the command's processes, so pages that they
     share count more than once. Watching takes a little of a core, so it is off for close timings.
     """
     env = {name: value for name, value in os.environ.items() if name not in _UNUSUAL}
     env |= {"OMP_NUM_THREADS": str(threads)} if threads else {}
+    env |= {"PYTHONPATH": str(source)} if source else {}
     with tempfile.TemporaryFile("w+") as output:
         started, peak = time.perf_counter(), 0
         process = subprocess.Popen(command, env=env, stdout=output)
@@ -47,7 +57,7 @@ def run(command: Sequence[str], *, threads: int | None = None, watch_memory: boo
                 root = psutil.Process(process.pid)
                 tree = [root, *root.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in tree))
-            time.sleep(0.01)
+            time.sleep(0.05)
         if status := process.wait():
             raise SystemExit(f"{' '.join(command)} ended with status {status}")
         seconds = time.perf_counter() - started
@@ -58,6 +68,19 @@ def run(command: Sequence[str], *, threads: int | None = None, watch_memory: boo
 def tvrestore(line: str, **options: Any) -> Run:
     """Run the installed program with these arguments, and collect its reports."""
     return run([TVRESTORE, *line.split(), "--json", "--quiet"], **options)
+
+
+@contextmanager
+def release() -> Iterator[Path]:
+    """Give a folder that holds release 1.0, from this clone's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["git", "archive", RELEASE, "tvrestore", "configs"]
+        tar = subprocess.run(
+            command, cwd=Path(__file__).parents[1], check=True, capture_output=True
+        )
+        with tarfile.open(fileobj=io.BytesIO(tar.stdout)) as archive:
+            archive.extractall(folder, filter="data")
+        yield Path(folder)
 
 
 @contextmanager

@@ -147,7 +147,9 @@ def test_peaks_that_the_output_cannot_hold_draw_a_warning():
 def test_smooth_changes_the_weight_and_nothing_else():
     shot = stored(blurred(SCENE, DISK)[:48, :48], noise=0.02)
     usual, smoother = (tvrestore.deblur(shot, psf=DISK, smooth=f) for f in (1, 4))
-    changed = {k for k, v in usual.report["settings"].items() if smoother.report["settings"][k] != v}
+    changed = {
+        k for k, v in usual.report["settings"].items() if smoother.report["settings"][k] != v
+    }
     assert changed <= {"smooth", "beta", "rho", "tol"}
     assert np.abs(np.diff(smoother.image)).sum() < 0.9 * np.abs(np.diff(usual.image)).sum()
 

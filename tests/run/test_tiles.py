@@ -2,7 +2,6 @@ import itertools
 import re
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from skimage import data, metrics
 
+from tvrestore.operators.blur import Blur
 from tvrestore.run.budget import OverBudget
 from tvrestore.run.tiles import cut
 from tvrestore.solver.memory import Footprint
@@ -20,8 +20,10 @@ from tvrestore.solver.memory import Footprint
 class Cheap:
     """Charges a byte for each sample."""
 
+    weighted = False
+
     def __init__(self, boundary, radius):
-        self.blur = SimpleNamespace(boundary=boundary, radius=radius, rings=True, factors=())
+        self.blur = Blur(np.ones((1, *(2 * r + 1 for r in radius))), boundary)
 
     def peak_bytes(self, shape):
         return np.prod(shape)

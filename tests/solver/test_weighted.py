@@ -1,4 +1,4 @@
-"""The terms of a capture, with fixed weights, against CVXPY; and the compiled loops against NumPy."""
+"""A capture's terms, with fixed weights, against CVXPY; and the compiled loops against NumPy."""
 
 from functools import partial
 

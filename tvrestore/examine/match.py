@@ -16,7 +16,7 @@ from tvrestore.solver.weights import box_mean
 
 _SLOPE, _STIFFNESS = 2.5, 30.0  # α, and how firmly the fit is held to it
 _DEGREES = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0, 1.4])
-_LEAST_WINDOW = 0.1  # its mean, which is 0.25 where nothing is clipped
+_LEAST_WINDOW = 0.17  # its mean, which is 0.25 where nothing is clipped
 _MOST_BINS = 3000
 _EVIDENCE = 0.04  # the share of the misfit that a lesser degree must remove
 

@@ -20,7 +20,7 @@ from tvrestore.solver.weights import in_runs, smear_of, smeared_detail
 _SIDE = 192
 _ITERATIONS, _BLOWN_ITERATIONS = 30, 100
 _LEAST_NOISE, _MOST_NOISE = 0.004, 0.03  # above the last, it hides what happens at edges
-_SMOOTHING = 2  # times the usual weight, so that a wrong model cannot hide its misfit in ripples
+_SMOOTHING = 6  # times the usual weight, so that a wrong model cannot hide its misfit in ripples
 # A kernel is inexact if the misfit near detail is this many times that elsewhere, and this share of
 # the detail. A restoration absorbs most of the error, so the true share is some times larger.
 _UNEVEN, _LEAST_ERROR, _HIDDEN, _MOST_DOUBT = 2.0, 0.015, 7, 0.3

@@ -12,7 +12,6 @@ from tvrestore.settings import Settings
 from tvrestore.solver.capture import Tone
 
 _CLEAR_LEAD = 0.2  # as a share of the objective: one that no accident of the scene gives
-_BLOWN, _BLOWN_LEAD = 0.05, -0.04  # a tie where much is blown: stored values would have won by far
 
 
 def choose_tone(
@@ -56,7 +55,7 @@ def _shown_tone(findings: Findings, probe: Probe, stated: Tone) -> Tone:
     elif _is_soft(probe.trials.blur):
         needed = _CLEAR_LEAD
     else:  # noise favours the curve a little
-        needed = _BLOWN_LEAD if probe.blown_share > _BLOWN else max(2 * probe.noise - 0.01, 0)
+        needed = max(probe.noise - 0.008, 0)
     return curve if lead > needed else "linear"
 
 

@@ -85,7 +85,7 @@ class Trials:
         return self
 
     def solve(self, model: Model, iterations: int | None = None, *, most: int = 0) -> Trial:
-        """Restore the sample roughly in at `most` so many, or for exactly this many `iterations`."""
+        """Restore the sample for exactly so many `iterations`, or roughly in the `most`."""
         tuning = choose_tuning(self.sample, self.blur, model)
         most = most or _MOST_ITERATIONS * (3 if model.capture.outliers else 1)
         tuning = replace(

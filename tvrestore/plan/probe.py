@@ -23,7 +23,7 @@ _LEAST_NOISE, _MOST_NOISE = 0.004, 0.03  # above the last, it hides what happens
 _SMOOTHING = 6  # times the usual weight, so that a wrong model cannot hide its misfit in ripples
 # A kernel is inexact if the misfit near detail is this many times that elsewhere, and this share of
 # the detail. A restoration absorbs most of the error, so the true share is some times larger.
-_UNEVEN, _LEAST_ERROR, _HIDDEN, _MOST_DOUBT = 2.0, 0.015, 7, 0.3
+_UNEVEN, _LEAST_ERROR, _HIDDEN, _MOST_DOUBT = 2.0, 0.02, 7, 0.3
 
 
 class Reading(NamedTuple):
@@ -40,6 +40,8 @@ class Probe:
     trials: Trials
     saturation: float
     noise: float
+    least_misfit: float
+    """What an exact kernel leaves near detail. A JPEG errs there and nowhere else."""
     _readings: dict[Tone, Reading] = field(default_factory=dict)
 
     @classmethod
@@ -56,8 +58,8 @@ class Probe:
             return None
         if values.shape[1:] != findings.frame.shape[1:]:
             blur = replace(blur, boundary="open")
-        noise = max(noise, (findings.noise.jpeg_step or 0) / 4)
-        return cls(Trials(Sample(values, values.size), blur), saturation or math.inf, noise)
+        trials, step = Trials(Sample(values, values.size), blur), findings.noise.jpeg_step or 0
+        return cls(trials, saturation or math.inf, max(noise, step / 4), max(noise / 2, step / 3))
 
     @property
     def blown_share(self) -> float:
@@ -94,7 +96,7 @@ class Probe:
         calm, busy = order[: order.size // 3], order[-order.size // 10 :]
         # The median of a squared normal variable is 0.455 of its variance.
         usual, worst = (float(np.median(squares[part])) / 0.455 for part in (calm, busy))
-        usual = max(usual, (self.noise / 2) ** 2)
+        usual = max(usual, self.least_misfit**2)
         error = math.sqrt(max(worst - usual, 0) / (np.median(detail[busy]) + 1e-12))
         is_inexact = worst > _UNEVEN**2 * usual and error > _LEAST_ERROR
         return min(round(_HIDDEN * error, 2), _MOST_DOUBT) * is_inexact

@@ -5,12 +5,14 @@ import re
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from tvrestore.batch import Batch
 from tvrestore.batch.job import Job
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.files.configs import FORMAT
+from tvrestore.pipes import is_pipe
 from tvrestore.report.text import printable
 from tvrestore.settings import SPECS
 
@@ -46,8 +48,9 @@ class Recipe:
 
     def job(self) -> Job:
         """Check the call, and return its one job, whether or not the output exists."""
-        if self.source == "-" or str(self.options.get("output")) == "-":
-            raise SettingsError("tune reads and writes files, not pipes. Give a name for -.")
+        names = self.source, str(self.options.get("output"))
+        if any(name == "-" or is_pipe(Path(name)) for name in names):
+            raise SettingsError("tune reads and writes files, not pipes. Give the name of a file.")
         if os.path.isdir(self.source):  # noqa: PTH112 (never raises)
             raise SettingsError(_ONE_IMAGE)
         job, *others = self.prepare([self.source], {**self.options, "skip_existing": False}).entries

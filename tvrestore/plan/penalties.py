@@ -4,6 +4,7 @@ The constants were found by trial on photographs in [0, 1], and are scaled to th
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from tvrestore.solver.problem import Model, Tuning, is_plain
 
 _USUAL_DEVIATION, _USUAL_SIZE = 0.22, 0.5  # a photograph's, and its root mean square
 _TOL = {"l1": (5e-4, 2e-4), "l2": (8e-5, 3e-4), "kl": (2e-4, 3e-4)}  # for TV1 and TV2
+_OF_NOISE, _LOOSEST_TOL = 0.1, 2e-3
 _MAX_ITER = 1000
 _ROUNDING = {"single": 2e-4, "double": 1e-12}  # the least β/ρ
 
@@ -23,6 +25,7 @@ _ROUNDING = {"single": 2e-4, "double": 1e-12}  # the least β/ρ
 def settle_tuning(settings: Settings, sample: Sample, blur: Blur, model: Model) -> Choice[Tuning]:
     """Settle whichever of the penalties and the stop the settings leave automatic."""
     best = choose_tuning(sample, blur, model, settings.precision)
+    best = replace(best, tol=_noisy_tol(best.tol, sample, model))
     given = {name: getattr(settings, name) for name in ("beta", "rho", "tol", "max_iter")}
     chosen = {name: getattr(best, name) for name, value in given.items() if value == "auto"}
     values, warnings = known(sample.values), []
@@ -79,6 +82,15 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model, precision: str = "si
     tol *= 1 if capture.tone == "linear" else 3  # highlights go on changing where nobody sees it
     beta, rho = (rounded(penalty * slope ** (1 + is_l2)) for penalty in (beta, rho))
     return Tuning(beta, rho, rounded(max(tol, 1e-6)), _MAX_ITER)
+
+
+def _noisy_tol(tol: float, sample: Sample, model: Model) -> float:
+    """Let a photograph's solve stop once X changes by a small part of the noise."""
+    capture = model.capture
+    if capture.is_ideal or capture.background is not None or capture.gain or sample.values.ndim > 3:
+        return tol
+    size = float(np.sqrt(np.mean(known(sample.values) ** 2))) or 1.0
+    return rounded(max(tol, min(_OF_NOISE * capture.noise / size, _LOOSEST_TOL)))
 
 
 def _settling_rho(beta: float, blur: Blur, model: Model, precision: str) -> float:

@@ -18,7 +18,7 @@ from tvrestore.solver.problem import Model
 from tvrestore.solver.weights import in_runs, smear_of, smeared_detail
 
 _SIDE = 192
-_ITERATIONS, _BLOWN_ITERATIONS = 30, 100
+_ITERATIONS, _BLOWN_ITERATIONS = 30, 160
 _LEAST_NOISE, _MOST_NOISE = 0.004, 0.03  # above the last, it hides what happens at edges
 _SMOOTHING = 6  # times the usual weight, so that a wrong model cannot hide its misfit in ripples
 # A kernel is inexact if the misfit near detail is this many times that elsewhere, and this share of

@@ -12,8 +12,9 @@ from tvrestore.arrays import Array, Shape, Source, Window, size_of
 from tvrestore.operators.blur import Blur
 from tvrestore.run.budget import OverBudget
 from tvrestore.solver.memory import Footprint
+from tvrestore.solver.problem import grid_shape
 
-_SMALLEST_SIDE, _HANDY_SIDE = 16, 800
+_SMALLEST_SIDE, _HANDY_SIDE = 16, 900
 _MOST_WORK = 2  # that margins wider than the least may cost, against an uncut frame
 
 
@@ -107,13 +108,12 @@ class _Grid:
         """Cut into an even number of tiles of about a megapixel, or more under a wide blur."""
         overlap = least_overlap(solve.blur)
         sides = (max(_HANDY_SIDE, 8 * n) for n in overlap)
-        counts = [
-            math.ceil(length / side - 0.2) or 1
-            for length, side in zip(shape[1:], sides, strict=True)
-        ]
-        if math.prod(counts) % 2 and max(counts) > 1:
-            counts[int(np.argmax(np.divide(shape[1:], counts)))] += 1
-        return cls(shape, solve, overlap, tuple(counts))
+        fewest = [math.ceil(n / side - 0.1) or 1 for n, side in zip(shape[1:], sides, strict=True)]
+        if fewest == [1, 1]:
+            return cls(shape, solve, overlap, (1, 1))
+        choices = itertools.product(*((count, count + 1) for count in fewest))
+        even = (cls(shape, solve, overlap, c) for c in choices if math.prod(c) % 2 == 0)
+        return min(even, key=lambda grid: grid.padded_samples)
 
     @classmethod
     def within(cls, room: int, shape: Shape, solve: Footprint, overlap: Shape) -> "_Grid":
@@ -156,6 +156,12 @@ class _Grid:
         """The samples that are solved, over those that are kept."""
         solved = math.prod(sum(span.length for span in axis) for axis in self.spans)
         return solved / math.prod(self.shape[1:])
+
+    @property
+    def padded_samples(self) -> int:
+        """The samples that are transformed, on grids that are padded to sizes that suit the FFT."""
+        shapes = ((1, *(span.length for span in spans)) for spans in itertools.product(*self.spans))
+        return sum(math.prod(grid_shape(shape, self.solve.blur)) for shape in shapes)
 
     def tiles(self) -> list[Tile]:
         """List the tiles, row by row."""

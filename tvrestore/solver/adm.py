@@ -37,14 +37,16 @@ class Stage(NamedTuple):
     """Iterations on the way to the final weights and penalties.
 
     It lasts for `most` of them, or until ‖X‖ changes by less than the share `tol` between two
-    renewals. Then every penalty is multiplied by `growth`.
-    Unless it `may_stop`, the solve goes on however small the change is.
+    renewals. Unless it `may_stop`, the solve goes on however small the change is.
     """
 
     most: int
-    growth: float = 1.0
+    softness: float = 1.0
+    """What the final penalties are divided by."""
     tol: float = 0.0
     may_stop: bool = False
+    is_needed: Callable[[Array], bool] = lambda x: True
+    """Says, of the X that the stages before it left, whether to go on to it and those after it."""
 
 
 @dataclass
@@ -68,6 +70,7 @@ def adm(
     x: Array,
     *,
     watched: Window,
+    ceiling: float | None = None,
     tol: float,
     max_iter: int,
     stages: Sequence[Stage] = (),
@@ -83,16 +86,17 @@ def adm(
         Y = shrink(V)
         Z = β·(V − Y)
 
-    With α = 1 and no `stages` these are the paper's Algorithms 1 and 2. During the stages,
-    `reweigh` may change the terms' weights, which leaves A as it is. The change is measured on the
-    `watched` part of X, and `trace` records every objective.
+    With α = 1 and no `stages` these are the paper's Algorithms 1 and 2. The system comes with the
+    first stage's penalties. During the stages, `reweigh` may change the terms' weights, which
+    leaves A as it is. The change is measured on the `watched` part of X, cut off at a `ceiling`.
+    `trace` records every objective.
     """
     outcome, x_step = Outcome(), new_step(system, x)
     ahead, age, size = list(stages), 0, 0.0
     for iteration in range(1, max_iter + 1):
         checkpoint()
         previous, (x, hx) = x, x_step.solve()
-        change = relative_change(x[watched], previous[watched])
+        change = relative_change(x[watched], previous[watched], ceiling)
         del previous
         if not math.isfinite(change):
             raise InputError(
@@ -113,7 +117,9 @@ def adm(
                 reweigh(x, hx, iteration)
             before, size = size, norm(x)
             if age == ahead[0].most or abs(size - before) < ahead[0].tol * size:
-                age, growth = 0, ahead.pop(0).growth
+                ended, age = ahead.pop(0), 0
+                ahead = ahead if ahead and ahead[0].is_needed(x) else []
+                growth = ended.softness / (ahead[0].softness if ahead else 1)
         system.update(x, hx, growth)
         if growth != 1:
             del x_step  # which frees its arrays first

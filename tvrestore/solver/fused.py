@@ -78,7 +78,7 @@ class FusedSystem(System):
     _pulled: tuple[Fit, Array] | None = None
 
     def _numbers(self, term: Term, growth: float, dtype: np.dtype) -> Array:
-        return np.array([self._relaxation, 1 / growth, growth * term.penalty], dtype)
+        return np.array([self._relaxation, 1 / max(growth, 1), growth * term.penalty], dtype)
 
 
 class _Parts(NamedTuple):

@@ -25,7 +25,7 @@ from tvrestore.solver.weights import first_weights, stages_for
 
 _RELAXATION = {"l1": 1.7, "l2": 1.8, "kl": 1.8}
 # A small β undoes the blur sooner, and a large one then settles the edges.
-_SOFT_START = Stage(7, growth=7.0, may_stop=True)
+_SOFT_START = Stage(7, softness=7.0, may_stop=True)
 _CONSTRAINT_PENALTY = 5  # times β, under even weights; with others it would hold highlights back
 
 
@@ -122,7 +122,7 @@ def minimise(
         plain = is_plain(model, blur, complete=fit.missing is None)
         if plain and is_quadratic(fit) and blur.kernel is not None and not m:
             stages = [_SOFT_START]
-        softness = math.prod(stage.growth for stage in stages)
+        softness = stages[0].softness if stages else 1.0
         fit = fit if is_quadratic(fit) else replace(fit, penalty=fit.penalty / softness)
         priors = list(
             map(start.weights.put_on, _priors(model, tuning.beta / softness, unit, blur, scene))
@@ -131,6 +131,8 @@ def minimise(
         system = kind(fit, priors, start.r, x, 1.0 if m else _RELAXATION[model.fit])
         if not (model.capture.is_ideal or m or blur.factors):
             system.start_floor(start.r / blur.gain())
+        # Blown highlights go on changing where nobody sees it.
+        ceiling = None if fit.clipped is None else float(fit.observed.max())
         del r, start, fit, priors
 
         def reweigh(x: Array, hx: Array | None, iteration: int) -> None:
@@ -143,6 +145,7 @@ def minimise(
             partial(GrowingGKS, arnoldi_steps=m) if m else partial(fast_step, blur, model.coupling),
             x,
             watched=(slice(None), *(seen or ())),
+            ceiling=ceiling,
             tol=tuning.tol,
             max_iter=tuning.max_iter,
             stages=stages,

@@ -26,7 +26,7 @@ class Split:
     def advance(self, relaxed: Array, strip: Strip, growth: float = 1) -> None:
         """Update Y and Z on a strip, and replace α·K(X) in `relaxed` by Y − Z/β.
 
-        β is about to be multiplied by `growth`.
+        β is about to be multiplied by `growth`. If it falls, Z falls with it, or X would be jolted.
         """
         v = self.kept[strip.rows]
         v += relaxed
@@ -34,7 +34,7 @@ class Split:
         for outside in strip.outside(self.term.region):
             y[outside] = v[outside]
         if growth != 1:
-            v[...] = y + (v - y) / growth
+            v[...] = y + (v - y) / max(growth, 1)
         np.subtract(y, v, out=relaxed)
         relaxed += y
         y *= self._relaxation

@@ -129,12 +129,14 @@ def add_scaled(total: Array, scale: float, x: Array) -> None:
     each(lambda run: np.add(run[0], scale * run[1], out=run[0]), _runs(total, x))
 
 
-def relative_change(x: Array, previous: Array) -> float:
+def relative_change(x: Array, previous: Array, ceiling: float | None = None) -> float:
     """Return ‖X − X_previous‖ / ‖X_previous‖, taking no change from zero as 0 and any as 1."""
 
     def sizes(strip: Strip) -> tuple[float, float]:
-        rows = np.ascontiguousarray(previous[strip.rows])
-        return norm(x[strip.rows] - rows), norm(rows)
+        new, old = x[strip.rows], np.ascontiguousarray(previous[strip.rows])
+        if ceiling is not None:
+            new, old = np.minimum(new, ceiling), np.minimum(old, ceiling)
+        return norm(new - old), norm(old)
 
     parts = each(sizes, strips_of(x.shape))
     change, size = (math.hypot(*column) for column in zip(*parts, strict=True))

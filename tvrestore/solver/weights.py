@@ -27,6 +27,9 @@ _L1_ITERATIONS, _CAUTIOUS_ITERATIONS, _FIRST_NOISE = 30, 42, 0.03
 _L1_WEIGHT = 0.7  # times the blur's sharpness, is the μ that suits the L1 fit
 # Penalties are divided by this much, for at most so long, until X grows by less than this share.
 _SOFTNESS, _SOFT_ITERATIONS, _RISEN = 256.0, 90, 0.01
+# That is worth it once X passes this many times the usual light, within bounds on the ceiling's.
+_LAMP, _DIMMEST_LAMP, _SURE_LAMP = 20, 1.6, 6
+_STARRY = 30  # or where the noise's variance is this many times the usual
 
 
 class Weights(NamedTuple):
@@ -135,16 +138,21 @@ def stages_for(fit: Fit, start: Start, tol: float) -> list[Stage]:
     Penalties that suit most of a picture are far too stiff for a lamp or a star, which would take
     hundreds of iterations to rise. So those are solved first, under soft ones.
     """
-    weigher, stages, softness = start.weigher, [], 1.0
+    weigher, stages = start.weigher, []
+    rising = Stage(_SOFT_ITERATIONS, _SOFTNESS, _RISEN if tol else 0)
+    settling = Stage(6, math.sqrt(_SOFTNESS))
     if weigher and weigher.stand_in:
         stages.append(Stage(_L1_ITERATIONS + _CAUTIOUS_ITERATIONS))
     if weigher and weigher.uneven:
         middle, top = np.median(start.r[..., ::4, ::4]), start.r.max()
         slopes = weigher.capture.slope(weigher.unit * np.array([middle, top]))
-        softness = float(slopes[0] / slopes[1]) ** 2
-    if softness > 30 or (fit.clipped is not None and in_runs(fit.clipped).any()):
-        growth = math.sqrt(_SOFTNESS)
-        stages += [Stage(_SOFT_ITERATIONS, growth, _RISEN if tol else 0), Stage(6, growth)]
+        if (slopes[0] / slopes[1]) ** 2 > _STARRY and weigher.capture.gain:
+            return [*stages, rising, settling]
+    if fit.clipped is not None and in_runs(fit.clipped).any():
+        ceiling, usual = float(fit.observed.max()), np.median(start.r[..., ::4, ::4])
+        lamp = np.clip(_LAMP * usual, _DIMMEST_LAMP * ceiling, _SURE_LAMP * ceiling)
+        rising = rising._replace(is_needed=lambda x: bool(x.max() > lamp))
+        return [*(stages or [Stage(12)]), rising, settling]
     return stages or [Stage(12)] * bool(weigher)
 
 

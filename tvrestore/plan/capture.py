@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from tvrestore.examine import Findings
-from tvrestore.examine.levels import clipping_start
+from tvrestore.examine.levels import Levels, clipping_start
 from tvrestore.examine.noise import noise_level
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice, merged
@@ -91,7 +91,7 @@ def _choose_saturation(settings: Settings, findings: Findings, blur: Blur) -> Ch
         return Choice(_level(settings.saturation / (facts.peak if settings.saturation > 1 else 1)))
     if settings.saturation == "none":
         return Choice(None)
-    ceiling = _found_ceiling(findings) if any(blur.radius) else None
+    ceiling = _found_ceiling(findings, thorough=settings.is_automatic) if any(blur.radius) else None
     share = findings.clipped_share(ceiling and _level(ceiling))
     if ceiling is None or not settings.is_automatic:
         warning = (
@@ -107,11 +107,11 @@ def _choose_saturation(settings: Settings, findings: Findings, blur: Blur) -> Ch
     return Choice(_level(stored / facts.peak), {"saturation": stored}, (said,) * bool(share))
 
 
-def _found_ceiling(findings: Findings) -> float | None:
+def _found_ceiling(findings: Findings, *, thorough: bool) -> float | None:
     facts, white = findings.facts, 1.0 if findings.facts.peak > 1 else None
     if facts.ceiling or 1 < facts.peak <= 255:
         return facts.ceiling or white
-    ceiling = findings.levels.ceiling
+    ceiling = (findings.levels if thorough else Levels.of(findings.cleaned_survey)).ceiling
     # Without noise, the samples of any flat area are alike.
     is_noisy = (
         noise_level(findings.cleaned_survey) or 0

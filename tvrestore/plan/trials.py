@@ -77,12 +77,14 @@ class Trials:
 
     def without_highlights(self, saturation: float | None) -> "Trials":
         """Leave out blown areas, and as much around them as can be spared. They settle slowly."""
-        blown = in_runs(self.values >= (saturation or np.inf)).any(axis=0, keepdims=True)
-        for reach in (max(self.blur.radius, default=0), 2, 0) if blown.any() else ():
-            fewer = self.without(box_mean(blown.astype(float), 2 * reach + 1) > 1e-9)
-            if self.share_left_out(fewer) < 0.7:
-                return fewer
-        return self
+        clipped = self.values >= (saturation or np.inf)
+        blown = in_runs(clipped).any(axis=0, keepdims=True).astype(float)
+        if not blown.any():
+            return self
+        reaches = max(self.blur.radius, default=0), 2
+        wide = (self.without(box_mean(blown, 2 * reach + 1) > 1e-9) for reach in reaches)
+        bare = self.without(clipped) if self.share_left_out(self.without(clipped)) < 0.98 else self
+        return next((fewer for fewer in wide if self.share_left_out(fewer) < 0.7), bare)
 
     def solve(self, model: Model, iterations: int | None = None, *, most: int = 0) -> Trial:
         """Restore the sample for exactly so many `iterations`, or roughly in the `most`."""

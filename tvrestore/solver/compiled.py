@@ -41,10 +41,12 @@ def _add(total: Array, weight: float, row: Array) -> None:
 def _add_three(total: Array, taps: Array, row: Array) -> None:
     """Add the correlation with three `taps` of a `row` that is two samples longer."""
     left, middle, right = taps[0], taps[1], taps[2]
-    if left or middle or right:
-        ahead, further = row[1:], row[2:]
+    ahead, further = row[1:], row[2:]
+    if left or right:
         for j in range(len(total)):
             total[j] += left * row[j] + middle * ahead[j] + right * further[j]
+    elif middle:
+        _add(total, middle, ahead)
 
 
 @_compiled
@@ -114,15 +116,19 @@ def advance_variation(
             for j in range(width):
                 squares[j] += v[j] * v[j]
         for group in range(len(factors)):
-            factor, threshold = factors[group], thresholds[group % len(thresholds), i]
+            factor, threshold = (
+                factors[group],
+                thresholds[group % len(thresholds), i % thresholds.shape[1]],
+            )
             for j in range(width):
                 length = np.sqrt(factor[j])
                 factor[j] = (length - threshold[j]) / length if length > threshold[j] else zero
         for c, k in np.ndindex(channels, components):
             v, factor = kept[k, c, first + i], factors[groups[k, c]]
             for j in range(width):
-                y[j] = v[j] * factor[j]
-            _settle(v, y, relaxation, decay)
+                shrunk = v[j] * factor[j]
+                z = decay * (v[j] - shrunk)
+                v[j], y[j] = shrunk + z - relaxation * shrunk, shrunk - z
             for down in range(3):
                 _add_three(share[c, i + down], adjoints[k, down], padded)
 

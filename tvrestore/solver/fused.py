@@ -104,8 +104,13 @@ def _groups(term: Variation, kept: Array) -> Array:
 
 
 def _thresholds(term: Variation, strip: Strip, x: Array) -> Array:
-    slope = np.ones_like(x[:1][strip.rows]) if term.slope is None else term.slope[strip.rows]
-    return _zero_outside(term.weight / term.penalty * slope, strip, term.region).astype(x.dtype)
+    """Return each pixel's threshold, or one row of them if all rows are alike."""
+    rows = 1 if term.region is None else strip.stop - strip.start
+    slope = (
+        np.ones((1, rows, x.shape[2]), x.dtype) if term.slope is None else term.slope[strip.rows]
+    )
+    thresholds = np.multiply(slope, term.weight / term.penalty, dtype=x.dtype)
+    return _zero_outside(thresholds, strip, term.region)
 
 
 def _pulls(fit: Fit) -> Array:

@@ -1,0 +1,135 @@
+"""Previews and saves, without a browser."""
+
+import signal
+import sys
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+import psutil
+import pytest
+from commands import GIVEN, contents, photo, run, start
+from tuning import asking, blurred_photo, finished, pixels, psnr, request, session_of
+
+from tvrestore.tune.worker import Task
+
+STROKE = np.ones((1, 5))
+AREA = [8, 8, 24, 24]
+
+
+def told(messages, kind):
+    return [message for message in messages if message["type"] == kind]
+
+
+def part(image, area):
+    x, y, width, height = area
+    return image[y : y + height, x : x + width]
+
+
+@pytest.mark.parametrize(
+    "options", ["--tone srgb", f"{GIVEN} --boundary periodic", f"{GIVEN} --boundary zero"]
+)
+def test_the_settled_preview_is_that_part_of_the_saved_image(options):
+    blurred = blurred_photo("in.png", STROKE, rows=48, columns=280, gray=True)
+    session = session_of("in.png", "--psf", "motion:5,0", *options.split())
+    finished(session, session.preview(asking(AREA)))
+    run(f"deblur in.png --psf motion:5,0 {options} --smooth 2")
+    saved = iio.imread("in_restored.png")
+    for area in [0, 0, 32, 32], [120, 16, 32, 32]:
+        messages = finished(session, session.preview(asking(area, smooth="2")))
+        draft, settled = told(messages, "picture")
+        assert (draft["settled"], settled["settled"]) == (False, True)
+        assert psnr(pixels(settled["url"]), part(saved, area)) > 45
+    assert psnr(pixels(draft["url"]), part(saved, area)) > 3 + psnr(blurred, saved)
+
+
+def test_a_moved_slider_settles_on_what_a_fresh_start_does():
+    blurred_photo("in.png", STROKE, rows=48, columns=48)
+    moved, fresh = (session_of("in.png", "--sigma", "1") for _ in range(2))
+    for earlier in {}, {"psf": "motion:5,0"}:
+        finished(moved, moved.preview(asking(AREA, **earlier)))
+    wanted = asking(AREA, psf="motion:5,0", smooth="3")
+    first, second = (finished(each, each.preview(wanted)) for each in (moved, fresh))
+    assert told(first, "picture")[-1] == told(second, "picture")[-1]
+    assert told(first, "notes") == told(second, "notes")
+
+
+def test_it_opens_on_auto_unless_a_blur_is_named():
+    photo("in.png")
+    run("blur in.png --sigma 1.5 -o simulated.png")
+    assert session_of("in.png").describe()["settings"]["psf"] == "auto"
+    assert session_of("in.png", "--psf", "disk:2").describe()["settings"]["psf"] == "disk:2"
+    assert session_of("simulated.png").describe()["settings"]["sigma"] == 1.5
+
+
+@pytest.fixture
+def session():
+    photo("in.png")
+    return session_of("in.png", "--sigma", "1", *GIVEN.split())
+
+
+def once_it_tells_progress(monkeypatch, act):
+    """Call `act` in the midst of the first solve that reports how far it is."""
+    tell, acted = Task.tell, []
+
+    def telling(task, kind, /, **fields):
+        tell(task, kind, **fields)
+        if kind == "progress" and fields["share"] and not acted:
+            acted.append(act())
+
+    monkeypatch.setattr(Task, "tell", telling)
+    return acted
+
+
+def test_a_newer_request_cancels_one_that_waits(session):
+    older, newer = (session.preview(asking(AREA, sigma=sigma)) for sigma in "12")
+    older, newer = finished(session, older), finished(session, newer)
+    assert (told(older, "picture"), older[-1]["cancelled"]) == ([], True)
+    assert told(newer, "picture")[-1]["settled"]
+
+
+def test_a_newer_request_cancels_one_that_is_being_solved(session, monkeypatch):
+    newer = once_it_tells_progress(monkeypatch, lambda: session.preview(asking(AREA, smooth="2")))
+    older = finished(session, session.preview(asking(AREA)))
+    assert older[-1]["cancelled"]
+    assert not any(picture["settled"] for picture in told(older, "picture"))
+    assert told(finished(session, *newer), "picture")[-1]["settled"]
+
+
+def test_a_preview_does_not_cancel_a_save(session, monkeypatch):
+    once_it_tells_progress(monkeypatch, lambda: session.preview(asking(AREA)))
+    assert told(finished(session, session.save(asking(AREA))), "saved")
+    assert Path("in_restored.png").exists()
+
+
+def test_a_save_that_is_stopped_leaves_the_earlier_one(session, monkeypatch):
+    finished(session, session.save(asking(AREA)))
+    before = contents()
+    once_it_tells_progress(monkeypatch, session.stop)
+    assert finished(session, session.save(asking(AREA, sigma="2")))[-1]["cancelled"]
+    assert contents() == before
+
+
+def test_a_failure_is_told_and_the_session_goes_on(session):
+    Path("in.png").write_text("no longer an image")
+    assert "in.png" in finished(session, session.save(asking(AREA)))[-1]["message"]
+    assert told(finished(session, session.preview(asking(AREA))), "picture")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C is no signal there")
+def test_the_command_listens_on_loopback_alone_and_ends_cleanly_on_ctrl_c():
+    photo("in.png")
+    before = contents()
+    with start(f"tune in.png --sigma 1 {GIVEN} --tol 0 --max-iter 1000000 --no-browser") as process:
+        try:
+            address = process.stdout.readline().strip()
+            (listening,) = psutil.Process(process.pid).net_connections()
+            assert listening.laddr.ip == "127.0.0.1"
+            assert address.startswith(f"http://127.0.0.1:{listening.laddr.port}/")
+            next(line for line in request(address, "save", asking(AREA)) if b"Restoring" in line)
+            process.send_signal(signal.SIGINT)
+            errors = process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
+    assert (process.returncode, len(errors.splitlines())) == (0, 1)
+    assert contents() == before

@@ -61,3 +61,12 @@ def test_only_an_outer_product_separates():
     product = np.outer([1, 3, 2], [0, 5, 1, 1, 2]).astype(np.float32) / 7
     assert_allclose(np.outer(*kernels.separate(product)), product, rtol=1e-6)
     assert kernels.separate(kernels.disk(3)) is None
+
+
+def test_the_likeness_of_a_built_in_shape_has_its_numbers():
+    gaussian = kernels.outer([kernels.gaussian_taps(2, 10)] * 2)
+    assert kernels.likeness(gaussian).sigma == pytest.approx(2, rel=0.01)
+    assert kernels.likeness(kernels.disk(7)).radius == pytest.approx(7, rel=0.01)
+    for degrees in 30, 90, 160:
+        stroke = kernels.likeness(kernels.motion(21, degrees))
+        assert (stroke.length, stroke.degrees) == pytest.approx((21, degrees), rel=0.01)

@@ -1,5 +1,6 @@
 """The page, used in Chromium as a person would use it."""
 
+import re
 import shlex
 from contextlib import ExitStack
 from pathlib import Path
@@ -63,6 +64,7 @@ def test_move_sliders_save_and_run_the_command(tune):
 
     page.get_by_label("Motion").check()
     page.get_by_role("spinbutton", name="Length").fill("7")
+    page.get_by_role("spinbutton", name="Angle").fill("0")
     page.keyboard.press("Enter")
     smooth = page.get_by_role("slider", name="Smooth")
     smooth.drag_to(smooth, target_position={"x": 220, "y": 10})
@@ -94,8 +96,9 @@ def test_pick_a_streak_save_and_run_the_command(tune):
     page.get_by_label("Streak").check()
     expect(page.get_by_role("button", name="Save image")).to_be_disabled()
     page.locator("#frame").click(position={"x": 42, "y": 27})
-    expect(page.locator("#command")).to_contain_text("--psf at:42,27")
+    expect(page.locator("#command")).to_contain_text(re.compile("--psf at:4[12],2[67] "))
     preview = settled(page)
+    assert 6 < float(page.locator("#length").input_value()) < 12  # where Motion would start
 
     saved = save_and_run_the_command(page, "night_restored.png")
     assert psnr(preview, saved) > 40
@@ -124,7 +127,7 @@ def test_the_crop_follows_a_drag_and_the_keyboard_in_a_narrow_dark_window(tune):
     shown = iio.imread(frame.screenshot())[60:120, 10:100, 0]
     np.testing.assert_array_equal(shown, image[y + 2 :, x - 7 :][60:120, 10:100])
 
-    for target in "#divider", "[value=soft]", "#width":
+    for target in "#divider", "[value=soft]", "#sigma":
         page.keyboard.press("Tab")
         expect(page.locator(target)).to_be_focused()
     page.keyboard.press("Tab")

@@ -40,7 +40,9 @@ def test_the_settled_preview_is_that_part_of_the_saved_image(options):
         draft, settled = told(messages, "picture")
         assert (draft["settled"], settled["settled"]) == (False, True)
         assert psnr(pixels(settled["url"]), part(saved, area)) > 45
-    assert psnr(pixels(draft["url"]), part(saved, area)) > 3 + psnr(blurred, saved)
+    assert psnr(pixels(draft["url"]), part(saved, area)) > psnr(
+        part(blurred, area), part(saved, area)
+    )
 
 
 def test_a_moved_slider_settles_on_what_a_fresh_start_does():

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,6 +49,27 @@ def disk(radius: float) -> Array:
         )
     kernel += kernel.T
     return kernel / kernel.sum() if radius > 0.5 else np.ones((1, 1))
+
+
+class Likeness(NamedTuple):
+    """The Gaussian, the disk and the stroke that spread light as far as some kernel does."""
+
+    sigma: float
+    radius: float
+    length: float
+    degrees: float
+
+
+def likeness(kernel: Array) -> Likeness:
+    """Match the built-in shapes to the second moments of a (rows, columns) kernel."""
+    rows, columns = np.indices(kernel.shape)
+    places = [columns.ravel(), -rows.ravel()]
+    moments = np.cov(places, aweights=np.maximum(kernel, 0).ravel(), bias=True)
+    variances, axes = np.linalg.eigh(moments)
+    across, along = np.maximum(variances, 0)
+    sigma = math.sqrt((across + along) / 2)
+    degrees = math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180
+    return Likeness(sigma, 2 * sigma, math.sqrt(12 * along), degrees)
 
 
 def centred(kernel: Array) -> Array:

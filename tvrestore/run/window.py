@@ -14,8 +14,10 @@ from tvrestore.run.engine import Advance, Engine
 from tvrestore.run.scene import Scene
 from tvrestore.run.tiles import Span, Tile, cut, least_overlap
 from tvrestore.settings import Layer, Settings
+from tvrestore.solver.outliers import MANY
 
-_DRAFT_ITERATIONS = 6
+_DRAFT_ITERATIONS = 4
+_DRAFT_SOFTNESS = 3  # a smaller β undoes the blur sooner, but lets more noise through
 _FOLLOW_THE_WEIGHT = ("beta", "rho", "tol")
 _OF_THE_BLUR = ("sigma", "psf", "r")
 
@@ -60,10 +62,18 @@ class Study:
         return self.plan(replace(scene, settings=settings))
 
     def draft(self, plan: Plan, window: Window) -> Array:
-        """Restore `window` roughly and soon: in a few iterations, with slim margins."""
-        tuning = replace(plan.tuning, max_iter=min(plan.tuning.max_iter, _DRAFT_ITERATIONS))
-        plan = replace(plan, tuning=tuning, blur=replace(plan.blur, boundary="open"))
-        return self._solve(plan, window, plan.blur.radius, lambda _: None)
+        """Restore `window` roughly and at once, in a few iterations."""
+        iterations = min(plan.tuning.max_iter, _DRAFT_ITERATIONS)
+        tuning = replace(plan.tuning, max_iter=iterations, beta=plan.tuning.beta / _DRAFT_SOFTNESS)
+        # Among many outliers, the first iterations would undo none of the blur.
+        capture = replace(plan.model.capture, outliers=min(plan.model.capture.outliers, MANY / 2))
+        rough = replace(plan, model=replace(plan.model, capture=capture), tuning=tuning)
+        return self.approach(rough, window, lambda _: None)
+
+    def approach(self, plan: Plan, window: Window, advance: Advance) -> Array:
+        """Restore `window` with slim margins, which is right but for its rim."""
+        plan = replace(plan, blur=replace(plan.blur, boundary="open"))
+        return self._solve(plan, window, plan.blur.radius, advance)
 
     def settle(self, plan: Plan, window: Window, advance: Advance) -> Array:
         """Restore `window` with margins so wide that it comes out as in the whole frame."""

@@ -1,19 +1,22 @@
 """From settings to ever better pictures of an area, with the plans that are worth keeping."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import NamedTuple
 
 from tvrestore.arrays import Array, Window
 from tvrestore.cancelling import cancelled_when, checkpoint
+from tvrestore.operators.kernels import likeness
 from tvrestore.plan import Plan
 from tvrestore.report.text import printable
 from tvrestore.run import Scene, Step
 from tvrestore.run.window import Study
-from tvrestore.settings import Settings, plain
+from tvrestore.settings import Settings
 from tvrestore.tune.screen import Screen, data_url, kernel_png
 from tvrestore.tune.worker import Task
 
 _PAUSE = 0.15  # seconds after a first picture, in which a slider that still moves is heard again
+_SMALL_PART = 1 / 3  # of an area: a focus under this is worth restoring first, and so twice
 
 
 class Area(NamedTuple):
@@ -54,34 +57,42 @@ class Previews:
         return is_guessable or topic_of(settings) in self._plans
 
     def show(self, scene: Scene, area: Area, focus: Area, task: Task) -> None:
-        """Tell a draft of `focus`, one of `area`, and then `area` as it would be saved."""
-
-        def watch(step: Step) -> None:
-            checkpoint()
-            task.tell("progress", stage="Refining", share=step.share)
-
+        """Tell ever better pictures, each of `focus` first, and last `area` as it would be saved."""
         if not self.can_draft(scene.settings):
             # The next task would have to start this search again, unless it has another blur.
             with cancelled_when(task.abandoned.is_set):
                 self._plan(scene)
         with cancelled_when(task.replaced.is_set):
             checkpoint()
-            is_planned = topic_of(scene.settings) in self._plans
-            last = next(reversed(self._plans.values()))
-            plan = self._plan(scene) if is_planned else self._study.guess(scene, last)
-            _tell_kernel(task, plan)
-            if is_planned:
+            if topic_of(scene.settings) in self._plans:
+                plan = self._plan(scene)
                 _tell_notes(task, scene, plan)
-            for part in dict.fromkeys([focus, area]):
-                self._tell_picture(task, part, self._study.draft(plan, part.window), settled=False)
-                task.replaced.wait(_PAUSE)
-                checkpoint()
-            if not is_planned:
+                self._draft(plan, area, focus, task)
+            else:
+                last = next(reversed(self._plans.values()))
+                self._draft(self._study.guess(scene, last), area, focus, task)
                 task.tell("progress", stage="Choosing the strength", share=0)
                 plan = self._plan(scene)
                 _tell_notes(task, scene, plan)
-            settled = self._study.settle(plan, area.window, watch)
-            self._tell_picture(task, area, settled, settled=True)
+            self._settle(plan, area, focus, task)
+
+    def _draft(self, plan: Plan, area: Area, focus: Area, task: Task) -> None:
+        _tell_kernel(task, plan)
+        for part in dict.fromkeys([focus, area]):
+            self._tell_picture(task, part, self._study.draft(plan, part.window), settled=False)
+            task.replaced.wait(_PAUSE)
+            checkpoint()
+
+    def _settle(self, plan: Plan, area: Area, focus: Area, task: Task) -> None:
+        def watch(stage: str, step: Step) -> None:
+            checkpoint()
+            task.tell("progress", stage=stage, share=step.share)
+
+        if focus.width * focus.height < _SMALL_PART * area.width * area.height:
+            close = self._study.approach(plan, focus.window, partial(watch, "Restoring the square"))
+            self._tell_picture(task, focus, close, settled=False)
+        settled = self._study.settle(plan, area.window, partial(watch, "Restoring the crop"))
+        self._tell_picture(task, area, settled, settled=True)
 
     def _plan(self, scene: Scene) -> Plan:
         checkpoint()
@@ -99,14 +110,13 @@ class Previews:
 def _tell_kernel(task: Task, plan: Plan) -> None:
     if (kernel := plan.blur.kernel) is not None:
         size = f"{kernel.shape[-1]} × {kernel.shape[-2]} px"
-        task.tell("kernel", url=data_url(kernel_png(kernel)), size=size)
+        like = likeness(kernel.mean(axis=0))._asdict() if any(plan.blur.radius) else {}
+        task.tell("kernel", url=data_url(kernel_png(kernel)), size=size, like=like)
 
 
 def _tell_notes(task: Task, scene: Scene, plan: Plan) -> None:
-    found = getattr(plan, "found_as", None) or plan.chosen.get("sigma")
     task.tell(
         "notes",
         findings=list(map(printable, plan.findings)),
         warnings=list(map(printable, (*plan.warnings, *scene.warnings))),
-        found={"sigma" if isinstance(found, float) else "psf": plain(found)},
     )

@@ -2,13 +2,14 @@
 
 const $ = (selector) => document.querySelector(selector);
 const STEPS = 240; // of a slider whose scale is logarithmic
+const rounded = (value) => Number(value.toFixed(value < 4 ? 2 : 1));
 
 /** For each kind of blur: its setting, the start of its value, and the boxes with the rest. */
 const KINDS = {
   auto: ["psf", "auto", []],
-  soft: ["sigma", "", ["width"]],
+  soft: ["sigma", "", ["sigma"]],
   disk: ["psf", "disk:", ["radius"]],
-  motion: ["psf", "motion:", ["length", "angle"]],
+  motion: ["psf", "motion:", ["length", "degrees"]],
   at: ["psf", "at:", ["x", "y"]],
 };
 
@@ -41,7 +42,7 @@ function addSlider(box) {
   };
   slider.addEventListener("input", () => {
     const value = isLog ? low * (high / low) ** (slider.value / STEPS) : Number(slider.value);
-    slider.ariaValueText = box.value = Number(value.toFixed(value < 4 ? 2 : 1));
+    slider.ariaValueText = box.value = rounded(value);
   });
   box.addEventListener("change", follow);
   box.removeAttribute("min");
@@ -55,14 +56,22 @@ function setNumber(id, value) {
   $(`#${id}`).dispatchEvent(new Event("change"));
 }
 
+/** Put the boxes of a blur on its numbers, without choosing it. Return its kind, if any. */
+function setBlur(settings) {
+  const [kind, numbers] = recognise(settings) ?? [null, []];
+  numbers.forEach((value, index) => setNumber(KINDS[kind][2][index], value));
+  return kind;
+}
+
 export class Controls {
   #opening;
   #changed;
+  #tried = new Set(); // the kinds that have been shown, whose numbers are now the user's
 
   /** Open on the settings that were `given`, and call `changed()` after each change. */
   constructor(given, changed) {
     for (const box of document.querySelectorAll(".slider [type=number]")) addSlider(box);
-    const kind = this.suggest(given) ?? "given";
+    const kind = setBlur(given) ?? "given";
     $("[value=given]").parentElement.hidden = kind !== "given";
     $(`[name=kind][value=${kind}]`).checked = true;
     setNumber("smooth", given.smooth);
@@ -97,17 +106,18 @@ export class Controls {
     return Object.fromEntries(Object.entries(this.#shown()).filter(differs));
   }
 
-  /** Put the sliders of a blur on its numbers, without choosing it. Return its kind, if any. */
-  suggest(settings) {
-    const [kind, numbers] = recognise(settings) ?? [null, []];
-    numbers.forEach((value, index) => setNumber(KINDS[kind][2][index], value));
-    return kind;
+  /** Have the kinds that are yet to be tried start from these numbers, by the names of their boxes. */
+  suggest(numbers) {
+    for (const [kind, [, , boxes]] of Object.entries(KINDS)) {
+      if (this.#tried.has(kind)) continue;
+      for (const id of boxes.filter((id) => id in numbers)) setNumber(id, rounded(numbers[id]));
+    }
   }
 
   /** Take the streak at this pixel, if one is being asked for. */
   pick(x, y) {
     if (this.kind !== "at" || $("#controls").disabled) return;
-    this.suggest({ psf: `at:${x},${y}` });
+    setBlur({ psf: `at:${x},${y}` });
     this.#changed();
   }
 
@@ -119,6 +129,7 @@ export class Controls {
   }
 
   #showKind() {
+    this.#tried.add(this.kind);
     for (const part of document.querySelectorAll("[data-kind]")) part.hidden = part.dataset.kind !== this.kind;
   }
 }

@@ -143,12 +143,12 @@ async function show(event, signal) {
     case "kernel":
       Object.assign($("#kernel"), { src: event.url, hidden: false });
       say("#kernel-size", event.size);
+      controls.suggest(event.like);
       break;
     case "notes":
       list("#findings", event.findings);
       list("#warnings", event.warnings);
       $("#notes").className = "";
-      if (["auto", "given"].includes(controls.kind)) controls.suggest(event.found);
       break;
     case "picture":
       await viewer.show(event, signal);

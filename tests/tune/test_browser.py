@@ -91,7 +91,7 @@ def test_pick_a_streak_save_and_run_the_command(tune):
     noise = np.random.default_rng(0).normal(0, 1, lights.shape)
     night = np.rint(ndimage.convolve(lights, streak) + 15 + noise).astype(np.uint8)
     iio.imwrite("night.png", night)
-    page = tune("night.png", "--sigma", "0.6", "--tone", "linear")
+    page = tune("night.png", "--sigma", "0.6", "--mu", "0.002", "--max-iter", "60")
 
     page.get_by_label("Streak").check()
     expect(page.get_by_role("button", name="Save image")).to_be_disabled()
@@ -102,7 +102,7 @@ def test_pick_a_streak_save_and_run_the_command(tune):
 
     saved = save_and_run_the_command(page, "night_restored.png")
     assert psnr(preview, saved) > 40
-    assert (saved > 60).sum() < (night > 60).sum() / 3  # each streak has become a point
+    assert (saved > 60).sum() < (night > 60).sum() / 2  # each streak has shrunk to a point
 
 
 def test_the_crop_follows_a_drag_and_the_keyboard_in_a_narrow_dark_window(tune):

@@ -57,7 +57,7 @@ class Previews:
         return is_guessable or topic_of(settings) in self._plans
 
     def show(self, scene: Scene, area: Area, focus: Area, task: Task) -> None:
-        """Tell ever better pictures, each of `focus` first, and last `area` as it would be saved."""
+        """Tell ever better pictures of `focus` and `area`. The last is as it would be saved."""
         if not self.can_draft(scene.settings):
             # The next task would have to start this search again, unless it has another blur.
             with cancelled_when(task.abandoned.is_set):

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -9,8 +10,12 @@ import numpy as np
 import psutil
 import pytest
 from commands import GIVEN, contents, photo, run, start
-from tuning import asking, blurred_photo, finished, pixels, psnr, request, session_of
+from tuning import asking, blurred_photo, finished, pixels, psnr, recipe_of, request, session_of
 
+from tvrestore.files import read_image
+from tvrestore.run import LocalEngine, Scene, engine
+from tvrestore.run.frames import open_frames
+from tvrestore.run.window import Study
 from tvrestore.tune.worker import Task
 
 STROKE = np.ones((1, 5))
@@ -53,7 +58,25 @@ def test_a_moved_slider_settles_on_what_a_fresh_start_does():
     wanted = asking(AREA, psf="motion:5,0", smooth="3")
     first, second = (finished(each, each.preview(wanted)) for each in (moved, fresh))
     assert told(first, "picture")[-1] == told(second, "picture")[-1]
-    assert told(first, "notes") == told(second, "notes")
+    assert told(first, "notes")[-1] == told(second, "notes")[-1]
+
+
+def test_a_crop_that_the_memory_cannot_hold_is_restored_in_parts(monkeypatch):
+    photo("in.png", rows=60, columns=300, gray=True)
+    job = recipe_of("in.png", "--sigma", "1", *GIVEN.split()).job()
+    scene = Scene.of(read_image(job.source), job.settings)
+    study = Study.of(scene, open_frames(scene).trusted[0], LocalEngine(2**30, 1), 0)
+    plan, window = study.plan(scene), np.s_[0:60, 20:280]
+    whole = study.settle(plan, window, lambda _: None)
+    widths, solve_tile = [], engine.solve_tile
+    monkeypatch.setattr(
+        engine,
+        "solve_tile",
+        lambda tile, *more: widths.append(tile.shape[2]) or solve_tile(tile, *more),
+    )
+    tight = replace(study, room=plan.footprint.peak_bytes((1, 60, 200)))
+    assert psnr(255 * tight.settle(plan, window, lambda _: None), 255 * whole) > 50
+    assert max(widths) <= 200
 
 
 def test_it_opens_on_auto_unless_a_blur_is_named():
@@ -128,7 +151,7 @@ def test_the_command_listens_on_loopback_alone_and_ends_cleanly_on_ctrl_c():
             (listening,) = psutil.Process(process.pid).net_connections()
             assert listening.laddr.ip == "127.0.0.1"
             assert address.startswith(f"http://127.0.0.1:{listening.laddr.port}/")
-            next(line for line in request(address, "save", asking(AREA)) if b"Restoring" in line)
+            next(line for line in request(address, "save", asking(AREA)) if b"restoring" in line)
             process.send_signal(signal.SIGINT)
             errors = process.communicate(timeout=120)[1]
         finally:

@@ -34,12 +34,15 @@ def tune(source: str, port: int, no_browser: bool, json: bool, quiet: bool, **op
     import webbrowser
     from threading import Thread
 
-    from tvrestore.cli.request import prepare
+    from tvrestore.cli import terminal
+    from tvrestore.cli.request import prepare, unused_options
     from tvrestore.tune import Recipe, Session, serving
 
     with suppress(KeyboardInterrupt):
         recipe = Recipe(source, options, partial(prepare, "deblur"))
         session = Session(recipe, partial(_finish, json=json, quiet=quiet))
+        for warning in unused_options(recipe.batch().request):
+            terminal.complain("Warning", warning)
         with serving(session, port) as address:
             click.echo(address)
             if not quiet:

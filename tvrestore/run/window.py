@@ -13,13 +13,12 @@ from tvrestore.plan import Plan, make_plan, named_blur
 from tvrestore.run.engine import Advance, Engine
 from tvrestore.run.scene import Scene
 from tvrestore.run.tiles import Span, Tile, cut, least_overlap
-from tvrestore.settings import Layer, Settings
+from tvrestore.settings import Layer
 from tvrestore.solver.outliers import MANY
 
 _DRAFT_ITERATIONS = 4
 _DRAFT_SOFTNESS = 3  # a smaller β undoes the blur sooner, but lets more noise through
 _FOLLOW_THE_WEIGHT = ("beta", "rho", "tol")
-_OF_THE_BLUR = ("sigma", "psf", "r")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +41,24 @@ class Study:
         return make_plan(scene.settings, scene.arrays, self.findings, afford)
 
     def reweigh(self, scene: Scene, earlier: Plan) -> Plan:
-        """Return `plan(scene)` at once, from a plan for the same settings but for `smooth`."""
-        settings = _with_choices(scene.settings, earlier, but=_FOLLOW_THE_WEIGHT)
-        found = earlier.chosen.get("psf")
-        is_found = isinstance(found, np.ndarray)
-        arrays = (
-            replace(scene.arrays, psfs=(PsfFile(np.asarray(found)),)) if is_found else scene.arrays
-        )
-        plan = self.plan(replace(scene, settings=settings, arrays=arrays))
+        """Return `plan(scene)` with no search, from a plan that differs only in `smooth`."""
+        chosen = {name: v for name, v in earlier.chosen.items() if name not in _FOLLOW_THE_WEIGHT}
+        settings = replace(scene.settings, **Layer.parse("auto", chosen).values)
+        scene = replace(scene, settings=settings)
+        if isinstance(kernel := chosen.get("psf"), np.ndarray):
+            scene = replace(scene, arrays=replace(scene.arrays, psfs=(PsfFile(kernel),)))
+        plan = self.plan(scene)
         return replace(earlier, model=plan.model, tuning=plan.tuning)
 
     def guess(self, scene: Scene, earlier: Plan) -> Plan:
-        """Return roughly `plan(scene)` at once, from a plan for another blur."""
-        settings = _with_choices(scene.settings, earlier, but=_FOLLOW_THE_WEIGHT + _OF_THE_BLUR)
-        if isinstance(mu := earlier.chosen.get("mu"), float):
-            # The weight goes with the share of the noise that a blur lets through.
-            blur = named_blur(settings, scene.arrays, self.findings.frame.shape)
-            settings = replace(settings, mu=mu * blur.sharpness() / earlier.blur.sharpness())
-        return self.plan(replace(scene, settings=settings))
+        """Return a plan to draft with: one for another blur, changed over to that of `scene`."""
+        shape = self.findings.frame.shape
+        blur = replace(named_blur(scene.settings, scene.arrays, shape), boundary="open")
+        footprint = replace(earlier.footprint, blur=blur)
+        cut(shape, footprint, self.room)  # which refuses a blur too wide for the memory
+        # A chosen weight goes with the share of the noise that the blur lets through.
+        factor = blur.sharpness() / earlier.blur.sharpness() if "mu" in earlier.chosen else 1
+        return smoother(replace(earlier, blur=blur, footprint=footprint), factor)
 
     def draft(self, plan: Plan, window: Window) -> Array:
         """Restore `window` roughly and at once, in a few iterations."""
@@ -83,16 +82,29 @@ class Study:
     def _solve(self, plan: Plan, window: Window, overlap: Shape, advance: Advance) -> Array:
         frame = self.findings.frame
         tile = _around(window, frame.shape, plan.blur, overlap)
+        sides = [part.stop - part.start for part in window]
+        needed = plan.footprint.peak_bytes(tuple(span.length for span in tile.spans))
+        if needed > self.room and max(sides) > max(overlap) + 1:
+            axis = sides.index(max(sides))
+            parts = [self._solve(plan, half, overlap, advance) for half in _halves(window, axis)]
+            return np.concatenate(parts, 1 + axis)
         ((solved, _),) = self.engine.solve([(frame, tile)], plan, advance, trace=False)
         places = zip(window, tile.spans[1:], strict=True)
         inner = (slice(part.start - span.start, part.stop - span.start) for part, span in places)
         return tile.trim(solved)[:, *inner]
 
 
-def _with_choices(settings: Settings, plan: Plan, *, but: tuple[str, ...]) -> Settings:
-    """Return `settings` with what `plan` chose in place of auto, as its report would give them."""
-    chosen = {name: value for name, value in plan.chosen.items() if name not in but}
-    return replace(settings, **Layer.parse("auto", chosen).values)
+def smoother(plan: Plan, factor: float) -> Plan:
+    """Return a plan to draft with, whose weight is `factor` times as large."""
+    model = replace(plan.model, mu=factor * plan.model.mu)
+    return replace(plan, model=model, tuning=replace(plan.tuning, beta=factor * plan.tuning.beta))
+
+
+def _halves(window: Window, axis: int) -> list[Window]:
+    part = window[axis]
+    middle = (part.start + part.stop) // 2
+    halves = slice(part.start, middle), slice(middle, part.stop)
+    return [(*window[:axis], half, *window[axis + 1 :]) for half in halves]
 
 
 def _around(window: Window, shape: Shape, blur: Blur, overlap: Shape) -> Tile:

@@ -4,13 +4,14 @@ from collections.abc import Hashable
 from functools import partial
 from typing import NamedTuple
 
+from tvrestore import stages
 from tvrestore.arrays import Array, Window
 from tvrestore.cancelling import cancelled_when, checkpoint
 from tvrestore.operators.kernels import likeness
 from tvrestore.plan import Plan
 from tvrestore.report.text import printable
 from tvrestore.run import Scene, Step
-from tvrestore.run.window import Study
+from tvrestore.run.window import Study, smoother
 from tvrestore.settings import Settings
 from tvrestore.tune.screen import Screen, data_url, kernel_png
 from tvrestore.tune.worker import Task
@@ -33,6 +34,11 @@ class Area(NamedTuple):
         return slice(self.y, self.y + self.height), slice(self.x, self.x + self.width)
 
 
+class _Kept(NamedTuple):
+    plan: Plan
+    smooth: float
+
+
 def topic_of(settings: Settings) -> Hashable:
     """Return what tells one of the page's blurs from another."""
     return repr((settings.sigma, settings.psf, settings.r))
@@ -48,8 +54,8 @@ class Previews:
 
     def __init__(self, study: Study, screen: Screen) -> None:
         self._study, self._screen = study, screen
-        self._plans: dict[Hashable, Plan] = {}
-        """A plan for each blur, under any `smooth`. The one that was used last comes last."""
+        self._plans: dict[Hashable, _Kept] = {}
+        """A plan for each blur. The one that was used last comes last."""
 
     def can_draft(self, settings: Settings) -> bool:
         """Say whether a first picture can be had without waiting for a plan."""
@@ -61,20 +67,22 @@ class Previews:
         if not self.can_draft(scene.settings):
             # The next task would have to start this search again, unless it has another blur.
             with cancelled_when(task.abandoned.is_set):
-                self._plan(scene)
+                _tell_notes(task, scene, self._plan(scene))
         with cancelled_when(task.replaced.is_set):
             checkpoint()
-            if topic_of(scene.settings) in self._plans:
-                plan = self._plan(scene)
-                _tell_notes(task, scene, plan)
-                self._draft(plan, area, focus, task)
-            else:
-                last = next(reversed(self._plans.values()))
-                self._draft(self._study.guess(scene, last), area, focus, task)
-                task.tell("progress", stage="Choosing the strength", share=0)
-                plan = self._plan(scene)
-                _tell_notes(task, scene, plan)
+            self._draft(self._guess(scene), area, focus, task)
+            task.tell("progress", stage=stages.WEIGHING, share=0)
+            plan = self._plan(scene)
+            _tell_kernel(task, plan)
+            _tell_notes(task, scene, plan)
             self._settle(plan, area, focus, task)
+
+    def _guess(self, scene: Scene) -> Plan:
+        """Return a plan to draft with, at once."""
+        kept = self._plans.get(topic_of(scene.settings))
+        earlier, smooth = kept or next(reversed(self._plans.values()))
+        plan = earlier if kept else self._study.guess(scene, earlier)
+        return smoother(plan, scene.settings.smooth / smooth)
 
     def _draft(self, plan: Plan, area: Area, focus: Area, task: Task) -> None:
         _tell_kernel(task, plan)
@@ -89,18 +97,21 @@ class Previews:
             task.tell("progress", stage=stage, share=step.share)
 
         if focus.width * focus.height < _SMALL_PART * area.width * area.height:
-            close = self._study.approach(plan, focus.window, partial(watch, "Restoring the square"))
+            close = self._study.approach(plan, focus.window, partial(watch, "restoring the square"))
             self._tell_picture(task, focus, close, settled=False)
-        settled = self._study.settle(plan, area.window, partial(watch, "Restoring the crop"))
+        settled = self._study.settle(plan, area.window, partial(watch, "restoring the crop"))
         self._tell_picture(task, area, settled, settled=True)
 
     def _plan(self, scene: Scene) -> Plan:
         checkpoint()
-        topic = topic_of(scene.settings)
-        earlier = self._plans.get(topic)
-        plan = self._study.reweigh(scene, earlier) if earlier else self._study.plan(scene)
+        topic, smooth = topic_of(scene.settings), scene.settings.smooth
+        if not (kept := self._plans.get(topic)):
+            plan = self._study.plan(scene)
+        else:
+            plan = kept.plan if kept.smooth == smooth else self._study.reweigh(scene, kept.plan)
         # A new dict, as the server's threads read the old one.
-        self._plans = {key: p for key, p in self._plans.items() if key != topic} | {topic: plan}
+        others = {key: other for key, other in self._plans.items() if key != topic}
+        self._plans = others | {topic: _Kept(plan, smooth)}
         return plan
 
     def _tell_picture(self, task: Task, area: Area, samples: Array, *, settled: bool) -> None:

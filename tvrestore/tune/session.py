@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from threading import Event
 
+from tvrestore import stages
 from tvrestore.batch import Batch, Verdict, run_batch
 from tvrestore.batch.job import Job
 from tvrestore.batch.names import check_destinations
@@ -84,7 +85,7 @@ class Session:
         area, focus = self._area(asked.get("area")), self._area(asked.get("focus"))
         scene = self._scene(recipe.job())
         task = Task(partial(self._previews.show, scene, area, focus), topic_of(scene.settings))
-        stage = "Finding the blur" if is_to_be_found(scene.settings) else "Choosing the strength"
+        stage = stages.FINDING if is_to_be_found(scene.settings) else stages.WEIGHING
         drafts = self._previews.can_draft(scene.settings)
         task.tell("command", command=recipe.command(), drafts=drafts, stage=stage)
         self.worker.submit(task)
@@ -111,7 +112,7 @@ class Session:
         def watch(_: int, step: Step) -> None:
             if step.stage != "done":  # by when the files are there
                 checkpoint()
-                task.tell("progress", stage=step.stage.capitalize(), share=step.share)
+                task.tell("progress", stage=step.stage, share=step.share)
 
         with cancelled_when(self._stop_saving.is_set):
             (result,) = run_batch(batch, watch)

@@ -46,7 +46,8 @@ function list(selector, sentences) {
 }
 
 function stageText({ stage, share }) {
-  return share ? `${stage} ${Math.floor(100 * share)}%` : `${stage}…`;
+  const words = stage[0].toUpperCase() + stage.slice(1);
+  return share ? `${words} ${Math.floor(100 * share)}%` : `${words}…`;
 }
 
 const picture = await (await fetch("picture.json")).json();

@@ -88,7 +88,8 @@ def make_plan(
         weight = take_weight(settings, Trials(_without(impulses, findings.survey), blur), lit.value)
     noise = record_noise(settings, weight.value)
     model = replace(noise.value, mu=noise.value.mu * settings.smooth)
-    tuning = settle_tuning(settings, _without(impulses, _contrast_sample(findings)), blur, model)
+    gauge = _without(impulses, _contrast_sample(findings))
+    tuning = settle_tuning(settings, gauge, findings.frame.shape, blur, model)
 
     told = merged(None, kernel, boundary, fits, capture, terms, lit, weight, noise, tuning)
     footprint = _footprint(settings, blur, model)

@@ -63,6 +63,11 @@ class Validation:
         """Return the noise's standard deviation."""
         return math.sqrt(self._energy.sum() / max(self._freedom.sum(), 1))
 
+    def finest_share(self) -> float:
+        """Return the noise's deviation at the highest frequencies over that at all."""
+        energy, freedom = (part[:, _CORNERS].sum() for part in (self._energy, self._freedom))
+        return math.sqrt(energy / max(freedom, 1)) / (self.deviation() or 1)
+
     def is_white(self) -> bool:
         """Say whether the noise, in luminance and in colour, reaches the highest frequencies."""
         energy, freedom = self._energy[:, 1:], self._freedom[:, 1:]

@@ -154,9 +154,9 @@ def cross_validated_weight(trials: Trials, model: Model) -> Weight:
         is_flat = below.is_white() or bands > 8
         white = is_flat and best.graininess < max(3, 1.4 * above.graininess)
     if not white:
-        # Where the finest detail holds the noise in full, the rest is the kernel's error.
-        is_full = validation(walk.at(0)).deviation() < 1.2 * level
-        walk = _Walk(jpeg_weight(trials, model), 2.5, range(-2 * is_full, 9))
+        # Cross-validation may go lower only where the noise is hardly weaker at the finest scale.
+        start = jpeg_weight(trials, model)
+        walk = _Walk(start, 2.5, range(-2 if validation(start).finest_share() > 0.8 else 0, 9))
         mu, step = walk.lowest(lambda mu: validation(mu).score(below=0.2))
     # In spectra, the best prediction comes with too smooth a picture.
     mu *= min(3 / bands, 1) ** 0.08

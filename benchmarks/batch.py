@@ -36,14 +36,14 @@ def main() -> None:
             tvrestore(f"deblur {folder} {GIVEN} --jobs 2", watch_memory=True).peak / MIB
             for folder in ("few", "all")
         )
-    print_header("Comparison", "Measured", "Ratio", "Target")
-    for name, first, second, unit, target in [
-        ("Shell loop / one call with two jobs", loop, two, "s", "≥ 5"),
-        ("Shell loop / one single-threaded job", loop, one, "s", ""),
-        ("One single-threaded job / two jobs", one, two, "s", "≥ 1.6"),
-        (f"Peak memory, {COUNT} files / {COUNT // 10}", many, few, "MiB", "flat"),
+    print_header("Comparison", "Measured", "Ratio")
+    for name, first, second, unit in [
+        ("Shell loop / one call with two jobs", loop, two, "s"),
+        ("Shell loop / one single-threaded job", loop, one, "s"),
+        ("One single-threaded job / two jobs", one, two, "s"),
+        (f"Peak memory, {COUNT} files / {COUNT // 10}", many, few, "MiB"),
     ]:
-        print_row(name, f"{first:.1f} / {second:.1f} {unit}", f"{first / second:.2f}", target)
+        print_row(name, f"{first:.1f} / {second:.1f} {unit}", f"{first / second:.2f}")
 
 
 if __name__ == "__main__":

@@ -1,21 +1,25 @@
-"""Automatic restorations beside scikit-image's, tuned against the truth, and our own best mu.
+"""Automatic TV restorations with only the kernel given, beside release 1.0's.
 
-python benchmarks/quality.py DATA_FOLDER [white jpeg impulses poisson levin boundary]
+python benchmarks/quality.py DATA_FOLDER [any of KINDS]
+python benchmarks/quality.py DATA_FOLDER peers|boundary
 """
 
 import functools
 import io
 import itertools
+import json
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import cameras
 import imageio.v3 as iio
 import levin
 import numpy as np
 import scipy.ndimage
 import skimage.restoration
-from measure import print_header, print_row
+from measure import print_header, print_row, release, run
 from PIL import Image
 
 import tvrestore
@@ -34,14 +38,21 @@ NOISES = {
     "impulses": [{"saltpepper": share} for share in (0.1, 0.3, 0.5, 0.7, 0.9)],
     "poisson": [{"poisson": 30}, {"poisson": 255}],
 }
+KINDS = *NOISES, "levin", "any", *cameras.KINDS, "clipped"
+PLAIN = {"refine": False} if tvrestore.__version__ != "1.0.0" else {}  # 1.0 has no such setting
 
 
-def photographs(data: Path) -> Iterator[Array]:
-    for folder in "set12", "set3c", "kodak":
+def photographs(
+    data: Path, folders: tuple[str, ...] = ("set12", "set3c", "kodak")
+) -> Iterator[Array]:
+    for folder in folders:
         for path in sorted((data / folder).glob("*.png")):
-            image = iio.imread(path)
-            top, left = (max(size - SIDE, 0) // 2 for size in image.shape[:2])
-            yield image[top : top + SIDE, left : left + SIDE] / 255
+            yield middle(iio.imread(path)) / 255
+
+
+def middle(image: Array) -> Array:
+    top, left = (max(size - SIDE, 0) // 2 for size in image.shape[:2])
+    return image[top : top + SIDE, left : left + SIDE]
 
 
 def psfs(data: Path) -> list[Array]:
@@ -72,10 +83,26 @@ def cases(data: Path, noise: str) -> Iterator[Case]:
     if noise == "levin":
         for blurred, sharp, psf in levin.captures(data):
             yield blurred, psf, functools.partial(levin.aligned_psnr, sharp=sharp, reach=3)
-        return
-    blurs, levels = itertools.cycle(psfs(data)), itertools.cycle(NOISES[noise])
-    for sharp, psf, level in zip(photographs(data), blurs, levels, strict=False):
-        yield simulate(sharp, psf, "open", **level)
+    elif noise == "clipped":
+        for name in "city", "tree":
+            parts = (data / "clipped" / f"{name}{part}.png" for part in ("", "_sharp", "_kernel"))
+            blurred, sharp, psf = map(iio.imread, parts)
+            yield middle(blurred), psf / psf.sum(), functools.partial(psnr, middle(sharp) / 255)
+    elif noise in cameras.KINDS:  # under defocus and shake
+        pairs = zip(photographs(data, ("set12", "kodak")), itertools.cycle(psfs(data)[3:]))
+        for seed, (sharp, psf) in enumerate(pairs):
+            stored, truth = cameras.photograph(sharp, psf, noise, seed)
+            yield stored, psf, functools.partial(psnr, truth)
+    elif noise == "any":
+        rng = np.random.default_rng(0)
+        for sharp, psf in zip(photographs(data), itertools.cycle(psfs(data))):
+            blurred, _, score = simulate(sharp, psf, "open", gaussian=0.004)
+            is_hit = rng.random(blurred.shape) < 0.5
+            yield np.where(is_hit, rng.integers(0, 256, is_hit.shape) / 255, blurred), psf, score
+    else:
+        blurs, levels = itertools.cycle(psfs(data)), itertools.cycle(NOISES[noise])
+        for sharp, psf, level in zip(photographs(data), blurs, levels, strict=False):
+            yield simulate(sharp, psf, "open", **level)
 
 
 def peak(score: Callable[[float], float], start: float, factor: float) -> float:
@@ -116,23 +143,39 @@ def tuned_median_first(blurred: Array, psf: Array, score: Score) -> float:
     return max(tuned_scikit_image(median(s), psf, score) for s in (side, side + 2))
 
 
-def compare(data: Path, noise: str) -> None:
+def scores(data: Path, noise: str) -> list[tuple[float, float, bool]]:
+    """Return each case's PSNR before and after, and whether it drew a warning."""
     rows = []
     for blurred, psf, score in cases(data, noise):
-        result = tvrestore.deblur(blurred, psf=psf)
-        used = result.report["settings"] | {"beta": None, "rho": None}
+        result = tvrestore.deblur(blurred, psf=psf, **PLAIN)
+        before = blurred / 255 if blurred.dtype == np.uint8 else blurred
+        rows.append((score(before), score(result.image), bool(result.report["warnings"])))
+        print(noise, np.round(rows[-1], 2), *result.report["warnings"], file=sys.stderr)
+    return rows
 
-        def with_mu(mu: float, blurred: Array = blurred, used: dict = used) -> Array:
-            return tvrestore.deblur(blurred, **used | {"mu": mu}).image
 
-        best = peak(lambda mu, score=score: score(with_mu(mu)), used["mu"], 1.5)
+def print_scores(noise: str, old: list[list[float]], new: list[list[float]]) -> None:
+    (_, theirs, _), (given, ours, warned) = np.transpose(old), np.transpose(new)
+    means = (f"{column.mean():.2f}" for column in (given, theirs, ours))
+    gains = (f"{gain:+.2f}" for gain in (np.mean(ours - theirs), np.min(ours - given)))
+    print_row(noise, len(new), *means, *gains, int(warned.sum()))
+
+
+def compare_releases(data: Path, kinds: tuple[str, ...]) -> None:
+    titles = "Input", "1.0", "Now", "Over 1.0", "Least gain on the input", "Warnings"
+    print_header("Kind", "Cases", *titles)
+    with release() as old, ThreadPoolExecutor() as pool:
+        for noise in kinds:
+            command = [sys.executable, __file__, str(data), "scores", noise]
+            runs = [pool.submit(run, command, threads=1, source=source) for source in (old, None)]
+            print_scores(noise, *(json.loads(each.result().output) for each in runs))
+
+
+def compare_peers(data: Path) -> None:
+    print_header("Kind", "scikit-image")
+    for noise in *NOISES, "levin":
         peer = tuned_median_first if noise == "impulses" else tuned_scikit_image
-        rows.append((score(blurred), peer(blurred, psf, score), score(result.image), best))
-        print(np.round(rows[-1], 2), used["model"], used["boundary"], file=sys.stderr)
-    given, theirs, ours, best = np.transpose(rows)
-    means = (f"{column.mean():.2f}" for column in (given, theirs, ours, ours - theirs))
-    loss = f"{np.mean(best - ours):.2f} / {np.max(best - ours):.2f}"
-    print_row(noise, len(rows), *means, loss, f"{np.min(ours - given):.2f}")
+        print_row(noise, f"{np.mean([peer(*case) for case in cases(data, noise)]):.2f}")
 
 
 def compare_boundaries(data: Path) -> None:
@@ -147,7 +190,8 @@ def compare_boundaries(data: Path) -> None:
             losses.append(None)
             if found["boundary"] != boundary:
                 named, auto = (
-                    tvrestore.deblur(blurred, psf=psf, boundary=b) for b in (boundary, None)
+                    tvrestore.deblur(blurred, psf=psf, boundary=b, **PLAIN)
+                    for b in (boundary, None)
                 )
                 losses[-1] = score(named.image) - score(auto.image)
         dB = [loss or 0 for loss in losses]
@@ -155,17 +199,15 @@ def compare_boundaries(data: Path) -> None:
 
 
 def main(data: str, *parts: str) -> None:
-    parts = parts or (*NOISES, "levin", "boundary")
-    print_header(
-        *("Noise", "Cases", "Input", "scikit-image", "tvrestore", "Lead"),
-        *("Below our best mu, mean / worst", "Least gain on the input"),
-    )
-    for part in parts:
-        if part != "boundary":
-            compare(Path(data), part)
-    if "boundary" in parts:
-        print()
-        compare_boundaries(Path(data))
+    match parts:
+        case ["scores", noise]:
+            print(json.dumps(scores(Path(data), noise)))
+        case ["peers"]:
+            compare_peers(Path(data))
+        case ["boundary"]:
+            compare_boundaries(Path(data))
+        case _:
+            compare_releases(Path(data), parts or KINDS)
 
 
 if __name__ == "__main__":

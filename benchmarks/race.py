@@ -25,6 +25,7 @@ from sporco.admm import tvl1, tvl2
 
 from tvrestore.arrays import Array
 
+WARM_UP = 2
 PATIENCE = 26  # times tvrestore's time, after which a peer is stopped
 PENALTIES = {"tv2l1": (3.0, 30.0), "tv2l2": (0.018, 2.0)}  # β and ρ: the best of a search at 128²
 DUAL_STEPS = {"tv2l1": 3.0, "tv2l2": 0.02}  # likewise
@@ -153,8 +154,9 @@ class Finish(NamedTuple):
 
 
 def follow(problem: Problem, iterates: Iterator[Array], limit: float) -> Finish:
+    """The first steps set up and compile, so they don't count towards the `limit`."""
     laps, solved, next_score = [], False, 1
-    while not solved and sum(laps) < limit:
+    while not solved and sum(laps[WARM_UP:]) < limit:
         started = time.perf_counter()
         x = next(iterates)
         laps.append(time.perf_counter() - started)

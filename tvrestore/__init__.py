@@ -8,7 +8,7 @@ from tvrestore.errors import InputError, SettingsError
 if TYPE_CHECKING:
     from tvrestore.api import Result, blur, deblur, snr
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["InputError", "Result", "SettingsError", "blur", "deblur", "snr"]
 
 

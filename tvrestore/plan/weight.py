@@ -154,10 +154,11 @@ def cross_validated_weight(trials: Trials, model: Model) -> Weight:
         is_flat = below.is_white() or bands > 8
         white = is_flat and best.graininess < max(3, 1.4 * above.graininess)
     if not white:
-        # Cross-validation may go lower only where the noise is hardly weaker at the finest scale.
+        # Noise that is hardly weaker at the finest scale is white, with some error of the kernel.
         start = jpeg_weight(trials, model)
-        walk = _Walk(start, 2.5, range(-2 if validation(start).finest_share() > 0.8 else 0, 9))
-        mu, step = walk.lowest(lambda mu: validation(mu).score(below=0.2))
+        lowest, band = (-2, 1.0) if validation(start).finest_share() > 0.8 else (0, 0.2)
+        walk = _Walk(start, 2.5, range(lowest, 9))
+        mu, step = walk.lowest(lambda mu: validation(mu).score(below=band))
     # In spectra, the best prediction comes with too smooth a picture.
     mu *= min(3 / bands, 1) ** 0.08
     deviation = validation(walk.at(step)).deviation()

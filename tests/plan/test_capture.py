@@ -12,7 +12,7 @@ from scipy import ndimage
 import tvrestore
 
 SCENE = skimage.data.camera()[90:194, 190:294] / 255
-DISK = 1.0 * (np.hypot(*np.mgrid[-4:5, -4:5]) < 3.3)
+DISK = 1.0 * (np.hypot(*np.mgrid[-4:5, -4:5]) < 4.1)
 SHAKE = np.eye(9) + np.eye(9, k=1) * (np.arange(9) > 4)
 INNER = np.s_[4:-4, 4:-4]
 

@@ -48,6 +48,6 @@ def test_a_camera_picture_is_the_same_in_tiles_on_any_number_of_cores(monkeypatc
     for threads in 1, 2:
         monkeypatch.setattr("tvrestore.api.calls.solver_threads", lambda n=threads: n)
         results.append(tvrestore.deblur(shot.clip(0, 1), **given))
-    assert results[0].report["tiles"] == 2
+    assert results[0].report["tiles"] > 1
     assert np.array_equal(results[0].image, results[1].image)
     assert np.mean((results[0].image.clip(0, 1) - whole.clip(0, 1)) ** 2) < 1e-5

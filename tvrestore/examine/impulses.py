@@ -77,8 +77,8 @@ def _share_at(level: float, sample: Array, span: float) -> float:
     return float(exact / distances.size) if spike else 0.0
 
 
-def has_outliers(sample: Array, step: float) -> bool:
-    """Say whether many samples take values at random. `step` is that between stored values.
+def has_outliers(sample: Array) -> bool:
+    """Say whether many samples take values at random.
 
     Up to half of them stand out from their neighbours. More hide each other, but then neighbours
     differ widely, and yet a few sound pairs agree far better than noise would let them.
@@ -88,6 +88,7 @@ def has_outliers(sample: Array, step: float) -> bool:
     gaps = gaps[~np.isnan(gaps)]
     if gaps.size > 2000:
         close, usual = np.quantile(gaps, [0.04, 0.5])
+        step = np.min(gaps, where=gaps > 0, initial=np.inf)  # few photons make few values
         if (
             usual > 0.1 * (np.nanmax(sample) - np.nanmin(sample))
             and close + step / 2 < 0.04 * usual

@@ -44,8 +44,7 @@ class Noise:
         if impulses and known(cleaned).size == known(sample).size:
             # Black on white, with no other values. Lone dots in small numbers are punctuation.
             return cls(outliers=impulses.share > 0.02)
-        step = _step(cleaned)
-        outliers, rounding = has_outliers(cleaned, step), step / math.sqrt(12)
+        outliers, rounding = has_outliers(cleaned), _step(cleaned) / math.sqrt(12)
         if not outliers and (jpeg_step := quantisation_step(cleaned, jpeg_table)):
             return cls(jpeg_step=jpeg_step, rounding=rounding)
         share = impulses.share if impulses and not outliers else 0.0

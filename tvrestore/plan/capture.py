@@ -29,8 +29,6 @@ def choose_capture(
     is_open = settings.is_automatic and not settings.is_simulated
     probe = Probe.of(findings, blur, ceiling.value) if is_open else None
     tone = choose_tone(settings, findings, blur, probe)
-    if probe and settings.doubt == "auto" and not doubt:
-        doubt = probe.under(tone.value).doubt
     # A tone curve is there to even the noise out.
     grows = settings.is_automatic and tone.value == "linear" and noise_grows(findings, blur)
     floor = _choose_background(settings, findings, blur, grows=grows)
@@ -39,6 +37,8 @@ def choose_capture(
         noise, gain = settings.noise
     elif not settings.is_automatic or tone.value != "linear":
         gain = 0.0
+    if probe and settings.doubt == "auto" and not (doubt or gain):  # photons also miss at peaks
+        doubt = probe.under(tone.value).doubt
     if settings.saturation == "auto" and settings.is_automatic and tone.value != "linear":
         ceiling = _under_white(ceiling, findings)
     # Compression smears an outlier into its block, and only a blur tells one from the scene.
@@ -60,7 +60,7 @@ def record_noise(settings: Settings, model: Model) -> Choice[Model]:
         return Choice(model)
     noise, gain = (float(f"{value:.3g}") for value in (model.capture.noise, model.capture.gain))
     model = replace(model, capture=replace(model.capture, noise=noise, gain=gain))
-    return Choice(model, {"noise": (noise, gain) if gain else noise})
+    return Choice(model, {"noise": (noise, gain)})
 
 
 def _choose_background(

@@ -75,7 +75,8 @@ def take_weight(settings: Settings, trials: Trials, model: Model) -> Choice[Mode
     mu, model = settings.mu * settings.smooth, replace(model, mu=settings.mu)
     flattening = {"l2": 3 * contrast(trials.values), "l1": 0.0, "kl": 3.0}[model.fit]
     too_small = mu < usual / _FAR and capture.noise > 1e-3 * trials.span
-    if trials.blur.factors or not (too_small or mu > max(_FAR * usual, flattening)):
+    is_blank = not contrast(trials.values)
+    if trials.blur.factors or is_blank or not (too_small or mu > max(_FAR * usual, flattening)):
         return Choice(model)
     name = f"tv{1 + model.isotropic}{model.fit}"
     warning = (

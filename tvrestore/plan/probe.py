@@ -8,6 +8,7 @@ import numpy as np
 
 from tvrestore.arrays import Array
 from tvrestore.examine import Findings
+from tvrestore.examine.levels import is_sparse
 from tvrestore.examine.noise import noise_level
 from tvrestore.examine.sample import Sample
 from tvrestore.operators.blur import Blur
@@ -107,4 +108,8 @@ def _is_clear_photograph(findings: Findings, level: float) -> bool:
     is_picture = values.ndim == 3 and len(values) in (1, 3) and min(values.shape[1:]) >= 48
     in_range = np.nanmin(values) >= -0.1 and 0.1 < np.nanmax(values) <= 1.1
     is_noisy = noise.outliers or noise.salt_and_pepper > 0.2 or level > _MOST_NOISE
-    return bool(is_picture and in_range and not (findings.facts.instrument or is_noisy))
+    if not (is_picture and in_range) or findings.facts.instrument or is_noisy:
+        return False
+    # Photon noise favours a tone curve, but a detector's counts have none.
+    is_deep = findings.facts.peak != 255 and not findings.facts.tone
+    return not (is_deep and ((noise.growth and is_sparse(values)) or findings.stars))

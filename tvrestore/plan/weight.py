@@ -30,7 +30,7 @@ from tvrestore.solver.capture import Capture
 from tvrestore.solver.outliers import MANY
 from tvrestore.solver.problem import Model
 
-_ADMITTED = 6  # times the share of outliers is added to μ: those that come near the truth stay in
+_ADMITTED = 5  # among many outliers, those that come near the truth stay in, and ask for a larger μ
 _WORTH_MENTION = 2e-4  # as a share of outliers
 _LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
 
@@ -69,7 +69,7 @@ def choose_weight(
         capture = capture.with_noise(max(found.value.deviation, noise.rounding) or capture.noise)
     share = trials.share_left_out(sound)
     counted = _count_outliers(settings, capture, share if noise.outliers else min(share, MANY / 2))
-    mu *= 1 + _ADMITTED * counted.value.outliers
+    mu *= 1 + _ADMITTED * math.sqrt(counted.value.outliers) * (counted.value.outliers >= MANY)
     model = replace(model, mu=rounded(mu), capture=counted.value)
     return merged(model, Choice(None, {"mu": model.mu}), counted, found)
 

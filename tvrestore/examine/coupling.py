@@ -3,6 +3,7 @@
 import numpy as np
 
 from tvrestore.arrays import Array
+from tvrestore.solver.weights import box_mean
 
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 _LUMINANCE_WEIGHT = 0.35
@@ -27,3 +28,11 @@ def coupling_axes(sample: Array) -> Array | None:
     energies = np.maximum(energies, 1e-12 * energies[-1])
     weights = np.clip((np.quantile(energies, 0.25) / energies) ** _POWER, _LEAST_WEIGHT, 1)
     return np.asarray(weights[:, np.newaxis] * axes.T)
+
+
+def edge_likeness(sample: Array) -> float:
+    """Return the least correlation between the edges of a channel and those of the next."""
+    smooth = box_mean(sample, 5)
+    steps = np.nan_to_num(smooth[..., 3:] - smooth[..., :-3]).reshape(len(sample), -1)
+    steps = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-300)
+    return float(np.sum(steps[1:] * steps[:-1], axis=1).min())

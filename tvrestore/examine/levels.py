@@ -22,6 +22,14 @@ class Levels:
     """The highest value, if far more samples have it than have the next."""
     darkest: float
     """A level that the scene is unlikely to go below. Under a flat sky, it is just below that."""
+    lowest: float
+    """The lowest mean of a block."""
+    blocks: int
+
+    def sky(self, noise: float) -> float:
+        """Return the darkest level of a smooth ground: `lowest`, less what `noise` took from it."""
+        chance = math.sqrt(2 * math.log(max(self.blocks / 10, 1)))  # the least of so many normals
+        return self.lowest + chance * noise / _BLOCK
 
     @classmethod
     def of(cls, frame: Source) -> "Levels":
@@ -39,7 +47,9 @@ class Levels:
         counts = [sum(n for value, n in tops if value == level) for level in (first, *rest[:1])]
         is_pile = counts[0] >= 4 and counts[0] > 3 * sum(counts[1:])
         # The less the darkest quarter is one level, the further unseen detail may go below it.
-        return cls(first if is_pile else None, float(lowest - (quarter - low)))
+        return cls(
+            first if is_pile else None, float(lowest - (quarter - low)), float(lowest), means.size
+        )
 
 
 def is_sparse(sample: Array) -> bool:

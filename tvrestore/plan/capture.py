@@ -8,6 +8,7 @@ from tvrestore.examine.noise import noise_level
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice, merged
 from tvrestore.plan.light import found_background, measured_noise, noise_grows
+from tvrestore.plan.margin import is_hazy
 from tvrestore.plan.probe import Probe
 from tvrestore.plan.tone import choose_tone
 from tvrestore.settings import Settings
@@ -76,6 +77,8 @@ def _choose_background(
     is_added = blur.boundary != "zero" and not blur.factors and abs(blur.gain() - 1) < 1e-3
     allowed = settings.is_automatic and (settings.nonnegative or not settings.given("nonnegative"))
     level = found_background(findings, grows=grows) if allowed and not blur.factors else None
+    if level is None and allowed and is_hazy(blur) and findings.levels.lowest >= 0:
+        level = 0.0  # the haze hides the camera's offset, but light is still never negative
     if level is None:
         return Choice(None, {"background": "none"})
     if not is_added or (peak > 1 and abs(level) * peak < 1):

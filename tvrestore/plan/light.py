@@ -60,6 +60,8 @@ def measured_noise(
 def found_background(findings: Findings, *, grows: bool) -> float | None:
     """Return the level of no light, if the picture lies on one or its noise points to one."""
     values, growth = findings.cleaned_survey, findings.noise.growth
+    if values.ndim == 3 and findings.stars and not findings.noise.jpeg_step:
+        return findings.levels.sky(noise_level(values) or 0)
     if is_sparse(values):
         level = findings.levels.darkest
         is_black = level < 0 and np.nanquantile(values, 0.001) >= -4 * (noise_level(values) or 0)

@@ -60,6 +60,15 @@ def core_radius(kernel: Array) -> Shape:
     return tuple(radius)
 
 
+def is_hazy(blur: Blur) -> bool:
+    """Say whether a volume's kernel throws most of its light far from its core, as widefield does."""
+    if blur.kernel is None or blur.kernel.ndim < 4:
+        return False
+    reach = (2 * r + 2 for r in core_radius(blur.kernel))
+    near = (slice(max(mid - r, 0), mid + r + 1) for mid, r in zip(blur.radius, reach, strict=True))
+    return bool(blur.kernel[:, *near].sum() < blur.kernel.sum() / 2)
+
+
 def _narrowed(blur: Blur, margin: Shape) -> Blur:
     margin = tuple(map(min, margin, blur.radius))
     return blur if margin == blur.radius else replace(blur, narrow_margin=margin)

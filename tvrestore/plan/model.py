@@ -3,26 +3,32 @@
 from dataclasses import replace
 
 from tvrestore.examine import Findings
-from tvrestore.examine.coupling import coupling_axes
+from tvrestore.examine.coupling import coupling_axes, edge_likeness
+from tvrestore.operators.blur import Blur
 from tvrestore.plan.axes import per_axis
 from tvrestore.plan.choice import Choice, merged
+from tvrestore.plan.margin import is_hazy
 from tvrestore.settings import Settings
 from tvrestore.solver.capture import Capture
 from tvrestore.solver.problem import Model
 
-_SECOND_ORDER = 0.3
+_SECOND_ORDER, _UNDER_HAZE = 0.3, 0.5
+_MOST_DYES = 8  # more channels are a spectrum
+_ALIKE = 0.9  # the correlation of edges, which stains in one light reach and dyes don't
 
 
-def choose_model(settings: Settings, findings: Findings) -> Choice[Model]:
+def choose_model(settings: Settings, blur: Blur, findings: Findings) -> Choice[Model]:
     """Settle the objective, but for its weight: the model has mu 1."""
-    fit, terms = _choose_fit(settings, findings), _choose_terms(settings, findings)
+    fit, terms = _choose_fit(settings, findings), _choose_terms(settings, blur, findings)
     spacing = per_axis("spacing", settings.spacing or 1.0, findings.frame.shape)
     coupled = settings.color == "coupled" or "color" in terms.chosen
     model = Model(
         fit=fit.value[3:],
         mu=1.0,
         isotropic=fit.value.startswith("tv2"),
-        second_order=_SECOND_ORDER if "second_order" in terms.chosen else settings.second_order,
+        second_order=_second_order(blur)
+        if "second_order" in terms.chosen
+        else settings.second_order,
         nonnegative=settings.nonnegative,
         coupling=coupling_axes(findings.cleaned_survey) if coupled else None,
         weights=tuple(min(spacing) / distance for distance in spacing),
@@ -30,14 +36,14 @@ def choose_model(settings: Settings, findings: Findings) -> Choice[Model]:
     return merged(model, _choose_mask(settings, findings), fit, terms)
 
 
-def best_suited(model: Model, findings: Findings) -> Model:
+def best_suited(model: Model, blur: Blur, findings: Findings) -> Model:
     """Return `model` with the fit and the terms that suit the image best."""
     return replace(
         model,
         fit="l2",
         isotropic=True,
-        second_order=_SECOND_ORDER if _is_flat(findings) else 0.0,
-        coupling=coupling_axes(findings.cleaned_survey),
+        second_order=_second_order(blur),
+        coupling=None if _are_dyes(findings) else coupling_axes(findings.cleaned_survey),
     )
 
 
@@ -87,19 +93,34 @@ def _choose_fit(settings: Settings, findings: Findings) -> Choice[str]:
     return Choice("tv2l1", {"model": "tv2l1"}, (said,))
 
 
-def _choose_terms(settings: Settings, findings: Findings) -> Choice[None]:
+def _choose_terms(settings: Settings, blur: Blur, findings: Findings) -> Choice[None]:
     if not settings.is_automatic:
         return Choice(None)
     useful: dict[str, tuple[object, str]] = {}
-    if _is_flat(findings):
-        useful["second_order"] = (_SECOND_ORDER, "a second-order term against staircases")
-    if findings.frame.shape[0] > 1:
+    if second_order := _second_order(blur):
+        useful["second_order"] = (second_order, "a second-order term against staircases")
+    if findings.frame.shape[0] > 1 and not _are_dyes(findings):
         useful["color"] = ("coupled", "edges shared among the channels")
     added = {name: useful[name] for name in useful if not settings.given(name)}
     said = (f"Added {'; '.join(words for _, words in added.values())}.",) if added else ()
     return Choice(None, {name: value for name, (value, _) in added.items()}, said)
 
 
-def _is_flat(findings: Findings) -> bool:
-    """In a volume, curvature would double the time and the memory, and blunt thin structures."""
-    return len(findings.frame.shape) == 3
+def _second_order(blur: Blur) -> float:
+    """Return the weight of curvature, which doubles a volume's time and memory.
+
+    Under a haze it fills in what the microscope cannot see. Under a compact PSF it gains little on
+    smooth things, and blunts the surfaces of solid ones.
+    """
+    if len(blur.radius) == 2:
+        return _SECOND_ORDER
+    return _UNDER_HAZE if is_hazy(blur) else 0.0
+
+
+def _are_dyes(findings: Findings) -> bool:
+    """Say whether the channels may be a microscope's, and show different things."""
+    channels, *space = findings.frame.shape
+    facts = findings.facts
+    is_micrograph = len(space) == 3 or channels == 2 or bool(facts.instrument and facts.microns)
+    few = 1 < channels <= _MOST_DYES
+    return few and is_micrograph and edge_likeness(findings.cleaned_survey) < _ALIKE

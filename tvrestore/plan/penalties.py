@@ -20,6 +20,7 @@ _USUAL_DEVIATION, _USUAL_SIZE = 0.22, 0.5  # a photograph's, and its root mean s
 _TOL = {"l1": (5e-4, 2e-4), "l2": (8e-5, 3e-4), "kl": (2e-4, 3e-4)}  # for TV1 and TV2
 _MANY_PIXELS, _OF_NOISE, _LOOSEST_TOL = 1_500_000, 0.1, 2e-3
 _MAX_ITER = 1000
+_HAZE_SOFTNESS = 6  # times the sharpness
 _ROUNDING = {"single": 2e-4, "double": 1e-12}  # the least β/ρ
 
 
@@ -84,6 +85,11 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model, precision: str = "si
             rho = min(curvature, balanced, 12 * beta / blur.sharpness() ** 2)
         tol *= min(max(rho / settling, 1), 10)
     tol *= 1 if capture.tone == "linear" else 3  # highlights go on changing where nobody sees it
+    if is_l2 and len(blur.radius) == 3 and capture.background is not None:
+        # Freed of a stack's haze, X has far more contrast than B, by which the penalties were set.
+        softness = min(_HAZE_SOFTNESS * blur.sharpness() / gain, 1)
+        beta, rho = beta * softness, rho * softness**0.4
+        tol /= softness if blur.narrow_margin else 1  # later steps only shift haze in the margin
     beta, rho = (rounded(penalty * slope ** (1 + is_l2)) for penalty in (beta, rho))
     return Tuning(beta, rho, rounded(max(tol, 1e-6)), _MAX_ITER)
 

@@ -66,7 +66,7 @@ def make_plan(
     boundary = choose_boundary(kernel.value.blur, findings)
     boundary = choose_margin(settings, boundary, findings.frame.shape)
     blur, estimate = boundary.value, kernel.value.estimate
-    terms = choose_model(settings, findings)
+    terms = choose_model(settings, blur, findings)
     afford(_footprint(settings, blur, terms.value))
 
     stages.announce(stages.WEIGHING)

@@ -18,7 +18,9 @@ import numpy as np
 from tvrestore.examine import Findings
 from tvrestore.examine.noise import coarse_noise, noise_level
 from tvrestore.examine.sample import known
+from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice, merged
+from tvrestore.plan.emitters import emitters_weight
 from tvrestore.plan.light import found_background, measured_noise
 from tvrestore.plan.model import best_suited
 from tvrestore.plan.outliers import without_outliers
@@ -50,7 +52,7 @@ def choose_weight(
 
     It is found for the model that suits the image best, and then matched by the one in use.
     """
-    noise, pilot = findings.noise, _pilot(settings, model, findings)
+    noise, pilot = findings.noise, _pilot(settings, trials.blur, model, findings)
     sound = (
         trials.on(findings.cleaned(trials.values)) if _has_impulses(trials, findings) else trials
     )
@@ -74,7 +76,7 @@ def choose_weight(
     return merged(model, Choice(None, {"mu": model.mu}), counted, found)
 
 
-def _pilot(settings: Settings, model: Model, findings: Findings) -> Model:
+def _pilot(settings: Settings, blur: Blur, model: Model, findings: Findings) -> Model:
     """Return the model that suits the image best, with weights that don't depend on the misfit."""
     capture = replace(model.capture, saturation=None, outliers=0.0, doubt=0.0)
     if not settings.is_automatic and findings.noise.growth and settings.noise == "auto":
@@ -82,7 +84,7 @@ def _pilot(settings: Settings, model: Model, findings: Findings) -> Model:
             capture = replace(capture, background=found_background(findings, grows=True))
         noise, gain = measured_noise(findings, capture.background, grows=True)
         capture = replace(capture, noise=noise, gain=gain)
-    return replace(best_suited(model, findings), capture=capture)
+    return replace(best_suited(model, blur, findings), capture=capture)
 
 
 def _has_impulses(trials: Trials, findings: Findings) -> bool:
@@ -105,11 +107,11 @@ def _pilot_weight(trials: Trials, pilot: Model, findings: Findings) -> Choice[We
         weight = Weight(mu, math.sqrt(mu / trials.usual_weight(pilot, 1.0)), white=False)
         said = f"The image has JPEG noise, in steps of about {255 * step:.0f} in 255."
         return Choice(weight, findings=(said,))
-    weight, gain, peak = (
-        cross_validated_weight(trials, pilot),
-        pilot.capture.gain,
-        findings.facts.peak,
-    )
+    if fixed := emitters_weight(trials, pilot, findings):
+        weight = Weight(fixed, pilot.capture.noise, white=True)
+    else:
+        weight = cross_validated_weight(trials, pilot)
+    gain, peak = pilot.capture.gain, findings.facts.peak
     kind = "white" if weight.white else "smooth, as from a camera"
     said = f"The noise is {kind}, with a standard deviation of about {weight.deviation:.2g}."
     if gain:

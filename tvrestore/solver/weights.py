@@ -143,6 +143,8 @@ def stages_for(fit: Fit, start: Start, tol: float) -> list[Stage]:
     settling = Stage(6, math.sqrt(_SOFTNESS))
     if weigher and weigher.stand_in:
         stages.append(Stage(_L1_ITERATIONS + _CAUTIOUS_ITERATIONS))
+    if start.r.ndim > 3 and weigher and weigher.capture.background is not None:
+        return stages or [Stage(18)]  # such a volume's penalties are soft throughout
     if weigher and weigher.uneven:
         middle, top = np.median(start.r[..., ::4, ::4]), start.r.max()
         slopes = weigher.capture.slope(weigher.unit * np.array([middle, top]))

@@ -1,0 +1,34 @@
+"""The weight for light on a dark ground: a star field, or a fluorescent stack under its haze.
+
+Cross-validation serves these badly. Most of its samples are empty, so it buys a flat ground with
+the flux of faint sources; and under a haze it takes many times as long as the solve. But there the
+right weight hardly depends on the scene. A source's flux is known to σ/‖h‖, for noise σ and a
+kernel h, and a weight of μ takes about μ/‖h‖² from it. So μ is a fixed multiple of σ·‖h‖.
+"""
+
+from tvrestore.examine import Findings
+from tvrestore.examine.noise import noise_level
+from tvrestore.examine.stars.ground import deviation
+from tvrestore.plan.margin import is_hazy
+from tvrestore.plan.trials import Trials
+from tvrestore.solver.problem import Model
+
+_MULTIPLE = (
+    1.5  # shared between TV and the second-order term. Half or twice that does about as well.
+)
+_COARSE = 1.25  # the noise between samples further apart is at most this much more, if it is white
+
+
+def emitters_weight(trials: Trials, model: Model, findings: Findings) -> float | None:
+    """Return μ if the picture is light on a dark ground, and otherwise None."""
+    capture, blur = model.capture, trials.blur
+    if capture.background is None or capture.tone != "linear" or not any(blur.radius):
+        return None
+    if not (is_hazy(blur) or (len(blur.radius) == 2 and findings.stars)):
+        return None
+    # Noise that was mixed among neighbours is weak in the finest detail, and strong in a source's.
+    even = capture.to_even(findings.cleaned_survey)
+    grain = deviation(even) / (noise_level(even) or float("inf"))
+    noise = capture.noise * (min(grain, 4) ** 2 if grain > _COARSE else 1)
+    shared = 1 if model.coupling is None else len(model.coupling) ** 0.5
+    return float(_MULTIPLE / (1 + model.second_order) * noise * blur.sharpness() * shared)

@@ -3,7 +3,7 @@
 Cross-validation serves these badly. Most of its samples are empty, so it buys a flat ground with
 the flux of faint sources; and under a haze it takes many times as long as the solve. But there the
 right weight hardly depends on the scene. A source's flux is known to σ/‖h‖, for noise σ and a
-kernel h, and a weight of μ takes about μ/‖h‖² from it. So μ is a fixed multiple of σ·‖h‖.
+kernel h, and a weight of μ takes about μ/‖h‖² from it. So μ is a multiple of σ·‖h‖.
 """
 
 from tvrestore.examine import Findings
@@ -13,9 +13,9 @@ from tvrestore.plan.margin import is_hazy
 from tvrestore.plan.trials import Trials
 from tvrestore.solver.problem import Model
 
-_MULTIPLE = (
-    1.5  # shared between TV and the second-order term. Half or twice that does about as well.
-)
+# Shared between TV and the second-order term. Half or twice as much does nearly as well.
+_MULTIPLE = 1.5
+_NARROW = 3.0  # pixels of FWHM. A wider star, or blot of noise, has less TV for its flux.
 _COARSE = 1.25  # the noise between samples further apart is at most this much more, if it is white
 
 
@@ -24,11 +24,15 @@ def emitters_weight(trials: Trials, model: Model, findings: Findings) -> float |
     capture, blur = model.capture, trials.blur
     if capture.background is None or capture.tone != "linear" or not any(blur.radius):
         return None
-    if not (is_hazy(blur) or (len(blur.radius) == 2 and findings.stars)):
+    if is_hazy(blur):
+        multiple = _MULTIPLE
+    elif len(blur.radius) == 2 and findings.stars:
+        multiple = _MULTIPLE * max(min(findings.stars.fwhm) / _NARROW, 1) ** (1 / 3)
+    else:
         return None
     # Noise that was mixed among neighbours is weak in the finest detail, and strong in a source's.
     even = capture.to_even(findings.cleaned_survey)
     grain = deviation(even) / (noise_level(even) or float("inf"))
     noise = capture.noise * (min(grain, 4) ** 2 if grain > _COARSE else 1)
     shared = 1 if model.coupling is None else len(model.coupling) ** 0.5
-    return float(_MULTIPLE / (1 + model.second_order) * noise * blur.sharpness() * shared)
+    return float(multiple / (1 + model.second_order) * noise * blur.sharpness() * shared)

@@ -61,7 +61,7 @@ def core_radius(kernel: Array) -> Shape:
 
 
 def is_hazy(blur: Blur) -> bool:
-    """Say whether a volume's kernel throws most of its light far from its core, as widefield does."""
+    """Say whether a volume's kernel throws most of its light far from its core."""
     if blur.kernel is None or blur.kernel.ndim < 4:
         return False
     reach = (2 * r + 2 for r in core_radius(blur.kernel))

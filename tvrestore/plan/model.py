@@ -12,7 +12,7 @@ from tvrestore.settings import Settings
 from tvrestore.solver.capture import Capture
 from tvrestore.solver.problem import Model
 
-_SECOND_ORDER, _UNDER_HAZE = 0.3, 0.5
+_SECOND_ORDER, _UNDER_HAZE = 0.3, 0.4
 _MOST_DYES = 8  # more channels are a spectrum
 _ALIKE = 0.9  # the correlation of edges, which stains in one light reach and dyes don't
 

@@ -22,6 +22,7 @@ from tvrestore.plan.checks import check_shape, check_width, take_weight
 from tvrestore.plan.choice import merged
 from tvrestore.plan.margin import choose_margin
 from tvrestore.plan.model import choose_model, with_capture
+from tvrestore.plan.mosaic import check_mosaic
 from tvrestore.plan.penalties import settle_tuning
 from tvrestore.plan.trials import Trials
 from tvrestore.plan.weight import choose_weight
@@ -62,6 +63,7 @@ def make_plan(
 ) -> Plan:
     """Settle whatever `settings` leave automatic. `afford` may refuse before the costly search."""
     stages.announce(stages.FINDING)
+    mosaic = check_mosaic(settings, findings)
     kernel = choose_blur(settings, arrays, findings)
     boundary = choose_boundary(kernel.value.blur, findings)
     boundary = choose_margin(settings, boundary, findings.frame.shape)
@@ -91,7 +93,7 @@ def make_plan(
     gauge = _without(impulses, _contrast_sample(findings))
     tuning = settle_tuning(settings, gauge, findings.frame.shape, blur, model)
 
-    told = merged(None, kernel, boundary, fits, capture, terms, lit, weight, noise, tuning)
+    told = merged(None, mosaic, kernel, boundary, fits, capture, terms, lit, weight, noise, tuning)
     footprint = _footprint(settings, blur, model)
     return Plan(
         blur,

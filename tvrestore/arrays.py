@@ -66,5 +66,12 @@ def series_shape(frames: Sequence[Source]) -> Shape:
 
 
 def size_of(shape: Shape) -> str:
-    """Write an array's shape as in 480×640×3."""
+    """Write an array's or a matrix's shape in the order of its axes."""
     return "×".join(map(str, shape))
+
+
+def extent_of(shape: Shape, axes: str | None = None) -> str:
+    """Write a picture's size width first, as in 640×480×3. Without `axes`, all are in space."""
+    if axes is None or len(axes) != len(shape):
+        return size_of(shape[::-1])
+    return size_of(tuple(shape[axes.index(axis)] for axis in "XYZCT" if axis in axes))

@@ -89,7 +89,7 @@ def test_the_callback_hears_of_every_iteration():
         (np.ones((4, 4)), {"sgima": 1}, "Did you mean sigma"),
         (np.ones((4, 4)), {"saltpepper": 0.1}, "not a setting of deblur"),
         (np.ones((4, 4)), {"psf": [[1, -1]]}, "sums to 0"),
-        (np.ones((4, 4)), {"reference": np.ones((3, 4))}, "reference is 3×4"),
+        (np.ones((4, 4)), {"reference": np.ones((3, 4))}, "reference is 4×3"),
     ],
 )
 def test_a_wrong_image_or_setting_is_a_value_error(image, settings, cause):

@@ -1,25 +1,17 @@
-"""Blurs found from the image alone, in simulations on scikit-image's photographs."""
+"""What the estimators read from simulated blurs of scikit-image's photographs."""
 
 import numpy as np
 import pytest
-import scipy.signal
 import skimage.data
+from photographs import CAMERA, HOOK, frame, likeness, night, shot
 
 import tvrestore
-from tvrestore.examine.blind import estimate_kernel, estimate_width
-from tvrestore.operators.kernels import motion
-
-CAMERA = skimage.data.camera() / 255
-HOOK = np.pad(motion(7, 20), [(0, 4), (6, 0)]) + np.pad(motion(5, 100), [(5, 1), (2, 6)])
-
-
-def frame(image):
-    return np.moveaxis(np.atleast_3d(image), 2, 0).astype(np.float32)
-
-
-def likeness(a, b):
-    """The cosine between two kernels, at the shift that suits them best."""
-    return scipy.signal.correlate(a, b).max() / np.linalg.norm(a) / np.linalg.norm(b)
+from tvrestore.examine.blind import estimate_width
+from tvrestore.examine.blind.evidence import Evidence
+from tvrestore.examine.blind.shapes import defocus, straight_stroke
+from tvrestore.examine.blind.streaks import common_streak, streak_at
+from tvrestore.examine.blind.support import rescaled, spread
+from tvrestore.operators.kernels import disk, motion
 
 
 @pytest.mark.parametrize("noise", [{"gaussian": 0.01}, {"saltpepper": 0.3}])
@@ -31,29 +23,55 @@ def test_a_gaussian_width_is_measured(sigma, noise):
     assert report["sources"]["sigma"] == "auto"
 
 
-@pytest.mark.parametrize("size", [None, 21])
-def test_a_shake_kernel_is_found(size):
-    blurred = tvrestore.blur(CAMERA[50:300, 130:380], psf=HOOK, boundary="open", gaussian=0.005)
-    found = estimate_kernel(frame(blurred), size)
-    assert found.trusted and found.value.min() >= 0 and found.value.sum() == pytest.approx(1)
-    assert likeness(found.value, HOOK) > 0.8
-    assert max(found.value.shape) <= (size or 40)
-
-
-@pytest.mark.parametrize("option", ["sigma", "psf"])
-def test_a_sharp_photograph_stays_as_it_is(option):
-    sharp = CAMERA[50:250, 150:350]
-    result = tvrestore.deblur(sharp, **{option: "auto"})
-    assert np.mean((result.image - sharp) ** 2) < 1e-3
-    assert "no sign" in " ".join(result.report["warnings"])
-
-
 @pytest.mark.parametrize("image", [np.zeros((64, 64)), CAMERA[:9, :200]], ids=["blank", "thin"])
-def test_too_little_detail_gives_no_blur(image):
-    width, kernel = estimate_width(frame(image)), estimate_kernel(frame(image), None)
-    assert (width.trusted, width.value, kernel.trusted, kernel.value.size) == (False, 0, False, 1)
+def test_too_little_detail_gives_no_width(image):
+    width = estimate_width(frame(image))
+    assert (width.trusted, width.value) == (False, 0)
 
 
-def test_a_volume_is_refused_a_free_kernel():
-    with pytest.raises(ValueError, match="needs a flat image"):
-        tvrestore.deblur(np.zeros((4, 40, 40)), axes="ZYX", psf="auto")
+@pytest.mark.parametrize("radius", [3, 6.5, 14])
+def test_a_disk_is_measured_by_its_rings(radius):
+    found = defocus(shot(CAMERA, disk(radius)))
+    assert found.radius == pytest.approx(radius, rel=0.02) and found.lead > 1.5
+
+
+def test_a_sharp_photograph_has_no_rings():
+    assert defocus(CAMERA).lead < 1
+
+
+@pytest.mark.parametrize("stroke", [(9, 0), (15, 30), (40, 110)])
+def test_a_stroke_is_measured_as_motion_takes_it(stroke):
+    length, degrees = straight_stroke(shot(CAMERA, motion(*stroke)))
+    assert length == pytest.approx(stroke[0], abs=0.6)
+    assert (degrees - stroke[1] + 90) % 180 == pytest.approx(90, abs=2)
+
+
+def test_streaks_of_light_draw_the_kernel():
+    image, _ = night(HOOK)
+    kernel, count = common_streak(frame(image), "srgb")
+    assert count >= 4 and likeness(kernel, HOOK) > 0.85 > likeness(kernel, HOOK[::-1, ::-1])
+
+
+@pytest.mark.parametrize("kernel", [HOOK, disk(12)], ids=["streak", "disk"])
+def test_one_mark_is_cut_out_whole(kernel):
+    scene = np.full((120, 160), 0.05)
+    scene[50, 100] = 0.5 / kernel.max()
+    image = shot(scene, kernel, noise=0.002)
+    y, x = np.unravel_index(image.argmax(), image.shape)
+    assert likeness(streak_at(frame(image), "linear", x + 2, y - 1), kernel) > 0.98
+
+
+def test_evidence_tells_a_kernel_from_its_mirror_image_and_from_no_blur():
+    def evidence(image):
+        return Evidence(image, np.zeros(image.shape, bool)).of
+
+    blurred, sharp = evidence(shot(CAMERA, HOOK)), evidence(skimage.data.coins() / 255)
+    assert blurred(HOOK) > 0.1 and blurred(HOOK) > 1.2 * blurred(HOOK[::-1, ::-1])
+    assert sharp(HOOK) < 0.03 and blurred(np.ones((1, 1))) == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.parametrize("factor", [0.5, 2, 3])
+def test_a_rescaled_disk_is_the_disk_of_that_radius(factor):
+    kernel = rescaled(disk(8), factor)
+    assert kernel.sum() == pytest.approx(1)
+    assert spread(kernel) == pytest.approx(4 * factor, rel=0.03)

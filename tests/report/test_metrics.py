@@ -96,10 +96,10 @@ def test_nothing_to_compare_scores_nan():
 
 @pytest.mark.parametrize(
     ("shape", "words"),
-    [((1, 3, 8, 9), "8×9 with 3 channels"), ((2, 1, 8, 9), "8×9 with 1 channel and 2 time points")],
+    [((1, 3, 8, 9), "9×8 with 3 channels"), ((2, 1, 8, 9), "9×8 with 1 channel and 2 time points")],
 )
 def test_a_reference_of_another_shape_is_described(shape, words):
-    with pytest.raises(InputError, match=f"8×9 with 1 channel, but the reference is {words}"):
+    with pytest.raises(InputError, match=f"9×8 with 1 channel, but the reference is {words}"):
         snr(np.zeros((1, 1, 8, 9)), np.zeros(shape))
 
 

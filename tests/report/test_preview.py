@@ -36,7 +36,7 @@ def test_a_huge_stack_is_read_only_where_it_is_shown(run):
     preview = run.preview(before=volume, after=volume, reference=None)
     assert preview.after.pixels().shape == (768, 768, 3)
     assert preview.after.pixels()[0, 0].tolist() == [round(255 * k / 197) for k in (165, 99, 33)]
-    assert "plane 50 of 99; the central 768×768 of 9000×7000" in preview.caption
+    assert "plane 50 of 99; the central 768×768 of 7000×9000" in preview.caption
     assert "channels 166, 100, 34 of 198" in preview.caption
 
 

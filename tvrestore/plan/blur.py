@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape, size_of
+from tvrestore.arrays import Array, Shape, extent_of, size_of
 from tvrestore.errors import InputError
 from tvrestore.examine import Findings
 from tvrestore.examine.blind import Estimate, estimate_width
@@ -115,9 +115,9 @@ def _find_kernel(
 def _told(found: _Found, chosen: dict[str, object]) -> Choice[_Found]:
     assert found.estimate
     said = (found.estimate.finding,)
-    return (
-        Choice(found, chosen, said) if found.estimate.trusted else Choice(found, chosen, (), said)
-    )
+    if not found.estimate.trusted:
+        return Choice(found, chosen, warnings=said)
+    return Choice(found, chosen, said, (found.estimate.warning,) if found.estimate.warning else ())
 
 
 def choose_boundary(blur: Blur, findings: Findings) -> Choice[Blur]:
@@ -179,7 +179,7 @@ def _gaussian(widths: list[tuple[float, int]]) -> Array:
     taps = [kernels.gaussian_taps(sigma, r) for sigma, r in widths]
     if math.prod(map(len, taps)) > MAX_PSF_SAMPLES:
         raise InputError(
-            f"the Gaussian would be {size_of(tuple(map(len, taps)))}, over the limit of "
+            f"the Gaussian would be {extent_of(tuple(map(len, taps)))}, over the limit of "
             f"{MAX_PSF_SAMPLES:,} samples. Give a smaller sigma or r."
         )
     return kernels.outer(taps)[np.newaxis]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape, size_of
+from tvrestore.arrays import Array, Shape, extent_of
 from tvrestore.errors import InputError
 from tvrestore.examine import Facts, Findings, examine
 from tvrestore.files import Arrays, Picture, PsfFile
@@ -63,8 +63,9 @@ def channels_first(file: PsfFile, shape: Shape) -> Array:
         return np.moveaxis(kernel, -1, 0)
     if kernel.ndim == len(shape) and kernel.shape[0] in counts:
         return kernel
+    extent = extent_of(kernel.shape, "YXC" if len(shape) == 3 else "ZYXC")
     raise InputError(
-        f"the PSF is {size_of(kernel.shape)}, but the image is {size_of(shape[1:])} with "
+        f"the PSF is {extent}, but the image is {extent_of(shape[1:])} with "
         f"{count_of_channels(shape[0])}. Give a gray PSF or one per channel, "
         "or --axes ZYX for a volume."
     )

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape, size_of
+from tvrestore.arrays import Array, Shape, extent_of
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.axes import per_axis
 from tvrestore.plan.choice import Choice
@@ -45,7 +45,7 @@ def choose_margin(settings: Settings, boundary: Choice[Blur], shape: Shape) -> C
     chosen = {"margin": narrow.margin} | ({"boundary": "open"} if boundary.chosen else {})
     finding = (
         "The PSF's outskirts are a faint haze, so the boundary is open, with a margin of only "
-        f"{size_of(narrow.margin)}."
+        f"{extent_of(narrow.margin)}."
     )
     return Choice(narrow, chosen, (finding,))
 

@@ -5,7 +5,7 @@ from dataclasses import astuple
 
 from tvrestore.arrays import Array
 from tvrestore.examine import Findings
-from tvrestore.examine.blind import Estimate, estimate_kernel
+from tvrestore.examine.blind import Estimate
 from tvrestore.operators import kernels
 from tvrestore.plan import search
 from tvrestore.settings import psf
@@ -15,8 +15,8 @@ _DRAWN: dict[type[psf.Psf], Callable[..., Array]] = {
     psf.Disk: kernels.disk,
 }
 _FOUND: dict[type[psf.Psf], Callable[..., Estimate[Array]]] = {
-    psf.Unknown: lambda findings: estimate_kernel(findings.cleaned_frame, None),
-    psf.UnknownWithin: lambda findings, size: estimate_kernel(findings.cleaned_frame, size),
+    psf.Unknown: search.find_any,
+    psf.UnknownWithin: search.find_any,
     psf.DiskAuto: search.find_disk,
     psf.Points: search.find_points,
     psf.At: search.find_at,

@@ -1,37 +1,140 @@
-"""Find a PSF in the image."""
+"""Find a PSF in a photograph: estimators propose, the judge chooses, and the winner is refitted."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from tvrestore.arrays import Array
+from tvrestore.cancelling import checkpoint
 from tvrestore.errors import InputError
 from tvrestore.examine import Findings
-from tvrestore.examine.blind import Estimate
+from tvrestore.examine.blind import Estimate, proposals
 from tvrestore.examine.blind.patch import best_patch
-from tvrestore.examine.blind.shapes import defocus
-from tvrestore.examine.blind.streaks import common_streak, streak_at
+from tvrestore.examine.blind.proposals import Estimator, Photograph, Proposal
+from tvrestore.examine.blind.pyramid import refit
+from tvrestore.examine.blind.support import spread
 from tvrestore.operators import kernels
+from tvrestore.plan.judge import NO_BLUR, Judge, Verdict
+from tvrestore.solver.capture import Tone
+
+_SHARP = 1.45  # edges give a sharp photograph a kernel with up to this spread, in pixels
+_LAMPS = 0.003  # the share of blown pixels from which a picture is refitted as a night
+_AS_GOOD = 0.9  # of the evidence that a kernel had before its refit
+# The least mu per unit of contrast, which hides the kernel's error. Coupled colour charges far
+# less for the same edge.
+_GRAY_MU, _COLOUR_MU = 2.5e-3, 1.2e-2
+_DOUBT = 0.1
+
+_NO_DETAIL = "The image has too little detail to find a blur in, so none was removed."
+_NO_BLUR = (
+    "The image shows no sign of one blur, so none was removed. It may be sharp already, or its "
+    "blur may vary across the frame: crop to the subject, or pick a streak with --psf at:X,Y."
+)
+_NO_DEFOCUS = "The image shows no sign of being out of focus, so no blur was removed."
+_NO_STREAKS = (
+    "The image shows no stars or streaks of light that share a shape, so no blur was removed. "
+    "Pick one with --psf at:X,Y, or give --psf auto."
+)
+_DOUBTFUL = (
+    "The kernel is doubtful: the picture bears it out only weakly, so look for ripples and doubled "
+    "edges. If the blur varies across the frame, crop to the subject first."
+)
+
+
+def find_any(findings: Findings, size: int | None = None) -> Estimate[Array]:
+    """`auto`: whatever the blur is, within `size` pixels if that is given."""
+    return _find(_photograph(findings, "auto", size), proposals.ESTIMATORS, _NO_BLUR)
 
 
 def find_disk(findings: Findings) -> Estimate[Array]:
-    """`disk:auto`."""
-    patch = best_patch(findings.cleaned_frame, 1024)
-    if patch is None:
-        return Estimate(kernels.disk(0), "The image has too little detail.", False)
-    radius = defocus(patch.gray).radius
-    said = f"Out of focus, with a radius of {radius:.1f} pixels."
-    return Estimate(kernels.disk(radius), said, True, 5e-3 * patch.contrast)
+    """`disk:auto`: a lens out of focus."""
+    disk = partial(proposals.as_disk, insist=True)
+    return _find(_photograph(findings, "disk:auto"), [disk], _NO_DEFOCUS)
 
 
 def find_points(findings: Findings) -> Estimate[Array]:
-    """`points`."""
-    streak = common_streak(findings.cleaned_frame, findings.facts.tone or "linear")
-    if streak is None:
-        raise InputError("psf points found no streaks that are alike. Give --psf auto.")
-    kernel, count = streak
-    said = f"Shaken over {kernel.shape[1]}×{kernel.shape[0]} pixels, as {count} streaks show."
-    return Estimate(kernel, said, True, 5e-3)
+    """`points`: the shape that streaks of light share."""
+    return _find(_photograph(findings, "points"), proposals.STREAKS, _NO_STREAKS)
 
 
 def find_at(findings: Findings, x: int, y: int) -> Estimate[Array]:
-    """`at:X,Y`."""
-    kernel = streak_at(findings.cleaned_frame, findings.facts.tone or "linear", x, y)
-    said = f"Blurred over {kernel.shape[1]}×{kernel.shape[0]} pixels, as the mark at {x},{y} shows."
-    return Estimate(kernel, said, True, 5e-3)
+    """`at:X,Y`: the mark that the user picked. It is applied, whatever the judge makes of it."""
+    photograph = _photograph(findings, f"at:{x},{y}")
+    mark = proposals.by_mark(photograph, x, y)
+    if photograph.stored is None:
+        return Estimate(mark.kernel, mark.sentence, True)
+    judge = Judge(photograph, photograph.stored)
+    return _estimate(photograph, _refitted(judge, *judge.verdicts([mark], every=True)))
+
+
+def _find(photograph: Photograph, estimators: Sequence[Estimator], failure: str) -> Estimate[Array]:
+    """Return the best sound kernel, or no blur and the words for that `failure`."""
+    if photograph.stored is None:
+        return Estimate(NO_BLUR.copy(), _NO_DETAIL, False)
+    judge = Judge(photograph, photograph.stored)
+    for verdict in judge.verdicts(_proposed(photograph, estimators)):
+        if verdict.is_sound:
+            final = _refitted(judge, verdict)
+            if final.proposal.origin != "edges" or spread(final.proposal.kernel) > _SHARP:
+                return _estimate(photograph, final)
+    return Estimate(NO_BLUR.copy(), failure, False)
+
+
+def _photograph(findings: Findings, name: str, size: int | None = None) -> Photograph:
+    if len(findings.frame.shape) != 3:
+        raise InputError(
+            f"psf {name} needs a flat image, but this is a volume. Give a PSF file, or a sigma."
+        )
+    return Photograph(findings.cleaned_frame, _tones(findings), size)
+
+
+def _tones(findings: Findings) -> tuple[Tone, ...]:
+    """Return the tones that the frame may have, the likeliest first."""
+    facts, values = findings.facts, findings.survey.values
+    is_picture = len(values) in (1, 3) and np.nanmin(values) > -0.1 and np.nanmax(values) < 1.1
+    if facts.instrument or not is_picture:
+        return ("linear",)
+    stated = facts.tone or ("srgb" if findings.noise.jpeg_step else "linear")
+    return (stated, "srgb" if stated == "linear" else "linear")
+
+
+def _proposed(photograph: Photograph, estimators: Sequence[Estimator]) -> list[Proposal]:
+    """Gather the proposals that keep to the size that was asked for, and to the frame."""
+    most = min(photograph.size or np.inf, min(photograph.frame.shape[1:]) // 2)
+    gathered = []
+    for estimator in estimators:
+        checkpoint()
+        if proposal := estimator(photograph):
+            if proposal.origin == "edges":  # enlarging has added a faint fringe
+                inner = kernels.cut(proposal.kernel[np.newaxis], [int(most - 1) // 2] * 2)
+                proposal = replace(proposal, kernel=inner[0])
+            gathered.append(proposal)
+    return [proposal for proposal in gathered if 1 < max(proposal.kernel.shape) <= most]
+
+
+def _refitted(judge: Judge, verdict: Verdict) -> Verdict:
+    """Refit a free kernel to the scene that it restores, unless that loses evidence."""
+    proposal, photograph = verdict.proposal, judge.photograph
+    if proposal.origin not in ("edges", "marks"):
+        return verdict
+    is_night = photograph.stored is not None and photograph.stored.highlights.mean() > _LAMPS
+    # In the light of a night, a few lit edges would have all the say.
+    tone = "linear" if is_night else judge.tone(proposal.kernel)
+    side = min(max(16 * max(proposal.kernel.shape), 512), 800 * photograph.binning)
+    patch = best_patch(photograph.frame, side, tone)
+    if patch is None:
+        return verdict
+    kernel = refit(patch, proposal.kernel, photograph.size, cautious=is_night)
+    evidence = judge.evidence(kernel)
+    if evidence < _AS_GOOD * verdict.evidence:
+        return verdict
+    return Verdict(replace(proposal, kernel=kernel), evidence, verdict.saving)
+
+
+def _estimate(photograph: Photograph, verdict: Verdict) -> Estimate[Array]:
+    assert photograph.stored
+    mu = (_GRAY_MU if photograph.frame.shape[0] == 1 else _COLOUR_MU) * photograph.stored.contrast
+    proposal, warning = verdict.proposal, _DOUBTFUL if verdict.is_doubtful else None
+    return Estimate(proposal.kernel, proposal.sentence, True, mu, _DOUBT, warning)

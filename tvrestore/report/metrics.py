@@ -127,7 +127,7 @@ def _check_shapes(image: Sequence[Source], reference: Sequence[Source]) -> None:
 
 def _describe(frames: Sequence[Source]) -> str:
     channels, *space = frames[0].shape
-    text = f"{'×'.join(map(str, space))} with {channels} channel{'s' * (channels > 1)}"
+    text = f"{'×'.join(map(str, space[::-1]))} with {channels} channel{'s' * (channels > 1)}"
     return text if len(frames) == 1 else f"{text} and {len(frames)} time points"
 
 

@@ -103,7 +103,7 @@ def _sentences(sentences: Iterable[str], kind: str) -> str:
 def _insets(preview: Preview) -> str:
     insets = []
     if kernel := preview.kernel:
-        insets.append((_image(kernel, "kernel"), f"Kernel, {kernel.height}×{kernel.width}"))
+        insets.append((_image(kernel, "kernel"), f"Kernel, {kernel.width}×{kernel.height}"))
     if len(changes := preview.changes) > 1:
         caption = f"Change per iteration, {changes[0][1]:.2g} to {changes[-1][1]:.2g}"
         insets.append((_sparkline(changes), caption))

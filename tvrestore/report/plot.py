@@ -73,7 +73,7 @@ def _draw(preview: Preview, record: Record) -> "Figure":
 
     left = _MARGIN
     if kernel := preview.kernel:
-        _draw_view(place(left, 56, 190, 190), kernel, f"Kernel, {kernel.height}×{kernel.width}")
+        _draw_view(place(left, 56, 190, 190), kernel, f"Kernel, {kernel.width}×{kernel.height}")
         left += 190 + _GAP
     curves = {"Relative change of X": preview.changes}
     if preview.objectives:

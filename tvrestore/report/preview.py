@@ -134,8 +134,8 @@ def _caption(shape: Shape, levels: Levels, side: int) -> str:
     channels, *planes, rows, columns = shape
     notes = [f"plane {count // 2 + 1} of {count}" for count in planes]
     if max(rows, columns) > side:
-        shown = f"{min(rows, side)}×{min(columns, side)}"
-        notes.append(f"the central {shown} of {rows}×{columns} pixels")
+        shown = f"{min(columns, side)}×{min(rows, side)}"
+        notes.append(f"the central {shown} of {columns}×{rows} pixels")
     if channels not in (1, 3):
         bands = ", ".join(str(band + 1) for band in _bands(channels))
         notes.append(f"channels {bands} of {channels} as red, green, blue")

@@ -36,7 +36,7 @@ def figures(record: Record) -> dict[str, str]:
 def setting_text(value: Any) -> str:
     """Return a setting much as it would be typed, with a matrix reduced to its size."""
     if isinstance(value, list) and isinstance(value[0], list):
-        return f"{len(value)}×{len(value[0])} array"
+        return f"{len(value[0])}×{len(value)} array"
     if isinstance(value, list):
         return ",".join(map(setting_text, value))
     if isinstance(value, bool) or value is None:

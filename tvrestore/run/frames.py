@@ -13,8 +13,8 @@ from tvrestore.arrays import (
     Shape,
     Source,
     Window,
+    extent_of,
     series_shape,
-    size_of,
     strips_of_rows,
 )
 from tvrestore.errors import InputError
@@ -97,11 +97,12 @@ def _as_picture(source: object, *, is_mask: bool = False) -> Picture:
 
 def _masked(frames: Sequence[Source], mask: Picture, scene: Scene) -> list[Source]:
     """Return `frames` with NaN wherever `mask` is zero."""
-    masks = mask.frames(layout_like(mask, scene.picture, scene.layout), np.float64)
+    layout = layout_like(mask, scene.picture, scene.layout)
+    masks = mask.frames(layout, np.float64)
     if len(masks) not in (1, len(frames)) or masks[0].shape[1:] != frames[0].shape[1:]:
         raise InputError(
-            f"the mask is {size_of(mask.shape)}, but the image is "
-            f"{size_of(scene.picture.shape)}. Give a mask of the image's size."
+            f"the mask is {extent_of(mask.shape, layout.axes)}, but the image is "
+            f"{extent_of(scene.picture.shape, scene.layout.axes)}. Give a mask of the image's size."
         )
 
     def hide(trust: Source, samples: Array, window: Window) -> Array:
@@ -115,10 +116,11 @@ def _masked(frames: Sequence[Source], mask: Picture, scene: Scene) -> list[Sourc
 def _reference_of_shape(shape: Shape, reference: Picture, scene: Scene) -> Sequence[Source]:
     frames = _reference_frames(reference, scene.picture, scene.layout)
     if series_shape(frames) != shape:
+        axes = layout_like(reference, scene.picture, scene.layout).axes
         wanted = scene.layout.from_series(np.broadcast_to(0, shape)).shape
         raise InputError(
-            f"the reference is {size_of(reference.shape)}, but the restored image is "
-            f"{size_of(wanted)}. Give a reference of that size."
+            f"the reference is {extent_of(reference.shape, axes)}, but the restored image is "
+            f"{extent_of(wanted, scene.layout.axes)}. Give a reference of that size."
         )
     return frames
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape, Source, Window, size_of
+from tvrestore.arrays import Array, Shape, Source, Window, extent_of
 from tvrestore.operators.blur import Blur
 from tvrestore.run.budget import OverBudget
 from tvrestore.solver.memory import Footprint
@@ -189,8 +189,8 @@ class _Grid:
     def _why_no_smaller(self) -> str:
         if self.solve.blur.factors:
             return "h1 and h2 act on the whole image, so it cannot be cut into tiles that fit"
-        psf = size_of(tuple(2 * radius + 1 for radius in self.solve.blur.radius))
-        tile = size_of(self.largest[1:])
+        psf = extent_of(tuple(2 * radius + 1 for radius in self.solve.blur.radius))
+        tile = extent_of(self.largest[1:])
         return f"the {psf} PSF is too wide for the memory allowed: its smallest tile is {tile}"
 
 

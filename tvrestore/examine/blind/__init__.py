@@ -1,7 +1,6 @@
-"""Find the blur from the photograph itself: a Gaussian's width, or a free-form kernel."""
+"""What a photograph itself says of its blur. `plan/search.py` chooses among these estimates."""
 
-from tvrestore.examine.blind.kernel import estimate_kernel
 from tvrestore.examine.blind.result import Estimate
 from tvrestore.examine.blind.width import estimate_width
 
-__all__ = ["Estimate", "estimate_kernel", "estimate_width"]
+__all__ = ["Estimate", "estimate_width"]

@@ -8,11 +8,13 @@ import numpy as np
 
 from tvrestore.arrays import Array, Source, Window
 from tvrestore.operators.differences import Gradient
+from tvrestore.solver.capture import Tone, decode, encode
 from tvrestore.solver.fill import fill_missing
 
 _LEAST_SIDE = 32
 _CHANNELS = 4  # at most this many are read
 _PLACES = 7  # along each axis, at most, where a window is tried
+_SHOULDER = 0.06  # of white: a camera and its JPEG blur the level at which it clips
 _GLANCE = 128  # samples along each side of a window that is being tried
 
 
@@ -28,13 +30,19 @@ class Patch:
     contrast: float
 
 
-def best_patch(frame: Source, side: int) -> Patch | None:
-    """Return the window, at most `side` square, with the most detail. None if there is too little.
+def best_patch(frame: Source, side: int, tone: Tone = "linear", binning: int = 1) -> Patch | None:
+    """Return the light in the window with the most detail, or None if there is too little.
 
-    From a volume it takes part of one plane.
+    It has at most `side` bins each way, of `binning` pixels square.
     """
     if min(frame.shape[-2:]) < _LEAST_SIDE:
         return None
+    window = best_window(frame, side * binning)
+    return _prepared(binned(filled(window), binning, tone) if binning > 1 else window, tone)
+
+
+def best_window(frame: Source, side: int) -> Array:
+    """Return the samples, at most `side` square, with the most detail. They lie in a plane."""
     channels = slice(0, None, math.ceil(frame.shape[0] / _CHANNELS))
     sides = [1] * (len(frame.shape) - 3) + [side, side]
     lines = (spans(n, side, side / 2) for n, side in zip(frame.shape[1:], sides, strict=True))
@@ -46,14 +54,20 @@ def best_patch(frame: Source, side: int) -> Patch | None:
 
     step = math.ceil(min(side, *frame.shape[-2:]) / _GLANCE)
     place = max(places, key=lambda place: _detail(read(place, step))) if places[1:] else places[0]
-    return _prepared(read(place, 1))
+    return read(place, 1)
 
 
-def gray_of(samples: Array) -> Array:
-    """Return the mean of the channels, with what is missing filled in."""
+def filled(samples: Array) -> Array:
+    """Return the samples with what is missing filled in."""
     missing = ~np.isfinite(samples)
-    filled = fill_missing(samples, missing) if missing.any() else samples
-    return np.asarray(filled.mean(axis=0, dtype=np.float32))
+    return fill_missing(samples, missing) if missing.any() else samples
+
+
+def binned(stored: Array, side: int, tone: Tone) -> Array:
+    """Return what a camera would have stored, had its pixels been `side` times as wide."""
+    channels, rows, columns = len(stored), stored.shape[1] // side, stored.shape[2] // side
+    light = decode(stored[:, : rows * side, : columns * side], tone)
+    return encode(light.reshape(channels, rows, side, columns, side).mean(axis=(2, 4)), tone)
 
 
 def spans(size: int, side: int, overlap: float) -> list[slice]:
@@ -66,17 +80,20 @@ def spans(size: int, side: int, overlap: float) -> list[slice]:
 
 def _detail(samples: Array) -> float:
     """Return the summed slopes in the poorer direction: a blur shows only across an edge."""
-    gray = np.where(_highlights(samples), np.nan, samples.mean(axis=0, dtype=float))
+    gray = np.where(highlights(samples), np.nan, samples.mean(axis=0, dtype=float))
     return float(min(np.nansum(np.abs(np.diff(gray, axis=axis))) for axis in (0, 1)))
 
 
-def _highlights(samples: Array) -> Array:
-    """Mark a plateau at the highest value, unless it is so wide that it is the paper or the sky."""
-    clipped = np.asarray((samples == np.fmax.reduce(samples, axis=None)).any(axis=0))
-    return clipped if 1e-4 < clipped.mean() < 0.1 else np.zeros_like(clipped)
+def highlights(samples: Array) -> Array:
+    """Mark what is near a plateau at the highest value, unless that is the paper or the sky."""
+    top = np.fmax.reduce(samples, axis=None)
+    near = np.asarray((samples >= top - _SHOULDER * abs(top)).any(axis=0))
+    is_clipped = (samples == top).any(axis=0).mean() > 1e-4
+    return near if is_clipped and near.mean() < 0.2 else np.zeros_like(near)
 
 
-def _prepared(samples: Array) -> Patch | None:
+def _prepared(stored: Array, tone: Tone) -> Patch | None:
+    samples, blown = decode(stored, tone), highlights(stored)
     missing = np.isnan(samples)
     known = samples[~missing]
     if known.size < _LEAST_SIDE**2 / 4 or known.min() == known.max():
@@ -84,11 +101,11 @@ def _prepared(samples: Array) -> Patch | None:
     span = float(known.max()) - float(known.min())
     scaled = ((samples - known.min()) / span).astype(np.float32)
     gray = (_interpolated(scaled, missing) if missing.any() else scaled).mean(axis=0)
-    deviation = float(gray.std())
+    deviation = float(gray[~blown].std())
     if deviation < 1e-5:
         return None
     gray = (gray - gray.mean()) / deviation
-    return Patch(gray, _highlights(samples), known.size / samples.size, deviation * span)
+    return Patch(gray, blown, known.size / samples.size, deviation * span)
 
 
 def _interpolated(x: Array, missing: Array) -> Array:

@@ -1,68 +1,104 @@
-"""The search for a kernel, from a thumbnail, where any blur is small, up to the full size."""
+"""The search for a kernel by the scene's edges, up from a thumbnail, where any blur is small."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image
 
 from tvrestore.arrays import Array, Shape
-from tvrestore.examine.blind.level import Level
+from tvrestore.examine.blind.level import Level, Manner
 from tvrestore.examine.blind.patch import Patch
-from tvrestore.examine.blind.support import enlarged, pruned
-from tvrestore.operators.kernels import centred
+from tvrestore.examine.blind.support import balanced, enlarged, pruned, rescaled
 
-_THUMBNAIL = 36  # pixels along the shorter side, at least
 _STEP = math.sqrt(2)
+_OUTLINE = 420**2  # pixels in the finest level of a search: only a winner is worth more
+_ABOVE_NOISE = 8  # times the noise's variance: a cheaper edge would be drawn around noise
 
 
-def search(patch: Patch, size: int | None) -> Array:
-    """Return the patch's kernel. Its grid is `size` pixels square, or else grows as it needs."""
-    coarsest = max(int(math.log(min(patch.gray.shape) / _THUMBNAIL, _STEP)), 0)
-    variance = _noise_variance(patch.gray)
-    kernel = np.ones((1, 1), np.float32)
-    for depth in range(coarsest, -1, -1):
+@dataclass(frozen=True)
+class Route:
+    """A way up from a `thumbnail`, whose shorter side has so many pixels at least."""
+
+    thumbnail: int
+    cost: float
+    """A factor on the cost of an edge."""
+    room: int
+    """Pixels by which the kernel may grow at each level."""
+    manner: Manner
+    in_light: bool
+
+
+BOLD = Route(36, 1.0, 5, Manner(whitening=0), in_light=False)
+"""By the boldest edges, from so small a start that any shake is in reach."""
+FINE = Route(90, 0.2, 10, Manner(haze=0.02), in_light=True)
+"""For print, which has no edges in a thumbnail, and for shakes with a faint tail."""
+
+
+def search(patch: Patch, route: Route, size: int | None) -> Array:
+    """Return the outline of the patch's kernel, within `size` pixels if that is given."""
+    coarsest = max(int(math.log(min(patch.gray.shape) / route.thumbnail, _STEP)), 0)
+    finest = min(max(math.ceil(math.log2(patch.gray.size / _OUTLINE)), 0), coarsest)
+    variance, kernel = noise_variance(patch.gray), np.ones((1, 1), np.float32)
+    for depth in range(coarsest, finest - 1, -1):
         scale = _STEP**-depth
-        blurred = _shrunk(patch.gray, scale)
+        blurred = shrunk(patch.gray, scale)
         least, most = 0, min(blurred.shape) // 6
         if size is not None:
             least = most = min(math.ceil(size // 2 * scale), 2 * most)
-        kernel = enlarged(kernel, _STEP, least, most)
-        usable = _usable(_shrunk(patch.highlights, scale) > 0.2, kernel.shape)
-        level = Level(blurred, usable, variance * scale**2, kernel.shape)
-        kernel = pruned(level.refine(kernel, _edge_costs(depth)), firmly=True)
-    kernel = centred(enlarged(kernel, 1, least, most)[np.newaxis])[0].astype(float)
-    return np.asarray(kernel / kernel.sum())
+        kernel = enlarged(kernel, _STEP, route.room, least, most)
+        hidden = _near(shrunk(patch.highlights, scale) > 0.2, kernel.shape)
+        level = Level(blurred, hidden, variance * scale**2, kernel.shape)
+        # Small levels are cheap and settle the outline, so they get more rounds.
+        rounds = 10 if blurred.size < _OUTLINE / 3 else 5
+        first = route.cost * min(0.05 * 1.3**depth, 0.125)
+        costs = _costs(first, first / 2, rounds, level.variance)
+        kernel = pruned(level.refine(kernel, costs, route.manner), route.manner.haze, firmly=True)
+    return balanced(rescaled(kernel, _STEP**finest))
 
 
-def _edge_costs(depth: int) -> list[float]:
-    """Return the cost of an edge in each round: only bold edges at first, then finer ones.
+def refit(patch: Patch, kernel: Array, size: int | None, *, cautious: bool) -> Array:
+    """Fit a kernel at full size to the scene that it restores, away from what is clipped.
 
-    Coarse levels are cheap and settle the kernel's outline, so they get more rounds.
+    The finest edges give the truest kernel. A night has too few, and calls for being `cautious`.
     """
-    first = min(0.05 * 1.3**depth, 0.125)
-    rounds = 5 if depth < 2 else 10
-    return [first * 0.5 ** (i / (rounds - 1)) for i in range(rounds)]
+    reach = min(patch.gray.shape) // 3 if size is None else (size - 1) // 2
+    start = enlarged(balanced(kernel), 1, 3, 0, reach)
+    variance = noise_variance(patch.gray)
+    level = Level(patch.gray, _near(patch.highlights, kernel.shape), variance, start.shape)
+    if cautious:
+        costs, manner = _costs(0.1, 0.03, 5, variance), Manner(smoothing=3)
+    else:
+        costs = _costs(0.025, 0.006, 6, variance)
+        # A wide kernel has faint taps, which noise roughens more easily.
+        smoothing = min(max(0.012 / float(np.sum(kernel**2)), 0.3), 4)
+        manner = Manner(mass=1.45, haze=0.025, smoothing=smoothing, softness=0.45)
+    return balanced(level.refine(start, costs, manner))
 
 
-def _noise_variance(gray: Array) -> float:
+def noise_variance(gray: Array) -> float:
     """Measure white noise by a filter of norm 6 that passes next to nothing of a blurred scene."""
     finest = np.diff(np.diff(gray, 2, axis=0), 2, axis=1)
     return float(np.median(np.abs(finest)) / (6 * 0.6745)) ** 2
 
 
-def _shrunk(image: Array, scale: float) -> Array:
+def shrunk(image: Array, scale: float) -> Array:
+    """Return the image with its sides multiplied by `scale`."""
     rows, columns = (round(size * scale) for size in image.shape)
     return np.asarray(Image.fromarray(image.astype(np.float32)).resize((columns, rows)))
 
 
-def _usable(highlights: Array, taps: Shape) -> Array:
-    """Mark the pixels that are clear of the frame, and whose blur reaches no highlight.
+def _costs(first: float, last: float, rounds: int, variance: float) -> Array:
+    """Return the cost of an edge in each round: only bold edges at first, then finer ones."""
+    return np.asarray(np.maximum(np.geomspace(first, last, rounds), _ABOVE_NOISE * variance))
 
-    Where highlights are strewn everywhere, only they are left out.
-    """
+
+def _near(highlights: Array, taps: Shape) -> Array:
+    """Mark all that a highlight's blur may reach or, if they are strewn everywhere, only them."""
     from scipy.ndimage import maximum_filter
 
-    spoilt = maximum_filter(highlights, taps)
-    if spoilt.mean() > 0.5:
-        spoilt = maximum_filter(highlights, 3)
-    return np.pad(~spoilt[2:-2, 2:-2], 2)
+    for reach in [size + 2 for size in taps], [size // 2 + 2 for size in taps], 5, 1:
+        spoilt = maximum_filter(highlights, reach)
+        if spoilt.mean() < 0.5:
+            break
+    return np.asarray(spoilt)

@@ -14,8 +14,10 @@ class Estimate(Generic[Value]):
     finding: str
     """What was found, in words for the report."""
     trusted: bool
-    """False if no blur was found or it is doubtful. The value is then no blur at all."""
+    """False if no blur was found, or only a bad one. The value is then no blur at all."""
     least_mu: float = 0.0
     """The mu that hides the estimate's error: for L2 with coupled colour, in the frame's units."""
     doubt: float = 0.0
     """The kernel's error, as `Capture.doubt` takes it."""
+    warning: str | None = None
+    """Why the user should look at the result, though the value is applied."""

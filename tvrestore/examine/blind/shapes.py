@@ -20,7 +20,7 @@ class Defocus(NamedTuple):
     """A disk's radius, and by what factor it fits the spectrum better than any Gaussian."""
 
     radius: float
-    evidence: float
+    lead: float
 
 
 def defocus(gray: Array) -> Defocus:
@@ -35,7 +35,7 @@ def defocus(gray: Array) -> Defocus:
             left = misfits(f[band], level[band], _log_disk_power(radii, f[band]))
             smooth = gaussian_misfits(f[band], level[band]).min()
             found.append(Defocus(_lowest(radii, left), float(smooth / left.min())))
-    return max(found, key=lambda disk: disk.evidence)
+    return max(found, key=lambda disk: disk.lead)
 
 
 def straight_stroke(gray: Array) -> tuple[float, float]:

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvrestore.arrays import Array, Source
+from tvrestore.arrays import Array, Source, Window
 from tvrestore.cancelling import checkpoint
 from tvrestore.errors import InputError
-from tvrestore.examine.blind.patch import gray_of, spans
+from tvrestore.examine.blind.patch import filled, spans
 from tvrestore.examine.blind.support import balanced, pruned
 from tvrestore.operators.bases import Fourier, fast_size
 from tvrestore.solver.capture import Tone, decode
 
 LONGEST = 160  # pixels along a mark, at most
 _SHORTEST = 9  # smaller marks all look alike
-_THICKEST = 13  # pixels across a mark in a frame of one tile; a larger frame has thicker ones
+_THIN, _THICKEST = 5, 13  # pixels across a mark in a small frame, and twice that in a large one
 _TILE = 1280
 _CUTS = (0.04, 0.12, 0.35)  # of a tile's brightest marks: a faint streak, or one among others
 _COMPARED = 48
@@ -40,9 +40,14 @@ class _Mark:
         return bool(np.abs(self.place - other.place).max() > max(self.length, other.length))
 
 
-def common_streak(frame: Source, tone: Tone) -> tuple[Array, int] | None:
-    """Return the shape that most marks share, as a kernel, and how many marks went into it."""
-    marks = sorted(_marks(frame, tone), key=lambda mark: -_strength(mark))[:_COMPARED]
+def common_streak(frame: Source, tone: Tone, *, thin: bool = False) -> tuple[Array, int] | None:
+    """Return the shape that most marks share, as a kernel, and how many marks went into it.
+
+    Glints leave `thin` marks, which those of lamps would outshine.
+    """
+    marks = sorted(
+        _marks(frame, tone, _THIN if thin else _THICKEST), key=lambda mark: -_strength(mark)
+    )[:_COMPARED]
     if len(marks) < 2:
         return None
     likeness, shifts = _compare(marks)
@@ -75,7 +80,7 @@ def streak_at(frame: Source, tone: Tone, x: int, y: int) -> Array:
         )
     top, left = max(y - LONGEST, 0), max(x - LONGEST, 0)
     window = slice(top, min(y + LONGEST, rows)), slice(left, min(x + LONGEST, columns))
-    light = gray_of(decode(frame[(slice(None), *window)], tone))
+    light = _light(frame, window, tone)
     near = tuple(slice(max(at - 4, 0), at + 5) for at in (y - top, x - left))  # a click may miss
     above = _above_surroundings(light, near)
     smooth = _smoothed(above)
@@ -108,15 +113,15 @@ def _above_surroundings(light: Array, near: tuple[slice, ...]) -> Array:
     return above
 
 
-def _marks(frame: Source, tone: Tone) -> Iterator[_Mark]:
+def _marks(frame: Source, tone: Tone, thickest: int) -> Iterator[_Mark]:
     """Cut out the connected marks of each tile, at several levels."""
     from scipy.ndimage import find_objects, label
 
     tiles = list(itertools.product(*(spans(size, _TILE, LONGEST) for size in frame.shape[1:])))
-    thickest = _THICKEST if len(tiles) <= 2 else 2 * _THICKEST - 1
+    thickest = thickest if len(tiles) <= 2 else 2 * thickest - 1
     for tile in tiles:
         checkpoint()
-        above = _top_hat(gray_of(decode(frame[(slice(None), *tile)], tone)), thickest)
+        above = _top_hat(_light(frame, tile, tone), thickest)
         brightest = np.quantile(above[::2, ::2], 0.9995)
         for cut in _CUTS:
             islands, _ = label(above > cut * brightest, _TOUCHING)
@@ -126,6 +131,11 @@ def _marks(frame: Source, tone: Tone) -> Iterator[_Mark]:
                     if starts.min() > 0 and (stops < above.shape).all():
                         place = (starts + stops) / 2 + [part.start for part in tile]
                         yield _Mark(above[box] * (islands[box] == number), place)
+
+
+def _light(frame: Source, window: Window, tone: Tone) -> Array:
+    samples = filled(frame[(slice(None), *window)])
+    return np.asarray(decode(samples, tone).mean(axis=0, dtype=np.float32))
 
 
 def _strength(mark: _Mark) -> float:
@@ -143,7 +153,7 @@ def _compare(marks: list[_Mark]) -> tuple[Array, Array]:
         side = fast_size(16 * (longer // 12 + 1))
         fourier = Fourier((side, side), None)
         for index in {i, j} - {index for index in (i, j) if (index, side) in spectra}:
-            shape = _smoothed(_in_corner(marks[index].light, side), "wrap")
+            shape = _smoothed(_in_corner(marks[index].light, side))
             spectra[index, side] = fourier.analyse(shape / np.linalg.norm(shape))
         match = fourier.synthesise(spectra[i, side] * spectra[j, side].conj())
         likeness[i, j] = likeness[j, i] = match.max()
@@ -163,7 +173,7 @@ def _top_hat(light: Array, thickest: int) -> Array:
     return white_tophat(light, (thickest, thickest))
 
 
-def _smoothed(light: Array, mode: str = "reflect") -> Array:
+def _smoothed(light: Array) -> Array:
     from scipy.ndimage import gaussian_filter
 
-    return np.asarray(gaussian_filter(light, 0.8, mode=mode))  # type: ignore[call-overload]
+    return np.asarray(gaussian_filter(light, 0.8, mode="wrap"))

@@ -8,7 +8,7 @@ from tvrestore.arrays import Array
 from tvrestore.operators.kernels import centred
 
 
-def pruned(kernel: Array, *, firmly: bool = False) -> Array:
+def pruned(kernel: Array, haze: float = 0.03, *, firmly: bool = False) -> Array:
     """Return the kernel without its haze and stray specks, scaled to sum to 1.
 
     Pruning `firmly` also drops faint islands, which until then get the chance to join a stroke.
@@ -17,12 +17,36 @@ def pruned(kernel: Array, *, firmly: bool = False) -> Array:
 
     if not kernel.any():
         return np.pad(np.ones((1, 1), np.float32), [(size // 2,) * 2 for size in kernel.shape])
-    haze, faint, speck = (0.04, 0.2, 0.05) if firmly else (0.03, 0.03, 0.02)
+    haze, faint, speck = haze * np.array((1.3, 6, 1.6) if firmly else (1, 1, 0.7))
     islands, _ = label(kernel > haze * kernel.max(), np.ones((3, 3)))
     masses = np.bincount(islands.ravel(), kernel.ravel())
     masses *= np.bincount(islands[kernel > faint * kernel.max()], minlength=len(masses)) > 0
     kernel = kernel * (masses >= min(speck * masses.sum(), masses.max()))[islands]
     return np.asarray(kernel / kernel.sum())
+
+
+def spread(kernel: Array) -> float:
+    """Return the kernel's standard deviation along its longest direction."""
+    positions = np.indices(kernel.shape).reshape(2, -1)
+    moments = np.cov(positions, aweights=kernel.ravel(), ddof=0)
+    return math.sqrt(max(np.linalg.eigvalsh(moments)[-1], 0))
+
+
+def rescaled(kernel: Array, factor: float) -> Array:
+    """Return the same blur for pixels that are `factor` times as many each way, by Lanczos."""
+
+    def interpolation(size: int) -> Array:
+        r = math.ceil((size // 2 + 1) * factor)
+        apart = np.subtract.outer(np.arange(-r, r + 1) / factor, np.arange(size) - size // 2)
+        apart *= min(factor, 1)
+        return np.asarray(np.sinc(apart) * np.sinc(apart / 3) * (np.abs(apart) < 3))
+
+    if factor == 1 or kernel.size == 1:
+        return kernel
+    rows, columns = map(interpolation, kernel.shape)
+    resampled = rows @ kernel @ columns.T
+    resampled[resampled < 0.01 * resampled.max()] = 0
+    return np.asarray(centred(resampled[np.newaxis] / resampled.sum())[0])
 
 
 def balanced(light: Array) -> Array:
@@ -33,8 +57,8 @@ def balanced(light: Array) -> Array:
     return np.asarray(centred(np.pad(light, pads)[np.newaxis])[0])
 
 
-def enlarged(kernel: Array, factor: float, least: int, most: int) -> Array:
-    """Return the kernel magnified about its centre of mass, with room around it to grow into.
+def enlarged(kernel: Array, factor: float, room: int, least: int, most: int) -> Array:
+    """Return the kernel magnified about its centre of mass, with `room` around it to grow into.
 
     Its radius along each axis stays between `least` and `most`.
     """
@@ -43,8 +67,9 @@ def enlarged(kernel: Array, factor: float, least: int, most: int) -> Array:
         offsets = np.arange(len(profile))
         offsets -= round(float(offsets @ profile))
         reach = factor * np.abs(offsets[profile > 0]).max()
-        r = min(max(math.ceil(1.2 * reach) + 5, least), most)
+        r = min(max(math.ceil(1.2 * reach) + room, least), most)
         distances = np.abs(np.subtract.outer(np.arange(-r, r + 1) / factor, offsets))
         return np.asarray(np.maximum(1 - distances, 0), np.float32)
 
-    return pruned(interpolation(kernel.sum(axis=1)) @ kernel @ interpolation(kernel.sum(axis=0)).T)
+    wider = interpolation(kernel.sum(axis=1)) @ kernel @ interpolation(kernel.sum(axis=0)).T
+    return pruned(wider, 0.01)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
+from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import tvrestore
@@ -30,15 +31,24 @@ def stored(image: Array) -> Array:
 
 def before_and_after() -> None:
     noisy = tvrestore.blur(data.astronaut()[20:240, 110:330], sigma=1.5, saltpepper=0.3)
-    shaken = tvrestore.blur(data.coffee()[20:380, 110:470], psf="motion:15,30", gaussian=0.005)
-    shaken, middle = shaken[10:-10, 10:-10], np.s_[70:290, 90:310]
+    night, middle = shaken_night(), np.s_[150:370, 200:420]
     panels = {
+        "A shaken night": night[middle] / 255,
+        "deblur --psf auto": tvrestore.deblur(night, psf="auto").image[middle],
         "Blur and 30% impulses": noisy,
         "deblur --sigma 1.5": tvrestore.deblur(stored(noisy), sigma=1.5).image,
-        "Unknown motion": shaken[middle],
-        "deblur --psf auto": tvrestore.deblur(stored(shaken), psf="auto").image[middle],
     }
     save("before_after.png", panels)
+
+
+def shaken_night() -> Array:
+    """Give the launch pad's lamps back the light that its JPEG clipped, and shake the camera."""
+    pad = data.rocket() / 255
+    pad = np.where(pad.min(axis=2, keepdims=True) > 0.93, 2.5, pad)
+    turn = np.linspace(0, 1, 300)
+    path = np.histogram2d(5 * np.sin(5 * turn), 16 * turn**0.8 - 8, 19, [(-9.5, 9.5)] * 2)[0]
+    psf = gaussian_filter(path, 0.5)
+    return stored(tvrestore.blur(pad, psf=psf, tone="srgb", boundary="open", gaussian=0.01))
 
 
 def settings() -> None:
@@ -52,9 +62,7 @@ def settings() -> None:
     mu = tvrestore.deblur(blurred, sigma=2, model="tv2l2").report["settings"]["mu"]
     widths = {f"--sigma {sigma}": restored(sigma=sigma) for sigma in (1, 2, 3)}
     save("sigma.png", {"Input, blurred by sigma 2": blurred} | widths)
-    weights = {f"--mu {weight:.1g}": restored(mu=weight) for weight in (mu / 100, mu, mu * 100)}
-    smooth = restored(mu=mu * 50, second_order=0.5)
-    save("mu.png", weights | {"with --second-order 0.5": smooth})
+    save("smooth.png", {f"--smooth {f}": restored(smooth=f) for f in (0.1, 1, 10, 100)})
     kinds = "open", "reflect", "zero", "periodic"
     save("boundary.png", {f"--boundary {kind}": restored(mu=mu, boundary=kind) for kind in kinds})
 

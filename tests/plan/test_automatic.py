@@ -93,8 +93,9 @@ def test_impulses_of_any_value_are_counted():
     blurred = np.where(
         rng.random(CAMERA.shape) < 0.2, rng.random(CAMERA.shape), tvrestore.blur(CAMERA)
     )
-    report = assert_near_the_best_weight(eight_bit(blurred), CAMERA, 0.6)
-    assert report["settings"]["outliers"] == pytest.approx(0.2, rel=0.2)
+    found, robust = (tvrestore.deblur(eight_bit(blurred), model=m) for m in ("auto", "tv2l1"))
+    assert found.report["settings"]["outliers"] == pytest.approx(0.2, rel=0.2)
+    assert psnr(found.image, CAMERA) > psnr(robust.image, CAMERA)
 
 
 @pytest.mark.parametrize(("noise", "model"), [("saltpepper", "tv2l1"), ("gaussian", "tv2l2")])

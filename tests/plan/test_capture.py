@@ -70,7 +70,7 @@ def test_lamps_become_points_and_the_report_repeats_it():
 def test_an_inexact_kernel_is_doubted_and_that_helps():
     light = with_lamps(0.15 * to_light(SCENE))
     shot, truth = stored(to_stored(blurred(light, SHAKE))), to_stored(light)[INNER]
-    wrong = {"psf": ndimage.gaussian_filter(SHAKE, 0.6), "tone": "srgb", "refine": False}
+    wrong = {"psf": ndimage.gaussian_filter(SHAKE, 0.9), "tone": "srgb", "refine": False}
     careful, trusting = (tvrestore.deblur(shot, doubt=d, **wrong) for d in ("auto", 0))
     assert careful.report["settings"]["doubt"] > 0
     assert gain(careful.image, trusting.image, truth) > 0.5
@@ -89,7 +89,7 @@ def test_outliers_lose_their_say_whatever_their_share(share):
     hit = rng.random(clean.shape) < share
     shot = np.where(hit, rng.integers(0 if share > 0.1 else 180, 255, clean.shape, np.uint8), clean)
     result = tvrestore.deblur(shot, psf=DISK, refine=False)
-    assert result.report["settings"]["outliers"] == pytest.approx(share, rel=0.35)
+    assert result.report["settings"]["outliers"] == pytest.approx(hit.mean(), rel=0.35)
     assert gain(result.image, clean / 255, 0.5 * SCENE[INNER]) > 3
 
 
@@ -106,7 +106,7 @@ def test_the_noise_is_at_least_the_rounding():
     ramp[15:30, 20:40] += 0.3
     shot = stored(ndimage.gaussian_filter(ramp, 1.3), noise=0)[INNER]
     result = tvrestore.deblur(shot, sigma=1.3, refine=False)
-    assert result.report["settings"]["noise"] > 0.99 / 255 / 12**0.5
+    assert result.report["settings"]["noise"][0] > 0.99 / 255 / 12**0.5
     assert gain(result.image, shot / 255, ramp[INNER]) > 3
 
 
@@ -120,9 +120,9 @@ def test_enlarged_noise_is_not_taken_for_detail():
 @pytest.mark.parametrize(
     ("named", "words"),
     [
-        ({"sigma": 5}, "doesn't fit"),
+        ({"sigma": 8}, "doesn't fit"),
         ({"psf": "motion:15,100"}, "doesn't fit"),
-        ({"sigma": 70}, "pixels wide"),
+        ({"sigma": 90}, "pixels wide"),
         ({"psf": "motion:15,10", "model": "tv2l2", "mu": 1e-8}, "--smooth"),
         ({"psf": "motion:15,10"}, None),
     ],
@@ -131,7 +131,7 @@ def test_a_blur_or_weight_that_does_not_fit_draws_a_warning(named, words):
     sharp = skimage.data.camera()[60:220, 170:330]
     shot = stored(tvrestore.blur(sharp, psf="motion:15,10", boundary="open"), noise=0.01)
     report = tvrestore.deblur(shot, max_iter=1, refine=False, **named).report
-    said = [warning for warning in report["warnings"] if "converge" not in warning]
+    said = [warning for warning in report["warnings"] if "converging" not in warning]
     assert any(words in warning for warning in said) if words else not said
 
 

@@ -41,7 +41,7 @@ def test_a_fault_in_one_job_ends_the_others():
 def test_a_camera_picture_is_the_same_in_tiles_on_any_number_of_cores(monkeypatch):
     blur = {"psf": "motion:5,30", "tone": "srgb", "boundary": "open"}
     shot = tvrestore.blur(1.2 * skimage.data.camera()[60:124] / 255, gaussian=0.01, **blur)
-    given = {"model": "tv2l2", "mu": 1e-3, "saturation": 1, "noise": 0.01, "outliers": 1e-3} | blur
+    given = {"model": "tv2l2", "mu": 1e-3, "saturation": 1, "noise": 0.01, "tol": 1e-4} | blur
     whole = tvrestore.deblur(shot.clip(0, 1), **given).image
     monkeypatch.setattr("tvrestore.run.tiles._HANDY_SIDE", 100)
     results = []

@@ -18,7 +18,7 @@ _SLOPE, _STIFFNESS = 2.5, 30.0  # α, and how firmly the fit is held to it
 _DEGREES = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0, 1.4])
 _LEAST_WINDOW = 0.17  # its mean, which is 0.25 where nothing is clipped
 _MOST_BINS = 3000
-_EVIDENCE = 0.04  # the share of the misfit that a lesser degree must remove
+_EVIDENCE = 0.01  # the share of the misfit that a lesser degree must remove
 
 
 def degree_of_blur(gray: Array, clipped: Array, kernel: Array) -> float:
@@ -37,7 +37,8 @@ def degree_of_blur(gray: Array, clipped: Array, kernel: Array) -> float:
         overlap = fourier.synthesise(np.abs(fourier.analyse(window)) ** 2 + 0j)
         passed = np.abs(fourier.analyse(fourier.synthesise(passed + 0j) * overlap / overlap.max()))
     # Past the last frequency that the blur lets through, the colour of the noise would decide.
-    highest = min(f[passed > 1e-4].max(), 0.35)
+    # Below a tenth of a cycle per pixel it has none.
+    highest = np.clip(f[passed > 1e-4].max(), 0.1, 0.35)
     inside = np.flatnonzero((f > 2.5 / min(flat.shape)) & (f <= highest))
     inside = inside[:: 1 + inside.size // _MOST_BINS]
     if inside.size < 150:

@@ -32,7 +32,7 @@ from tvrestore.solver.capture import Capture
 from tvrestore.solver.outliers import MANY
 from tvrestore.solver.problem import Model
 
-_ADMITTED = 5  # among many outliers, those that come near the truth stay in, and ask for a larger μ
+_ADMITTED = 12  # among many outliers, those near the truth stay in, and ask for a larger μ
 _WORTH_MENTION = 2e-4  # as a share of outliers
 _LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
 
@@ -71,7 +71,7 @@ def choose_weight(
         capture = capture.with_noise(max(found.value.deviation, noise.rounding) or capture.noise)
     share = trials.share_left_out(sound)
     counted = _count_outliers(settings, capture, share if noise.outliers else min(share, MANY / 2))
-    mu *= 1 + _ADMITTED * math.sqrt(counted.value.outliers) * (counted.value.outliers >= MANY)
+    mu *= 1 + _ADMITTED * counted.value.outliers**2
     model = replace(model, mu=rounded(mu), capture=counted.value)
     return merged(model, Choice(None, {"mu": model.mu}), counted, found)
 

@@ -54,7 +54,7 @@ def check_shape(
         return Choice(None)
     crop = fill_missing(crop, np.isnan(crop))
     clipped = in_runs(crop >= (capture.saturation or 1 - 1e-6)) & (crop <= 1)
-    degree = degree_of_blur(capture.to_light(crop).mean(axis=0), clipped.any(axis=0), kernel)
+    degree = degree_of_blur(capture.to_light(crop).mean(axis=0), clipped.max(axis=0), kernel)
     if degree > 0.5 or spread * math.sqrt(1 - degree) < _HARMLESS:
         return Choice(None)
     fault, remedy = "shows a narrower blur, or one of another shape or angle", "--psf auto"

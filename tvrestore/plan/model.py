@@ -13,6 +13,8 @@ from tvrestore.solver.capture import Capture
 from tvrestore.solver.problem import Model
 
 _SECOND_ORDER, _UNDER_HAZE = 0.3, 0.4
+_BORDER_KEPT = "The border of exact zeros looks like missing data, and may ring. Give --mask zeros."
+_BORDER_HIDDEN = "The border of exact zeros was taken for no data."
 _MOST_DYES = 8  # more channels are a spectrum
 _ALIKE = 0.9  # the correlation of edges, which stains in one light reach and dyes don't
 
@@ -22,13 +24,12 @@ def choose_model(settings: Settings, blur: Blur, findings: Findings) -> Choice[M
     fit, terms = _choose_fit(settings, findings), _choose_terms(settings, blur, findings)
     spacing = per_axis("spacing", settings.spacing or 1.0, findings.frame.shape)
     coupled = settings.color == "coupled" or "color" in terms.chosen
+    second_order = _second_order(blur) if "second_order" in terms.chosen else settings.second_order
     model = Model(
         fit=fit.value[3:],
         mu=1.0,
         isotropic=fit.value.startswith("tv2"),
-        second_order=_second_order(blur)
-        if "second_order" in terms.chosen
-        else settings.second_order,
+        second_order=second_order,
         nonnegative=settings.nonnegative,
         coupling=coupling_axes(findings.cleaned_survey) if coupled else None,
         weights=tuple(min(spacing) / distance for distance in spacing),
@@ -52,28 +53,19 @@ def with_capture(
 ) -> Choice[Model]:
     """Put the capture in the model. Light is never negative, so say so once X is light."""
     is_light = capture.tone != "linear" or findings.clipped_share(capture.saturation) > 0
-    adds = (
-        is_light
-        and capture.background is None
-        and settings.is_automatic
-        and not settings.given("nonnegative")
-    )
-    model = replace(model, capture=capture, nonnegative=model.nonnegative or adds)
-    return Choice(model, {"nonnegative": True} if adds else {})
+    is_open = settings.is_automatic and not settings.given("nonnegative")
+    if is_light and is_open and capture.background is None:
+        return Choice(replace(model, capture=capture, nonnegative=True), {"nonnegative": True})
+    return Choice(replace(model, capture=capture))
 
 
 def _choose_mask(settings: Settings, findings: Findings) -> Choice[None]:
     """Leave out the samples that are known by their value to be no data."""
     share = findings.noise.salt_and_pepper
     if findings.blank_border and not settings.is_automatic:
-        warning = (
-            "The border of exact zeros looks like missing data, and may ring. Give --mask zeros."
-        )
-        return Choice(None, warnings=(warning,) * (not settings.is_simulated))
+        return Choice(None, warnings=() if settings.is_simulated else (_BORDER_KEPT,))
     if findings.blank_border:
-        return Choice(
-            None, {"mask": "zeros"}, ("The border of exact zeros was taken for no data.",)
-        )
+        return Choice(None, {"mask": "zeros"}, (_BORDER_HIDDEN,))
     if share and settings.is_automatic and not settings.given("mask"):
         said = (
             f"About {100 * share:.2g}% of the samples are salt and pepper; "

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -117,7 +118,7 @@ def minimise(
         start = first_weights(
             fit, r, model.capture, blur, unit, model.mu, model.coupling is not None
         )
-        fit, weigher = start.weights.put_on(fit), start.weigher
+        fit, weigher = cast(Fit, start.weights.put_on(fit)), start.weigher
         stages = stages_for(fit, start, tuning.tol)
         plain = is_plain(model, blur, complete=fit.missing is None)
         if plain and is_quadratic(fit) and blur.kernel is not None and not m:

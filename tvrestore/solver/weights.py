@@ -43,7 +43,7 @@ class Weights(NamedTuple):
     def put_on(self, term: Term) -> Term:
         """Return `term` with these weights. The L1 fit divides by the deviation."""
         if isinstance(term, Fit) and self.kind:
-            return self.kind(**vars(term) | {"variance": self.variance})
+            return replace(self.kind(**vars(term)), variance=self.variance)
         if isinstance(term, Variation):
             return replace(term, slope=self.slope)
         if isinstance(term, AbsoluteFit) and self.variance is not None:

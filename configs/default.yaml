@@ -22,6 +22,7 @@ seed: 0
 model: auto
 mu: auto
 smooth: 1
+refine: false
 mask: null
 color: independent
 second_order: 0

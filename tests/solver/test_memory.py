@@ -1,14 +1,17 @@
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tvrestore.operators.blur import Blur
 from tvrestore.operators.kernels import motion
+from tvrestore.solver.learned.stage import Refinement
 from tvrestore.solver.memory import Footprint
 from tvrestore.solver.problem import Model, Tuning, minimise
 
 STROKE, CUBE = motion(15, 30)[np.newaxis], np.ones((1, 9, 9, 9)) / 729
+LEARNED = Refinement(span=1, noise=0.01)
 
 
 @pytest.mark.parametrize(
@@ -19,6 +22,7 @@ STROKE, CUBE = motion(15, 30)[np.newaxis], np.ones((1, 9, 9, 9)) / 729
         ((3, 300, 400), Blur(STROKE, "open"), Model("kl", 0.1, True, 0.3, True, np.eye(3)), None),
         ((1, 48, 64, 64), Blur(CUBE, "zero"), Model("l1", 0.1, second_order=0.3), None),
         ((1, 100, 100), Blur(STROKE, "zero"), Model("l1", 0.1), 3),
+        ((1, 700, 600), Blur(STROKE, "open"), Model("l2", 0.01, refinement=LEARNED), None),
     ],
 )
 def test_the_bound_holds_and_wastes_little(shape, blur, model, arnoldi_steps):
@@ -30,4 +34,5 @@ def test_the_bound_holds_and_wastes_little(shape, blur, model, arnoldi_steps):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     solve = Footprint(blur, frame.dtype, bool(model.second_order), model.nonnegative, arnoldi_steps)
+    solve = replace(solve, refined=model.refinement is not None)
     assert 1 < solve.peak_bytes(shape) / peak < 2

@@ -24,6 +24,7 @@ from tvrestore.plan.margin import choose_margin
 from tvrestore.plan.model import choose_model, with_capture
 from tvrestore.plan.mosaic import check_mosaic
 from tvrestore.plan.penalties import settle_tuning
+from tvrestore.plan.refine import choose_refinement
 from tvrestore.plan.trials import Trials
 from tvrestore.plan.weight import choose_weight
 from tvrestore.settings import Settings
@@ -89,11 +90,13 @@ def make_plan(
     else:
         weight = take_weight(settings, Trials(_without(impulses, findings.survey), blur), lit.value)
     noise = record_noise(settings, weight.value)
-    model = replace(noise.value, mu=noise.value.mu * settings.smooth)
+    refined = choose_refinement(settings, findings, blur, noise.value)
+    model = replace(refined.value, mu=refined.value.mu * settings.smooth)
     gauge = _without(impulses, _contrast_sample(findings))
     tuning = settle_tuning(settings, gauge, findings.frame.shape, blur, model)
 
-    told = merged(None, mosaic, kernel, boundary, fits, capture, terms, lit, weight, noise, tuning)
+    steps = mosaic, kernel, boundary, fits, capture, terms, lit, weight, noise, refined, tuning
+    told = merged(None, *steps)
     footprint = _footprint(settings, blur, model)
     return Plan(
         blur,
@@ -113,7 +116,8 @@ def make_plan(
 def _footprint(settings: Settings, blur: Blur, model: Model) -> Footprint:
     terms = bool(model.second_order), model.has_floor
     weighted = not model.capture.is_ideal
-    return Footprint(blur, np.dtype(settings.dtype), *terms, settings.krylov_start, weighted)
+    dtype, refined = np.dtype(settings.dtype), model.refinement is not None
+    return Footprint(blur, dtype, *terms, settings.krylov_start, weighted, refined)
 
 
 def _contrast_sample(findings: Findings) -> Sample:

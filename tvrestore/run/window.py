@@ -66,7 +66,8 @@ class Study:
         tuning = replace(plan.tuning, max_iter=iterations, beta=plan.tuning.beta / _DRAFT_SOFTNESS)
         # Among many outliers, the first iterations would undo none of the blur.
         capture = replace(plan.model.capture, outliers=min(plan.model.capture.outliers, MANY / 2))
-        rough = replace(plan, model=replace(plan.model, capture=capture), tuning=tuning)
+        model = replace(plan.model, capture=capture, refinement=None)
+        rough = replace(plan, model=model, tuning=tuning)
         return self.approach(rough, window, lambda _: None)
 
     def approach(self, plan: Plan, window: Window, advance: Advance) -> Array:

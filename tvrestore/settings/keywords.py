@@ -41,6 +41,7 @@ class DeblurKeywords(_Shared, total=False):
     model: str | None
     mu: Number
     smooth: Number
+    refine: bool | None
     mask: Numbers
     color: str | None
     second_order: Number

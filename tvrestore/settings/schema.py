@@ -143,6 +143,13 @@ class Settings:
         "A factor on the strength, with every other choice left as it is: 2 is smoother, "
         "0.5 crisper. [default: 1]",
     )
+    refine: bool = _setting(
+        "model",
+        parsers.switch,
+        None,
+        "Let a small trained network continue from the TV result, against its blotches. "
+        "[default: on for a photograph, if model and mu are auto]",
+    )
     mask: "Numbers | Literal['impulses', 'zeros'] | None" = _setting(
         "model",
         or_word("impulses", or_word("zeros", parsers.file_or_array)),

@@ -8,12 +8,14 @@ import numpy as np
 from tvrestore.arrays import Shape
 from tvrestore.operators.blur import Blur
 from tvrestore.solver.krylov import basis_capacity
+from tvrestore.solver.learned.network import is_rgb
 from tvrestore.solver.problem import grid_shape
 
 # Measured peaks, in arrays the size of X: for any solve, for each component of a split, and for
 # the GKS, whose transforms run on a padded grid.
 _ALWAYS, _PER_COMPONENT, _PADDED = 13, 2.5, 8
 _WEIGHTS = 6  # with the temporaries of renewing them
+_REFINED, _FEATURES = 20, 20  # the learned stage has these frames, and these planes of features
 _STRIP_BYTES = 2**23  # the temporaries of one strip, which a small frame would not cover
 
 
@@ -27,6 +29,7 @@ class Footprint:
     nonnegative: bool
     arnoldi_steps: int | None
     weighted: bool = False
+    refined: bool = False
 
     def peak_bytes(self, observed: Shape) -> int:
         """Return the most that `minimise` allocates for such a frame, the frame included."""
@@ -34,6 +37,8 @@ class Footprint:
         axes, frame = len(grid) - 1, max(math.prod(grid), math.prod(observed)) * self.dtype.itemsize
         components = axes + self.nonnegative + self.second_order * math.comb(axes + 1, 2)
         frames = _ALWAYS + _PER_COMPONENT * components + _WEIGHTS * self.weighted
+        if self.refined:  # it begins when the ADM has let go of its arrays
+            frames = max(frames, _REFINED + _FEATURES / (3 if is_rgb(grid) else 1))
         frames += min(_STRIP_BYTES / frame, 4)
         if blur.boundary != "open" or blur.mixing is not None:
             sizes = zip(grid[1:], blur.radius, strict=True)

@@ -18,6 +18,7 @@ from tvrestore.solver.capture import Capture
 from tvrestore.solver.fill import bridge, fill_missing, without_impulses
 from tvrestore.solver.fused import FusedSystem, can_fuse
 from tvrestore.solver.krylov import GrowingGKS
+from tvrestore.solver.learned.stage import Refinement, refine
 from tvrestore.solver.splits import System, is_quadratic, objective
 from tvrestore.solver.steps import fast_step
 from tvrestore.solver.strips import keep_freed_memory, using_threads
@@ -46,6 +47,8 @@ class Model:
     """A factor on the differences along each axis."""
     capture: Capture = field(default_factory=Capture)
     """How B came from light. X is solved in light, with the weights that follow from it."""
+    refinement: Refinement | None = None
+    """If given, the learned stage continues from the minimiser."""
 
     @property
     def has_floor(self) -> bool:
@@ -161,6 +164,10 @@ def minimise(
         scale = unit**2 if model.fit == "l2" else unit
         outcome.objective = scale * objective(terms, x)
         outcome.objectives = [scale * value for value in outcome.objectives]
+        if model.refinement:
+            assert isinstance(system.fit, Fit)
+            x = refine(x, system.fit, blur, model.capture, unit, model.refinement)
+            x = np.maximum(x, 0) if model.has_floor else x
     return model.capture.to_stored(x[:, *((scene if margin else seen) or ())] * unit), outcome
 
 

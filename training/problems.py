@@ -1,0 +1,196 @@
+"""Small periodic deblurring problems, each with a TV result for the network to start from."""
+
+import io
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+import torch
+from network import OPPONENT
+from PIL import Image
+
+SIDE = 48
+OFFSETS = np.fft.fftfreq(SIDE, 1 / SIDE)  # from the kernel's origin, which is the first pixel
+LAPLACIAN = np.add.outer(*[2 - 2 * np.cos(2 * np.pi * OFFSETS / SIDE)] * 2)[:, : SIDE // 2 + 1]
+MISSTATED = 1.7  # the stated noise is off by up to this factor, either way
+
+
+class Problems(NamedTuple):
+    """Each field has the axes (problem, channel, row, column). Pictures are in stored values."""
+
+    sharp: torch.Tensor
+    start: torch.Tensor
+    stored: torch.Tensor
+    seen: torch.Tensor  # 0 where a sample is masked
+    spectrum: torch.Tensor  # of the stated kernel
+    noise: torch.Tensor  # stated, in the mean of the channels
+    srgb: torch.Tensor  # whether the blur acted on decoded light: in all of a batch, or none
+
+
+def decode(stored: torch.Tensor) -> torch.Tensor:
+    curve = torch.exp(2.4 * torch.log((stored.clamp(min=0.04045) + 0.055) / 1.055))
+    return torch.where(stored > 0.04045, curve, stored / 12.92)
+
+
+def encode(light: torch.Tensor) -> torch.Tensor:
+    curve = 1.055 * torch.exp(torch.log(light.clamp(min=0.0031308)) / 2.4) - 0.055
+    return torch.where(light > 0.0031308, curve, light * 12.92)
+
+
+def between(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def filtered(picture: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+    return scipy.fft.irfft2(scipy.fft.rfft2(picture) * spectrum)
+
+
+def patch(rng: np.random.Generator, library: list[np.ndarray]) -> np.ndarray:
+    """Cut a patch, vary its colours and exposure, and take the seam out of its wrapped edges."""
+    scene = library[rng.integers(len(library))]
+    corners = rng.integers(0, np.subtract(scene.shape[:2], SIDE), (rng.integers(1, 4), 2))
+    cut = max((scene[i : i + SIDE, j : j + SIDE] for i, j in corners), key=np.std)
+    cut = np.rot90(cut[:: rng.choice([1, -1])], rng.integers(4)).transpose(2, 0, 1) / 255
+    cut = cut[rng.permutation(3)] if rng.random() < 0.3 else cut
+    cut = cut + rng.uniform(-0.2, 0.4) * (cut - cut.mean(0))
+    seam = np.zeros_like(cut)  # Moisan's periodic plus smooth decomposition (2011)
+    seam[:, [0, -1]] += cut[:, [0, -1]] - cut[:, [-1, 0]]
+    seam[:, :, [0, -1]] += cut[:, :, [0, -1]] - cut[:, :, [-1, 0]]
+    cut = cut - filtered(seam, 1 / np.where(LAPLACIAN > 0, LAPLACIAN, np.inf))
+    if rng.random() < 0.15:  # a camera's own pixels are soft
+        cut = filtered(cut, np.exp(-0.5 * rng.uniform(0.4, 1) ** 2 * LAPLACIAN))
+    exposure = rng.choice([between(rng, 0.3, 1), 1, between(rng, 1, 2)], p=[0.2, 0.68, 0.12])
+    return np.maximum(exposure * cut, 0)
+
+
+def kernel(rng: np.random.Generator) -> np.ndarray:
+    """Draw a shake, a straight motion, a disk, a Gaussian or no blur."""
+    kind, radius = rng.random(), np.hypot(*np.meshgrid(OFFSETS, rng.uniform(0.85, 1.15) * OFFSETS))
+    if kind < 0.03:
+        return (radius == 0).astype(float)
+    if kind < 0.28:
+        return np.exp(-0.5 * (radius / between(rng, 0.6, 3.5)) ** 2)
+    if kind < 0.43:
+        return np.clip(between(rng, 1.2, 9) + 0.5 - radius, 0, 1)
+    pushes = rng.normal(size=(200, 2)) * (kind > 0.53)
+    speed = scipy.ndimage.gaussian_filter1d(pushes, rng.uniform(8, 30), axis=0)
+    path = np.cumsum(speed + rng.normal(0, 0.05, 2), axis=0)
+    path = (path - path.mean(0)) * between(rng, 5, 34) / np.ptp(path, axis=0).max()
+    width = rng.uniform(0.35, 0.8)
+    rows, columns = np.exp(-0.5 * ((path.T[..., np.newaxis] - OFFSETS) / width) ** 2)
+    return rows.T @ columns
+
+
+def mistaken(rng: np.random.Generator, psf: np.ndarray) -> np.ndarray:
+    """Return a kernel as a measurement or an estimate might give it."""
+    rough = psf * np.exp(rng.uniform(0.05, 0.35) * rng.normal(size=psf.shape))
+    soft = scipy.ndimage.gaussian_filter(rough, rng.uniform(0.2, 0.6), mode="wrap")
+    return np.maximum(soft - rng.uniform(0, 0.06) * soft.max(), 0)
+
+
+def recorded(rng: np.random.Generator, clean: np.ndarray, gray: bool) -> np.ndarray:
+    """Add white, correlated or photon noise, clip, and store in 8 bits, perhaps as a JPEG."""
+    jpeg, kind = rng.random() < 0.3, rng.random()
+    level = between(rng, 0.002, 0.03) if jpeg else between(rng, 0.002, 0.11)
+    noise = rng.normal(size=clean[: 1 if gray else 3].shape)
+    if kind < 0.15:  # as demosaicing and resizing leave it
+        noise = filtered(noise, np.exp(-0.5 * rng.uniform(0.3, 0.8) ** 2 * LAPLACIAN))
+        noise = noise + rng.uniform(0, 1.5) * noise.mean(0)
+        noise *= 0.6 / noise.std()
+    elif kind < 0.35:
+        noise = noise * np.sqrt(2 * np.clip(clean, 0, 1) + 0.02)
+    stored = np.round(255 * np.clip(clean + level * noise, 0, 1)).astype(np.uint8)
+    if jpeg:
+        shift = rng.integers(8, size=2)  # the blocks may lie anywhere
+        image = Image.fromarray(np.roll(stored, shift, (1, 2)).transpose(1, 2, 0))
+        quality, subsampling = int(rng.integers(55, 98)), int(rng.choice([0, 2, 2]))
+        image.save(file := io.BytesIO(), "JPEG", quality=quality, subsampling=subsampling)
+        stored = np.roll(np.asarray(Image.open(file)).transpose(2, 0, 1), -shift, (1, 2))
+    return stored / 255
+
+
+def problem(rng: np.random.Generator, library: list[np.ndarray], srgb: bool) -> Problems:
+    """Draw one problem. In place of its start stands the input from which TV will find it.
+
+    That input has the problem's errors, but no tone curve, clipping or mask, so that a plain
+    periodic solver serves for all.
+    """
+    gray, sharp, psf = rng.random() < 0.4, patch(rng, library), kernel(rng)
+    sharp = sharp[[1, 1, 1]] if gray else sharp
+    stated = mistaken(rng, psf) if rng.random() < 0.2 else psf
+    true, stated = (scipy.fft.rfft2(k / k.sum()) for k in (psf, stated))
+
+    def blurred(spectrum: np.ndarray) -> np.ndarray:
+        if not srgb:
+            return filtered(sharp, spectrum)
+        light = filtered(decode(torch.from_numpy(sharp)).numpy(), spectrum)
+        return encode(torch.from_numpy(light)).numpy()
+
+    stored = recorded(rng, blurred(true), gray)
+    error = stored - np.minimum(blurred(stated), 1)
+    noise = max(np.sqrt(np.mean(error.mean(0) ** 2)), 6e-4) * between(rng, 1 / MISSTATED, MISSTATED)
+    share = rng.uniform(0.3, 0.97) if rng.random() < 0.05 else 1
+    seen = np.broadcast_to(rng.random(sharp[: 1 if gray else 3].shape) < share, sharp.shape)
+    plain = filtered(sharp, stated) + seen * error / share
+    fields = sharp, plain, stored, seen, stated[np.newaxis], [[[noise]]], [[[srgb]]]
+    kinds = [np.float32] * 4 + [np.complex64, np.float32, bool]
+    return Problems(*(torch.from_numpy(np.array(f, k)) for f, k in zip(fields, kinds, strict=True)))
+
+
+def gradient(x: torch.Tensor) -> torch.Tensor:
+    return torch.cat([x.roll(-1, -1) - x, x.roll(-1, -2) - x], 1)
+
+
+def gradient_adjoint(g: torch.Tensor) -> torch.Tensor:
+    across, down = g.chunk(2, 1)
+    return across.roll(1, -1) - across + down.roll(1, -2) - down
+
+
+def split(value: torch.Tensor, dual: torch.Tensor, threshold: float) -> tuple[torch.Tensor, ...]:
+    """Return the target for the next X-step and the new multiplier of a term Σ‖value‖."""
+    total = value + dual
+    dual = total * (threshold * (total.square().sum(1, True) + 1e-12).rsqrt()).clamp(max=1)
+    return total - 2 * dual, dual
+
+
+def total_variation(rng: np.random.Generator, given: Problems) -> torch.Tensor:
+    """Solve by ADM, with weights that scatter about those an automatic run would choose."""
+    count, beta = len(given.noise), 20.0
+    scatter = torch.tensor([between(rng, 0.6, 1.7) for _ in range(count)]).view(-1, 1, 1, 1)
+    second = rng.choice([0, 0.3, 0.7])  # the weight of second differences
+    mu = 700 * (1 + 1.5 * second) * scatter * (0.01 / given.noise) ** 1.7
+    colour = torch.tensor([1.0] + [between(rng, 1, 4)] * 2).view(3, 1)
+    turn, fit = colour * OPPONENT, mu / beta / colour.view(3, 1, 1) ** 2
+    x = torch.einsum("oc,nchw->nohw", turn, given.start)
+    laplacian = torch.from_numpy(LAPLACIAN).float()
+    inverse = 1 / (fit * given.spectrum.abs() ** 2 + laplacian + second * laplacian**2)
+    data, first_dual, second_dual = fit * given.spectrum.conj() * torch.fft.rfft2(x), 0, 0
+    for _ in range(16):
+        target, first_dual = split(slopes := gradient(x), first_dual, 1 / beta)
+        if second:
+            bends, second_dual = split(gradient(slopes), second_dual, 1 / beta)
+            target = target + second * gradient_adjoint(bends)
+        x = torch.fft.irfft2((data + torch.fft.rfft2(gradient_adjoint(target))) * inverse)
+    return torch.einsum("co,nohw->nchw", turn.inverse(), x)
+
+
+def problems(rng: np.random.Generator, library: list[np.ndarray], count: int) -> Problems:
+    srgb = rng.random() < 0.35
+    each = [problem(rng, library, srgb) for _ in range(count)]
+    drawn = Problems(*map(torch.stack, zip(*each, strict=True)))
+    return drawn._replace(start=total_variation(rng, drawn))
+
+
+def noisy_patches(
+    rng: np.random.Generator, library: list[np.ndarray], count: int
+) -> tuple[torch.Tensor, ...]:
+    """Return sharp patches, the same with white noise, and its level in the mean of channels."""
+    drawn = []
+    for _ in range(count):
+        sharp, level = patch(rng, library), between(rng, 0.008, 0.16)
+        noise = np.sqrt(3) * rng.normal(size=sharp.shape)
+        if rng.random() < 0.4:
+            sharp, noise = sharp[[1, 1, 1]], noise.mean(0)
+        drawn.append((sharp, sharp + level * noise, [[[level]]]))
+    return tuple(torch.from_numpy(np.array(part, np.float32)) for part in zip(*drawn, strict=True))

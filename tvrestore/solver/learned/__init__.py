@@ -1,0 +1,1 @@
+"""The learned stage: a small network that continues from the ADM's result."""

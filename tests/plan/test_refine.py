@@ -20,7 +20,7 @@ CAMERA = skimage.data.camera()[70:160, 190:293] / 255
 FACE = skimage.data.astronaut()[90:165, 180:262] / 255
 PAGE = skimage.data.page()[40:130, 150:260] / 255
 SHAKE = {"psf": "motion:9,30", "boundary": "open"}
-NAMED = {"model": "tv2l2", "mu": 0.002, "second_order": 0.3}
+NAMED = {"model": "tv2l2", "mu": 0.002, "max_iter": 30, "second_order": 0.3}
 
 
 def psnr(image, truth):
@@ -35,7 +35,9 @@ def gain(blurred, truth, **settings):
 
 
 def is_refined(image, **settings):
-    return tvrestore.deblur(image, max_iter=1, **settings).report["settings"]["refine"]
+    return tvrestore.deblur(image, max_iter=1, boundary="periodic", **settings).report["settings"][
+        "refine"
+    ]
 
 
 @cache
@@ -62,7 +64,7 @@ def test_the_report_repeats_the_run():
 def test_misjudged_noise_leaves_it_above_plain_tv(factor):
     blurred, result = automatic()
     used = result.report["settings"]
-    wrong = {"noise": factor * used["noise"], "mu": factor**2 * used["mu"]}
+    wrong = {"noise": factor * np.ravel(used["noise"])[0], "mu": factor**2 * used["mu"]}
     refined = tvrestore.deblur(blurred, **used | wrong)
     plain = tvrestore.deblur(blurred, **used | wrong | {"refine": False})
     assert psnr(refined.image, CAMERA) > psnr(plain.image, CAMERA)
@@ -91,7 +93,7 @@ def test_smooth_acts_on_it():
 )
 def test_it_keeps_to_the_data_through_any_blur(truth, blur):
     blurred = tvrestore.blur(truth, gaussian=0.03, **blur)
-    assert gain(blurred, truth, **blur) > -0.1
+    assert gain(blurred, truth, color="coupled" if truth.ndim == 3 else None, **blur, **NAMED) > 0
 
 
 def test_what_lies_under_a_mask_has_no_say():
@@ -116,13 +118,13 @@ def test_the_unit_of_floats_does_not_matter(scale):
 
 
 def test_it_stays_off_unless_this_is_a_photograph_left_to_auto():
-    blurred = tvrestore.blur(CAMERA[:48, :48], gaussian=0.03)
+    blurred = tvrestore.blur(CAMERA[:40, :40], gaussian=0.03, boundary="periodic")
     assert is_refined(blurred)
     assert not is_refined(blurred, refine=False)
     assert not is_refined(blurred, model="tv2l2")
     assert not is_refined(blurred, mu=0.002)
-    assert not is_refined(np.stack([blurred] * 5), axes="ZYX")
-    assert not is_refined(tvrestore.blur(CAMERA[:48, :48], saltpepper=0.2))
+    assert not is_refined(np.stack([blurred[:8, :8]] * 5), axes="ZYX")
+    assert not is_refined(tvrestore.blur(CAMERA[:40, :40], saltpepper=0.2))
     tifffile.imwrite("cells.ome.tif", blurred.astype(np.float32), metadata={"PhysicalSizeX": 0.1})
     assert not is_refined("cells.ome.tif")
 

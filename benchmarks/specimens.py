@@ -9,7 +9,8 @@ from tvrestore.arrays import Array, Shape
 from tvrestore.operators.widefield import Objective
 
 OBJECTIVE, VOXEL = Objective(1.45, 0.461, 1.512), (0.3, 0.13, 0.13)
-OPTICS = "widefield:1.45,461,1.512"
+OPTICS, OFFSET = "widefield:1.45,461,1.512", 100
+READ_NOISE = 5
 
 
 class StarField(NamedTuple):
@@ -33,14 +34,16 @@ def star_field(
     """Scatter stars over three decades of flux, between the pixels, with photon and read noise."""
     rng = np.random.default_rng(seed)
     rows, columns = np.indices((side, side))
-    noise = np.sqrt(sky + 25)
+    noise = np.sqrt(sky + READ_NOISE**2)
     faintest = noise / np.linalg.norm(moffat(rows - side // 2, columns - side // 2, fwhm, beta))
     places = rng.uniform(0, side - 1, (count, 2))
     fluxes = 3 * faintest * 1000 ** rng.random(count) ** 2
     light = np.full((side, side), float(sky))
     for (row, column), flux in zip(places, fluxes, strict=True):
         light += flux * moffat(rows - row, columns - column, fwhm, beta)
-    return StarField(np.float32(rng.normal(rng.poisson(light), 5)), places, fluxes, faintest)
+    return StarField(
+        np.float32(rng.normal(rng.poisson(light), READ_NOISE)), places, fluxes, faintest
+    )
 
 
 def bead_field(count: int, peak: float, shape: Shape = (32, 160, 160), seed: int = 0) -> Array:
@@ -61,7 +64,7 @@ def bead_field(count: int, peak: float, shape: Shape = (32, 160, 160), seed: int
         seen = [(line >= 0) & (line < size) for line, size in zip(lines, fine.shape, strict=True)]
         bead = fine[np.ix_(*(line[inside] for line, inside in zip(lines, seen, strict=True)))]
         light[np.ix_(*seen)] += rng.uniform(0.6, 1.2) * peak / fine.max() * bead
-    return np.uint16(rng.normal(rng.poisson(light) + 100, 2))
+    return np.uint16(rng.normal(rng.poisson(light) + OFFSET, 2))
 
 
 def cell(photons: float, density: float, seed: int = 0) -> tuple[Array, Array]:
@@ -87,5 +90,5 @@ def cell(photons: float, density: float, seed: int = 0) -> tuple[Array, Array]:
     truth = ndimage.gaussian_filter(truth, (0.5, 0.9, 0.9))
     light = signal.fftconvolve(truth, OBJECTIVE.kernel(VOXEL, (27, 64, 64)), "same")
     frame, scale = np.s_[2:-2, 8:-8, 8:-8], photons / light.max()
-    stack = rng.normal(rng.poisson(scale * light[frame].clip(0)) + 100, 2)
+    stack = rng.normal(rng.poisson(scale * light[frame].clip(0)) + OFFSET, 2)
     return np.uint16(np.rint(stack)), scale * truth[frame]

@@ -34,10 +34,30 @@ def test_a_constant_image_is_shown(run, value, shown):
 def test_a_huge_stack_is_read_only_where_it_is_shown(run):
     volume = np.broadcast_to(np.linspace(0, 1, 198)[:, None, None, None], (198, 99, 9000, 7000))
     preview = run.preview(before=volume, after=volume, reference=None)
-    assert preview.after.pixels().shape == (768, 768, 3)
+    assert preview.after.pixels().shape == (768 + 1 + 99, 768, 3)
     assert preview.after.pixels()[0, 0].tolist() == [round(255 * k / 197) for k in (165, 99, 33)]
     assert "plane 50 of 99; the central 768×768 of 7000×9000" in preview.caption
     assert "channels 166, 100, 34 of 198" in preview.caption
+
+
+def test_a_volume_is_also_shown_from_the_side_in_true_proportion(run):
+    volume = np.zeros((1, 10, 20, 30))
+    volume[0, 5, 7], volume[0, 2, 7, 11] = 0.5, 1
+    preview = run.preview(before=volume, after=volume, reference=None, depth=3)
+    section = preview.after.pixels()[21:, :, 0]
+    assert np.array_equal(section, np.rint(255 * volume[0, :, 7]).repeat(3, axis=0))
+    assert "from the side through row 8" in preview.caption
+
+
+def test_a_faint_star_shows_beside_a_bright_one(run):
+    sky = np.random.default_rng(0).normal(1000, 10, (1, 40, 40))
+    sky[0, 4:7, 4:7], sky[0, 30, 30] = 60_000, 1500
+    plain, stretched = (
+        run.preview(before=sky, after=sky, reference=None, is_light=is_light).after.pixels()[..., 0]
+        for is_light in (False, True)
+    )
+    assert plain[30, 30] < 4
+    assert stretched[30, 30] > np.median(stretched) + 50
 
 
 def test_a_long_history_is_thinned_but_keeps_its_end(run):

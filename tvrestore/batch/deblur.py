@@ -45,4 +45,8 @@ def _preview(job: Job, done: Restoration) -> Preview | None:
     frames, t = done.frames, done.frames.middle
     reference = frames.reference[t] if frames.reference and job.request.plot else None
     kernel, outcome = done.plan.blur.kernel, done.outcomes[len(done.outcomes) // 2]
-    return Preview.of(frames.observed[t], done.restored[t], reference, kernel, outcome, job.among)
+    model, steps = done.plan.model, done.plan.model.weights or (1.0,)
+    # Eight bits were made to be looked at as they are.
+    is_light = model.capture.background is not None and done.scene.picture.coding.peak != 255
+    shown = frames.observed[t], done.restored[t], reference, kernel, outcome, job.among
+    return Preview.of(*shown, is_light=is_light, depth=steps[-1] / steps[0])

@@ -41,7 +41,7 @@ def floor_of(spot: Array) -> Floor:
     patches = np.array([[plane[row, column].mean() for column in columns] for row in rows]).ravel()
     corner, edge = float(np.median(patches[[0, 2, 6, 8]])), float(np.median(patches[1::2]))
     noise, height = _rim_noise(plane), plane.max() - corner
-    if height < 10 * max(noise, abs(edge - corner)):
+    if height <= max(10 * noise, 10 * abs(edge - corner), abs(corner) / 5):
         return Floor()
     is_level = abs(edge - corner) < 0.9 * abs(corner) and abs(corner) * side > noise
     return Floor(corner * is_level, noise)
@@ -58,6 +58,16 @@ def _rim_noise(plane: Array) -> float:
     top, mirrors = plane[0], (plane[0, ::-1], plane[:, 0])
     is_computed = any(len(m) == len(top) and np.allclose(m, top, 1e-4, 0) for m in mirrors)
     return fourth if fourth > 0.6 * second and not is_computed else 0.0
+
+
+def is_several(spot: Array, count: int) -> bool:
+    """Say whether there are `count` separate bright things on a camera's noise."""
+    from scipy import ndimage
+
+    if not _rim_noise(spot[peak_of(spot)[:-2]]):
+        return False
+    ground = np.median(spot)
+    return bool(ndimage.label(spot - ground > (spot.max() - ground) / 5)[1] >= count)
 
 
 def wrapped_axes(spot: Array) -> list[int]:

@@ -45,7 +45,7 @@ class Objective:
         phase = k * (radii.max() * math.sin(angle) + np.abs(depths).max() * (1 - math.cos(angle)))
         nodes, weights = roots_legendre(int(phase / 2) + 24)
         theta = angle * (nodes + 1) / 2
-        weights = weights * np.sqrt(np.cos(theta)) * np.sin(theta)
+        weights = angle / 2 * weights * np.sqrt(np.cos(theta)) * np.sin(theta)
         waves = weights * np.exp(1j * k * np.outer(depths, np.cos(theta)))
         rings = j0(k * np.outer(np.sin(theta), radii))
         return np.asarray((waves.real @ rings) ** 2 + (waves.imag @ rings) ** 2)

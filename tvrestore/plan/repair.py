@@ -9,6 +9,7 @@ import numpy as np
 
 from tvrestore.arrays import Array
 from tvrestore.examine import Facts, spot
+from tvrestore.examine.stars import FEWEST, find_star_field
 from tvrestore.files import PsfFile
 from tvrestore.operators.kernels import resampled
 from tvrestore.plan.choice import Choice
@@ -16,6 +17,7 @@ from tvrestore.settings import Settings
 
 _HARMFUL_LEVEL, _HARMFUL_NOISE = 0.02, 0.01  # shares of the PSF's sum
 _OFF_CENTRE = 1.5  # samples. Programs differ by one over the centre of an even box.
+_LEAST_FIELD = 48  # pixels a side
 _SAME_SCALE = 1.04  # a focal length or a magnification is seldom known better
 _UNLIKELY_SCALE = 20  # past this, one of the files has a unit wrong
 
@@ -74,7 +76,13 @@ def repair(kernel: Array, file: PsfFile, settings: Settings, facts: Facts) -> Ch
         return Choice(channels)
     scale, name = Scale.between(file, settings, facts), file.label[0].upper() + file.label[1:]
     repairs = []
-    steps: list[Callable[[Array], Repair | None]] = [_unwrap, _clean, _centre, scale.applied]
+    steps: list[Callable[[Array], Repair | None]] = [
+        _measure,
+        _unwrap,
+        _clean,
+        _centre,
+        scale.applied,
+    ]
     for step in steps:
         for index, channel in enumerate(channels):
             if done := step(channel):
@@ -92,6 +100,15 @@ def repair(kernel: Array, file: PsfFile, settings: Settings, facts: Facts) -> Ch
     said = dict.fromkeys(f"{name} {done.fault}, so {done.cure}." for done in repairs)
     chosen = {"repair": True} if repairs and not settings.repair else {}
     return Choice(channels, chosen, tuple(said), tuple(warnings))
+
+
+def _measure(kernel: Array) -> Repair | None:
+    """Take an exposure of many stars or beads for what `points:FILE` would."""
+    if min(kernel.shape[-2:]) < _LEAST_FIELD or not spot.is_several(kernel, FEWEST):
+        return None
+    stars = find_star_field(kernel[np.newaxis])
+    fault = f"shows {stars and stars.count} separate points"
+    return stars and Repair(stars.kernel[0], fault, "their common shape was used")
 
 
 def _unwrap(kernel: Array) -> Repair | None:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape, Source
+from tvrestore.arrays import Array, Shape, Source, Window
 from tvrestore.solver.adm import Outcome
 
 Curve: TypeAlias = tuple[tuple[int, float], ...]
@@ -17,6 +17,8 @@ Levels: TypeAlias = tuple[float, float]
 _MAX_SIDE, _MIN_SIDE = 768, 192
 _PAGE_PIXELS = 40 * _MAX_SIDE**2  # shared by the images of a batch, so that a browser can open it
 _MAX_CURVE_POINTS = 300
+_GAP = 1  # rows of white between a plane and the view from the side
+_MOST_STRETCH = 300
 
 
 @dataclass(frozen=True)
@@ -29,15 +31,19 @@ class View:
     width: int
 
     @classmethod
-    def of(cls, samples: Array, levels: Levels, side: int = _MAX_SIDE) -> "View":
+    def of(
+        cls, samples: Array, levels: Levels, side: int = _MAX_SIDE, stretch: float = 0
+    ) -> "View":
         """Show (rows, columns, 1 or 3) `samples` from black to white; a missing one is black.
 
+        A `stretch` brightens the darkest 1/`stretch` of the range, and is logarithmic above it.
         The image is lossless if that takes at most `side`² bytes.
         """
         from PIL import Image
 
         black, white = levels
         scaled = (np.clip(samples, black, white) - black) / (white - black)
+        scaled = np.arcsinh(stretch * scaled) / np.arcsinh(stretch) if stretch else scaled
         pixels = np.rint(255 * np.nan_to_num(scaled)).astype(np.uint8)
         image = Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
         file, mime = io.BytesIO(), "image/png"
@@ -76,19 +82,28 @@ class Preview:
         kernel: Array | None,
         outcome: Outcome,
         among: int = 1,
+        *,
+        is_light: bool = False,
+        depth: float = 1.0,
     ) -> "Preview":
-        """Preview one frame `among` so many, reading only the part that is shown."""
+        """Preview one frame `among` so many, reading only the part that is shown.
+
+        A frame that `is_light` on a background is stretched. A volume is also shown from the side,
+        with its planes `depth` pixels apart.
+        """
         side = min(max(math.isqrt(_PAGE_PIXELS // among), _MIN_SIDE), _MAX_SIDE)
-        observed, restored = _visible(before, side), _visible(after, side)
-        truth = None if reference is None else _visible(reference, side)
-        levels = _levels(restored if truth is None else truth)
+        row = _brightest_row(after, side)
+        observed, restored = _shown(before, side, row, depth), _shown(after, side, row, depth)
+        truth = None if reference is None else _shown(reference, side, row, depth)
+        levels = _levels(restored if truth is None else truth, tight=is_light)
+        stretch = _stretch(observed, levels) if is_light else 0
         keeps_scale = kernel is not None and 0.5 < kernel[0].sum() < 2
         return cls(
-            before=View.of(observed, levels if keeps_scale else _levels(observed), side),
-            after=View.of(restored, levels, side),
-            reference=None if truth is None else View.of(truth, levels, side),
+            before=View.of(observed, levels if keeps_scale else _levels(observed), side, stretch),
+            after=View.of(restored, levels, side, stretch),
+            reference=None if truth is None else View.of(truth, levels, side, stretch),
             kernel=None if kernel is None else _kernel_view(kernel),
-            caption=_caption(after.shape, levels, side),
+            caption=_caption(after.shape, levels, side, row, stretch),
             changes=_curve(outcome.changes),
             objectives=_curve(outcome.objectives),
         )
@@ -96,14 +111,50 @@ class Preview:
 
 def _visible(frame: Source, side: int = _MAX_SIDE) -> Array:
     """Read the centre of the middle plane as (rows, columns, 1 or 3), with NaN for infinity."""
-    channels, *planes, rows, columns = frame.shape
-    window = [slice(count // 2, count // 2 + 1) for count in planes]
-    for length in (rows, columns):
-        start = max(length - side, 0) // 2
-        window.append(slice(start, min(start + side, length)))
-    bands = [frame[(slice(band, band + 1), *window)] for band in _bands(channels)]
-    samples = np.stack([band.reshape(band.shape[-2:]) for band in bands], -1, dtype=np.float64)
+    *planes, rows, columns = frame.shape[1:]
+    middle = [slice(count // 2, count // 2 + 1) for count in planes]
+    samples = _read(frame, (*middle, _central(rows, side), _central(columns, side)))
+    return samples.reshape(samples.shape[-3:])
+
+
+def _shown(frame: Source, side: int, row: int | None, depth: float) -> Array:
+    """Return the visible plane and, below it after a gap, a volume's section through `row`."""
+    plane = _visible(frame, side)
+    if row is None:
+        return plane
+    _, planes, _, columns = frame.shape
+    depth = min(max(depth, 0.25), side / 4)
+    window = _central(planes, int(side / 2 / depth)), slice(row, row + 1), _central(columns, side)
+    section = _read(frame, window)[:, 0]
+    lines = np.arange(0, len(section) - 1e-6, 1 / depth).astype(int)
+    return np.concatenate([plane, np.full((_GAP, *plane.shape[1:]), np.inf), section[lines]])
+
+
+def _brightest_row(frame: Source, side: int) -> int | None:
+    """Return the visible row of a volume that has the most light."""
+    if len(frame.shape) < 4 or frame.shape[1] < 2:
+        return None
+    light = np.nansum(_visible(frame, side), axis=(1, 2))
+    return int(_central(frame.shape[2], side).start + light.argmax())
+
+
+def _read(frame: Source, window: Window) -> Array:
+    """Read the channels that are shown, as (*space, 1 or 3)."""
+    bands = [frame[(slice(band, band + 1), *window)][0] for band in _bands(frame.shape[0])]
+    samples = np.stack(bands, -1, dtype=np.float64)
     return np.where(np.isfinite(samples), samples, np.nan)
+
+
+def _central(length: int, most: int) -> slice:
+    start = max(length - most, 0) // 2
+    return slice(start, min(start + most, length))
+
+
+def _stretch(observed: Array, levels: Levels) -> float:
+    """Return the stretch that shows the usual sample as a dark gray, or 0 if none is needed."""
+    (black, white), known = levels, observed[np.isfinite(observed)]
+    usual = (float(np.quantile(known, 0.75)) - black) / (white - black) if known.size else 1
+    return 1 / max(usual, 1 / _MOST_STRETCH) if usual < 1 / 4 else 0
 
 
 def _bands(channels: int) -> list[int]:
@@ -113,15 +164,16 @@ def _bands(channels: int) -> list[int]:
     return [0, 1, 0] if channels == 2 else list(range(channels))
 
 
-def _levels(samples: Array) -> Levels:
-    """Return black and white: 0 and 1 where those suit the samples, else their own range."""
+def _levels(samples: Array, *, tight: bool = False) -> Levels:
+    """Return black and white: the samples' range, or unless `tight`, 0 and 1 if they suit."""
     known = samples[np.isfinite(samples)]
     if not known.size:
         return 0.0, 1.0
     low, high = map(float, np.percentile(known, [0.1, 99.9]))
     if low == high:
         low, high = min(float(known.min()), 0.0), max(float(known.max()), 0.0)
-    return (0.0, 1.0) if low == high or (low > -0.25 and 0.25 < high < 1.25) else (low, high)
+    is_unit = low > -0.25 and 0.25 < high < 1.25 and not tight
+    return (0.0, 1.0) if low == high or is_unit else (low, high)
 
 
 def _kernel_view(kernel: Array) -> View:
@@ -130,7 +182,7 @@ def _kernel_view(kernel: Array) -> View:
     return View.of(samples, (min(samples.min(), 0.0), max(samples.max(), 0.0) or 1.0))
 
 
-def _caption(shape: Shape, levels: Levels, side: int) -> str:
+def _caption(shape: Shape, levels: Levels, side: int, row: int | None, stretch: float) -> str:
     channels, *planes, rows, columns = shape
     notes = [f"plane {count // 2 + 1} of {count}" for count in planes]
     if max(rows, columns) > side:
@@ -141,6 +193,10 @@ def _caption(shape: Shape, levels: Levels, side: int) -> str:
         notes.append(f"channels {bands} of {channels} as red, green, blue")
     if levels != (0, 1):
         notes.append(f"values from {levels[0]:.3g} to {levels[1]:.3g}")
+    if stretch:
+        notes.append("stretched by asinh")
+    if row is not None:
+        notes.append(f"below, from the side through row {row + 1}")
     return f"Showing {'; '.join(notes)}." if notes else ""
 
 

@@ -56,7 +56,9 @@ class Sky:
         smooth = ndimage.gaussian_filter(self.light, sigmas, truncate=3)
         response = smooth - ndimage.uniform_filter(smooth, 2 * np.ceil(4 * sigmas).astype(int) + 1)
         white = 1 / math.sqrt(np.prod(2 * math.sqrt(math.pi) * sigmas))
-        response /= max(1.48 * float(np.median(np.abs(response[..., ::3, ::3]))), 0.8 * white)
+        # Its own scatter is the better measure of its noise, unless a crowd of stars swells that.
+        scatter = 1.48 * np.median(np.abs(response[..., ::3, ::3]))
+        response /= np.clip(scatter, 0.8 * white, 1.3 * white)
         highest = ndimage.maximum_filter(response, 2 * np.ceil(sigmas).astype(int) + 1)
         places = np.argwhere((response == highest) & (response > _DETECTED))
         heights = response[tuple(places.T)]

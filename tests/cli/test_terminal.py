@@ -87,3 +87,16 @@ def test_a_pipe_gets_no_bar_even_if_colour_is_forced(monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     photo("a.png")
     assert run(f"deblur a.png {GIVEN}").stderr == ""
+
+
+def test_the_summary_tells_what_was_found_and_leaves_the_method_to_the_report():
+    photo("a.png", gray=True)
+    run("blur a.png --psf disk:1.5 --saltpepper 10% --boundary open -o in.png")
+    Path("in.png.yaml").unlink()
+    heading, *rows = run("deblur in.png --psf disk:1.5").stdout.splitlines()
+    labels = [row[:10].strip() for row in rows if row[:10].strip()]
+    assert heading == "in.png → in_restored.png"
+    assert labels == ["Blur", "Found", "Done", "Report", "Next"]
+    assert "defocus, radius 1.5" in rows[0] and "salt and pepper" in str(rows)
+    assert "second-order" in Path("in_restored.png.json").read_text()
+    assert "second-order" not in str(rows) and "boundary" not in str(rows)

@@ -42,10 +42,12 @@ def of_restoring(record: Record) -> Rows:
     """Sum up a run of `deblur`. The report holds the rest."""
     sources, output = record["sources"], Path(record["output"])
     is_named = any(sources[name] not in ("default", "auto") for name in ("sigma", "psf", "h1"))
+    told = [said for said in record["findings"] if not _OF_THE_METHOD.search(said)]
+    further = [said for said in told if "--no-refine" in said]
     return {
         "Blur": [_blur(record)] if is_named else [],  # or else a finding says what was taken
-        "Found": [said for said in record["findings"] if not _OF_THE_METHOD.search(said)],
-        "Done": [_work(record)],
+        "Found": [said for said in told if said not in further],
+        "Done": [_work(record), *further],
         "Score": [", ".join(scores)] if (scores := _scores(record)) else [],
         "Report": [] if is_pipe(output) else [str(record_path(output))],
         "Next": _advice(record),

@@ -10,7 +10,7 @@ from tvrestore.run.scene import Scene
 
 # Rough seconds for each stage. Planning works on samples, so only the last two grow with the image.
 _SECONDS = {stages.EXAMINING: 0.4, stages.FINDING: 6.0, stages.WEIGHING: 2.0}
-_SECONDS_PER_SAMPLE = {stages.RESTORING: 3e-6, stages.WRITING: 1e-7}
+_SECONDS_PER_SAMPLE = {stages.RESTORING: 8e-6, stages.WRITING: 1e-7}
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice
 from tvrestore.settings import Settings
 from tvrestore.solver.fill import without_impulses
+from tvrestore.solver.outliers import MANY
 from tvrestore.solver.problem import Model, Tuning, is_plain
 
 _USUAL_DEVIATION, _USUAL_SIZE = 0.22, 0.5  # a photograph's, and its root mean square
@@ -58,7 +59,8 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model, precision: str = "si
     values = values if capture.gain else values - (capture.background or 0)
     size = float(np.sqrt(np.mean(values**2))) or 1.0
     scale = max(float(values.std()), 1e-4 * size) / _USUAL_DEVIATION
-    gain, whole = blur.gain(), sample.known_share == 1 and blur.boundary != "open"
+    has_gaps = sample.known_share < 1 or capture.outliers >= MANY or capture.doubt
+    gain, whole = blur.gain(), not has_gaps and blur.boundary != "open"
     plain = is_plain(model, blur, complete=sample.known_share == 1)
 
     tol = _TOL[model.fit][model.isotropic] * (0.7 if plain else 1)

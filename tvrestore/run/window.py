@@ -43,7 +43,8 @@ class Study:
     def reweigh(self, scene: Scene, earlier: Plan) -> Plan:
         """Return `plan(scene)` with no search, from a plan that differs only in `smooth`."""
         chosen = {name: v for name, v in earlier.chosen.items() if name not in _FOLLOW_THE_WEIGHT}
-        settings = replace(scene.settings, **Layer.parse("auto", chosen).values)
+        sources = {**scene.settings.sources, **dict.fromkeys(chosen, "config")}  # as in a rerun
+        settings = replace(scene.settings, sources=sources, **Layer.parse("config", chosen).values)
         scene = replace(scene, settings=settings)
         if isinstance(kernel := chosen.get("psf"), np.ndarray):
             scene = replace(scene, arrays=replace(scene.arrays, psfs=(PsfFile(kernel),)))

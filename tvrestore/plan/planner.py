@@ -16,10 +16,10 @@ from tvrestore.examine.sample import Sample
 from tvrestore.examine.stars import Stars
 from tvrestore.files import Arrays
 from tvrestore.operators.blur import Blur
-from tvrestore.plan.blur import choose_blur, choose_boundary
+from tvrestore.plan.blur import KnownBlur, choose_blur, choose_boundary
 from tvrestore.plan.capture import choose_capture, record_noise
 from tvrestore.plan.checks import check_shape, check_width, take_weight
-from tvrestore.plan.choice import merged
+from tvrestore.plan.choice import Choice, merged
 from tvrestore.plan.margin import choose_margin
 from tvrestore.plan.model import choose_model, with_capture
 from tvrestore.plan.mosaic import check_mosaic
@@ -65,52 +65,69 @@ def make_plan(
     """Settle whatever `settings` leave automatic. `afford` may refuse before the costly search."""
     stages.announce(stages.FINDING)
     mosaic = check_mosaic(settings, findings)
+    known = _settle_blur(settings, arrays, findings)
+    blur, shape = known.value.blur, findings.frame.shape
+    terms = choose_model(settings, blur, findings)
+    afford(_footprint(settings, blur, terms.value))
+    mask = terms.chosen.get("mask", settings.mask_word)
+    impulses = findings.impulses if mask == "impulses" else None
+
+    stages.announce(stages.WEIGHING)
+    weighed = _weigh(settings, findings, known.value, terms.value, impulses)
+    refined = choose_refinement(settings, findings, blur, weighed.value)
+    model = replace(refined.value, mu=refined.value.mu * settings.smooth)
+    gauge = _without(impulses, _contrast_sample(findings))
+    tuning = settle_tuning(settings, gauge, shape, blur, model)
+
+    told = merged(None, mosaic, known, terms, weighed, refined, tuning)
+    return Plan(
+        blur=blur,
+        model=model,
+        tuning=tuning.value,
+        impulses=impulses,
+        hides_zeros=mask == "zeros",
+        footprint=_footprint(settings, blur, model),
+        is_large=math.prod(shape) >= LEAST_SAMPLES,
+        stars=known.value.stars,
+        chosen=told.chosen,
+        findings=told.findings,
+        warnings=told.warnings,
+    )
+
+
+def _settle_blur(settings: Settings, arrays: Arrays, findings: Findings) -> Choice[KnownBlur]:
+    """Settle the kernel, the boundary and the margin."""
     kernel = choose_blur(settings, arrays, findings)
     boundary = choose_boundary(kernel.value.blur, findings)
     boundary = choose_margin(settings, boundary, findings.frame.shape)
-    blur, estimate = boundary.value, kernel.value.estimate
-    terms = choose_model(settings, blur, findings)
-    afford(_footprint(settings, blur, terms.value))
+    return merged(kernel.value._replace(blur=boundary.value), kernel, boundary)
 
-    stages.announce(stages.WEIGHING)
+
+def _weigh(
+    settings: Settings,
+    findings: Findings,
+    known: KnownBlur,
+    model: Model,
+    impulses: Impulses | None,
+) -> Choice[Model]:
+    """Give `model` its capture and its mu, and check the blur against the picture on the way."""
+    blur, estimate = known.blur, known.estimate
+    doubt, least_mu = (estimate.doubt, estimate.least_mu) if estimate else (0.0, 0.0)
     fits = check_width(findings, blur)
     # Under a blur that is wider than the image, trials would take minutes and tell nothing.
     tried = settings if fits.value else replace(settings, model="tv2l2")
-    capture = choose_capture(tried, findings, blur, estimate.doubt if estimate else 0.0)
+    capture = choose_capture(tried, findings, blur, doubt)
     if fits.value and not estimate:
         fits = merged(True, check_shape(findings, blur, capture.value, gaussian=not settings.psf))
-    lit = with_capture(settings, findings, terms.value, capture.value)
-    mask = terms.chosen.get("mask", settings.mask_word)
-    impulses = findings.impulses if mask == "impulses" else None
+    lit = with_capture(settings, findings, model, capture.value)
+
     if settings.mu == "auto" and fits.value:
         trials = Trials(_without(impulses, sample_of(findings.frame, settings, blur.margin)), blur)
-        weight = choose_weight(
-            settings, trials, lit.value, findings, estimate.least_mu if estimate else 0.0
-        )
+        weight = choose_weight(settings, trials, lit.value, findings, least_mu)
     else:
         weight = take_weight(settings, Trials(_without(impulses, findings.survey), blur), lit.value)
     noise = record_noise(settings, weight.value)
-    refined = choose_refinement(settings, findings, blur, noise.value)
-    model = replace(refined.value, mu=refined.value.mu * settings.smooth)
-    gauge = _without(impulses, _contrast_sample(findings))
-    tuning = settle_tuning(settings, gauge, findings.frame.shape, blur, model)
-
-    steps = mosaic, kernel, boundary, fits, capture, terms, lit, weight, noise, refined, tuning
-    told = merged(None, *steps)
-    footprint = _footprint(settings, blur, model)
-    return Plan(
-        blur,
-        model,
-        tuning.value,
-        impulses,
-        mask == "zeros",
-        footprint,
-        math.prod(findings.frame.shape) >= LEAST_SAMPLES,
-        kernel.value.stars,
-        told.chosen,
-        told.findings,
-        told.warnings,
-    )
+    return merged(noise.value, fits, capture, lit, weight, noise)
 
 
 def _footprint(settings: Settings, blur: Blur, model: Model) -> Footprint:

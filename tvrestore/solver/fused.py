@@ -27,6 +27,12 @@ def can_fuse(x: Array) -> bool:
 class FusedSystem(System):
     """The same updates as `System`'s, with far fewer passes over memory."""
 
+    _pulled: tuple[Fit, Array] | None = None
+
+    def release(self) -> None:
+        super().release()
+        self._pulled = None
+
     def _advance_priors(self, x: Array, e: Array, strip: Strip, growth: float) -> None:
         from tvrestore.solver import compiled
 
@@ -74,8 +80,6 @@ class FusedSystem(System):
             self._pulled = None
             self._pulled = fit, _pulls(fit)
         return self._pulled[1]
-
-    _pulled: tuple[Fit, Array] | None = None
 
     def _numbers(self, term: Term, growth: float, dtype: np.dtype) -> Array:
         return np.array([self._relaxation, 1 / max(growth, 1), growth * term.penalty], dtype)

@@ -23,7 +23,7 @@ from tvrestore.solver.splits import System, is_quadratic, objective
 from tvrestore.solver.steps import fast_step
 from tvrestore.solver.strips import keep_freed_memory, using_threads
 from tvrestore.solver.terms import FITS, Fit, NonNegative, Term, Variation
-from tvrestore.solver.weights import first_weights, stages_for
+from tvrestore.solver.weights import Weigher, first_weights, stages_for
 
 _RELAXATION = {"l1": 1.7, "l2": 1.8, "kl": 1.8}
 # A small β undoes the blur sooner, and a large one then settles the edges.
@@ -117,27 +117,8 @@ def minimise(
     keep_freed_memory(observed.nbytes)
     with using_threads(threads, observed.size), np.errstate(all="ignore"):  # `adm` checks X
         x, m = np.zeros(grid_shape(observed.shape, blur), observed.dtype), tuning.arnoldi_steps
-        fit, r, unit = _fit(observed, blur, model, tuning, x.shape)
-        start = first_weights(
-            fit, r, model.capture, blur, unit, model.mu, model.coupling is not None
-        )
-        fit, weigher = cast(Fit, start.weights.put_on(fit)), start.weigher
-        stages = stages_for(fit, start, tuning.tol)
-        plain = is_plain(model, blur, complete=fit.missing is None)
-        if plain and is_quadratic(fit) and blur.kernel is not None and not m:
-            stages = [_SOFT_START]
-        softness = stages[0].softness if stages else 1.0
-        fit = fit if is_quadratic(fit) else replace(fit, penalty=fit.penalty / softness)
-        priors = list(
-            map(start.weights.put_on, _priors(model, tuning.beta / softness, unit, blur, scene))
-        )
         kind = FusedSystem if compiled and can_fuse(x) and not m else System
-        system = kind(fit, priors, start.r, x, 1.0 if m else _RELAXATION[model.fit])
-        if not (model.capture.is_ideal or m or blur.factors):
-            system.start_floor(start.r / blur.gain())
-        # Blown highlights go on changing where nobody sees it.
-        ceiling = None if fit.clipped is None else float(fit.observed.max())
-        del r, start, fit, priors
+        system, stages, weigher, unit = _set_up(kind, observed, blur, model, tuning, x)
 
         def reweigh(x: Array, hx: Array | None, iteration: int) -> None:
             if weigher:
@@ -149,7 +130,8 @@ def minimise(
             partial(GrowingGKS, arnoldi_steps=m) if m else partial(fast_step, blur, model.coupling),
             x,
             watched=(slice(None), *(seen or ())),
-            ceiling=ceiling,
+            # Blown highlights go on changing where nobody sees it.
+            ceiling=None if system.fit.clipped is None else float(system.fit.observed.max()),
             tol=tuning.tol,
             max_iter=tuning.max_iter,
             stages=stages,
@@ -157,18 +139,40 @@ def minimise(
             callback=callback,
             trace=trace,
         )
-        terms = system.terms
         system.release()
-        if model.has_floor:
-            x = np.maximum(x, 0)
+        x = np.maximum(x, 0) if model.has_floor else x
         scale = unit**2 if model.fit == "l2" else unit
-        outcome.objective = scale * objective(terms, x)
+        outcome.objective = scale * objective(system.terms, x)
         outcome.objectives = [scale * value for value in outcome.objectives]
         if model.refinement:
-            assert isinstance(system.fit, Fit)
             x = refine(x, system.fit, blur, model.capture, unit, model.refinement)
             x = np.maximum(x, 0) if model.has_floor else x
     return model.capture.to_stored(x[:, *((scene if margin else seen) or ())] * unit), outcome
+
+
+def _set_up(
+    kind: type[System], observed: Array, blur: Blur, model: Model, tuning: Tuning, x: Array
+) -> tuple[System, list[Stage], Weigher | None, float]:
+    """Return the system with its first weights and penalties, what follows, and the unit of X."""
+    is_paper, is_coupled = bool(tuning.arnoldi_steps), model.coupling is not None
+    fit, r, unit = _fit(observed, blur, model, tuning, x.shape)
+    start = first_weights(fit, r, model.capture, blur, unit, model.mu, is_coupled)
+    fit = cast(Fit, start.weights.put_on(fit))
+
+    stages = stages_for(fit, start, tuning.tol)
+    plain = is_plain(model, blur, complete=fit.missing is None)
+    if plain and is_quadratic(fit) and blur.kernel is not None and not is_paper:
+        stages = [_SOFT_START]
+    softness = stages[0].softness if stages else 1.0
+    if not is_quadratic(fit):
+        fit = replace(fit, penalty=fit.penalty / softness)
+
+    _, scene = _regions(observed.shape, blur)
+    priors = map(start.weights.put_on, _priors(model, tuning.beta / softness, unit, blur, scene))
+    system = kind(fit, list(priors), start.r, x, 1.0 if is_paper else _RELAXATION[model.fit])
+    if not (model.capture.is_ideal or is_paper or blur.factors):
+        system.start_floor(start.r / blur.gain())
+    return system, stages, start.weigher, unit
 
 
 def _unit(observed: Array) -> float:

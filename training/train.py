@@ -105,7 +105,8 @@ PHASES = (
     Phase(denoising, steps=3_000, rate=0.007, cooling=3_500, horizon=5_000),
     Phase(deblurring, steps=2_000, rate=0.003, cooling=2_500, horizon=4_000),
     Phase(deblurring, steps=1_700, rate=0.0018, cooling=3_200, horizon=3_200),
-    Phase(texturing, steps=2_500, rate=0.0012, cooling=2_500, horizon=2_500),
+    Phase(texturing, steps=900, rate=0.0012, cooling=2_500, horizon=2_500),
+    Phase(texturing, steps=1_000, rate=0.0007, cooling=1_000, horizon=1_000),
 )
 
 

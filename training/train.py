@@ -101,6 +101,7 @@ class Phase(NamedTuple):
 
 
 # Denoising teaches what pictures look like, at a third of the cost of a step through all passes.
+# The rate falls from phase to phase, and only the last takes it to 0.
 PHASES = (
     Phase(denoising, steps=3_000, rate=0.007, cooling=3_500, horizon=5_000),
     Phase(deblurring, steps=2_000, rate=0.003, cooling=2_500, horizon=4_000),

@@ -25,7 +25,9 @@ def choose_capture(
     `found_doubt` is what the search for the blur has in its kernel.
     """
     ceiling = choose_saturation(settings, findings, blur)
-    is_open = settings.is_automatic and not settings.is_simulated
+    # A tone that goes against the file's would be mistaken for an error of the kernel.
+    is_overruled = findings.facts.tone and settings.tone not in ("auto", findings.facts.tone)
+    is_open = settings.is_automatic and not (settings.is_simulated or is_overruled)
     probe = Probe.of(findings, blur, ceiling.value) if is_open else None
     tone = choose_tone(settings, findings, blur, probe)
     if settings.is_automatic and settings.saturation == "auto" and tone.value != "linear":

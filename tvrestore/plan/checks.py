@@ -15,7 +15,7 @@ from tvrestore.plan.choice import Choice
 from tvrestore.plan.penalties import rounded
 from tvrestore.plan.trials import Trials
 from tvrestore.settings import Settings
-from tvrestore.solver.capture import Capture
+from tvrestore.solver.capture import Capture, decode
 from tvrestore.solver.fill import fill_missing
 from tvrestore.solver.problem import Model
 from tvrestore.solver.weights import in_runs
@@ -54,7 +54,12 @@ def check_shape(
         return Choice(None)
     crop = fill_missing(crop, np.isnan(crop))
     clipped = in_runs(crop >= (capture.saturation or 1 - 1e-6)) & (crop <= 1)
-    degree = degree_of_blur(capture.to_light(crop).mean(axis=0), clipped.max(axis=0), kernel)
+    # A wrong tone fills in the blur's zeros too, and is no fault of the blur.
+    grays = (
+        decode(crop, tone).mean(axis=0)
+        for tone in {capture.tone, findings.facts.tone or capture.tone}
+    )
+    degree = max(degree_of_blur(gray, clipped.max(axis=0), kernel) for gray in grays)
     if degree > 0.5 or spread * math.sqrt(1 - degree) < _HARMLESS:
         return Choice(None)
     fault, remedy = "shows a narrower blur, or one of another shape or angle", "--psf auto"

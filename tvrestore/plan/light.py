@@ -60,7 +60,7 @@ def measured_noise(
 def found_background(findings: Findings, *, grows: bool) -> float | None:
     """Return the level of no light, if the picture lies on one or its noise points to one."""
     values, growth = findings.cleaned_survey, findings.noise.growth
-    if values.ndim == 3 and findings.stars and not findings.noise.jpeg_step:
+    if values.ndim == 3 and not findings.noise.jpeg_step and findings.stars:
         return findings.levels.sky(noise_level(values) or 0)
     if is_sparse(values):
         level = findings.levels.darkest

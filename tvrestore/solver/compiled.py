@@ -21,6 +21,7 @@ def _compiled(function: Callable[Parameters, Result]) -> Callable[Parameters, Re
     options = {
         "nogil": True,
         "forceinline": True,
+        "no_cfunc_wrapper": True,
         "error_model": "numpy",
         "fastmath": {"contract", "nsz"},
     }
@@ -32,15 +33,20 @@ def _compiled(function: Callable[Parameters, Result]) -> Callable[Parameters, Re
 
 
 @_compiled
+def _clear(row: Array) -> None:
+    for j in range(len(row)):
+        row[j] = 0
+
+
+@_compiled
 def _add(total: Array, weight: float, row: Array) -> None:
     for j in range(len(total)):
         total[j] += weight * row[j]
 
 
 @_compiled
-def _add_three(total: Array, taps: Array, row: Array) -> None:
-    """Add the correlation with three `taps` of a `row` that is two samples longer."""
-    left, middle, right = taps[0], taps[1], taps[2]
+def _add_three(total: Array, left: float, middle: float, right: float, row: Array) -> None:
+    """Add the correlation with three taps of a `row` that is two samples longer."""
     ahead, further = row[1:], row[2:]
     if left or right:
         for j in range(len(total)):
@@ -55,7 +61,7 @@ def read_strip(x: Array, mixing: Array, rows: Array, columns: Array, out: Array)
     for channel in range(len(mixing)):
         for i in range(len(rows)):
             line = out[channel, i]
-            line[:] = 0
+            _clear(line)
             for source in range(len(x)):
                 if mixing[channel, source]:
                     _add(line[1:-1], mixing[channel, source], x[source, rows[i]])
@@ -94,58 +100,61 @@ def advance_variation(
     groups: Array,
     thresholds: Array,
     numbers: Array,
+    factors: Array,
+    padded: Array,
 ) -> None:
     """Advance a `Variation` on the rows from `first`, and add β·Kᵀ(Y − Z/β) to `share`.
 
     `strip` is α·X with a rim of one pixel, and K is one 3×3 stencil for each component. Those
-    (component, channel) that have the same number in `groups` share a length.
+    (component, channel) that have the same number in `groups` share a length. `factors` has
+    a row to work in for each group, and `padded` is a row of zeros that is four samples longer.
     """
-    relaxation, decay, penalty = numbers
+    relaxation, decay, penalty = numbers[0], numbers[1], numbers[2]
     components, channels, _, width = kept.shape
-    factors, padded = (
-        np.empty((groups.max() + 1, width), kept.dtype),
-        np.zeros(width + 4, kept.dtype),
-    )
-    zero, y, adjoints = padded[0], padded[2:-2], penalty * stencils[:, :, ::-1].copy()
+    zero, y = padded[0], padded[2:-2]
     for i in range(strip.shape[1] - 2):
-        factors[:] = 0
-        for c, k in np.ndindex(channels, components):
+        for group in range(len(factors)):
+            _clear(factors[group])
+        for pair in range(components * channels):
+            c, k = divmod(pair, components)
             v, squares = kept[k, c, first + i], factors[groups[k, c]]
             for down in range(3):
-                _add_three(v, stencils[k, down], strip[c, i + down])
+                taps = stencils[k, down]
+                _add_three(v, taps[0], taps[1], taps[2], strip[c, i + down])
             for j in range(width):
                 squares[j] += v[j] * v[j]
         for group in range(len(factors)):
-            factor, threshold = (
-                factors[group],
-                thresholds[group % len(thresholds), i % thresholds.shape[1]],
-            )
+            factor = factors[group]
+            threshold = thresholds[group % len(thresholds), i % thresholds.shape[1]]
             for j in range(width):
                 length = np.sqrt(factor[j])
                 factor[j] = (length - threshold[j]) / length if length > threshold[j] else zero
-        for c, k in np.ndindex(channels, components):
+        for pair in range(components * channels):
+            c, k = divmod(pair, components)
             v, factor = kept[k, c, first + i], factors[groups[k, c]]
             for j in range(width):
                 shrunk = v[j] * factor[j]
                 z = decay * (v[j] - shrunk)
-                v[j], y[j] = shrunk + z - relaxation * shrunk, shrunk - z
+                v[j], y[j] = shrunk + z - relaxation * shrunk, penalty * (shrunk - z)
             for down in range(3):
-                _add_three(share[c, i + down], adjoints[k, down], padded)
+                taps = stencils[k, down]
+                _add_three(share[c, i + down], taps[2], taps[1], taps[0], padded)
 
 
 @_compiled
 def advance_floor(x: Array, e: Array, kept: Array, first: int, last: int, numbers: Array) -> None:
     """Advance `NonNegative` on these rows, and add β·(Y − Z/β) to `e`."""
-    relaxation, decay, penalty = numbers
-    y = np.empty(x.shape[2], x.dtype)
+    relaxation, decay, penalty = numbers[0], numbers[1], numbers[2]
+    zero = decay - decay
     for c in range(len(x)):
         for i in range(first, last):
-            v = kept[c, i]
-            _add(v, relaxation, x[c, i])
-            for j in range(len(y)):
-                y[j] = v[j] if v[j] > 0 else 0
-            _settle(v, y, relaxation, decay)
-            _add(e[c, i], penalty, y)
+            old, row, total = kept[c, i], x[c, i], e[c, i]
+            for j in range(len(row)):
+                v = old[j] + relaxation * row[j]
+                y = v if v > zero else zero
+                z = decay * (v - y)
+                old[j] = y + z - relaxation * y
+                total[j] += penalty * (y - z)
 
 
 @_compiled
@@ -165,7 +174,7 @@ def advance_fit(
     `pulls` is the share of V − B by which the squared fit moves V, or the most that the absolute
     one does. `clipped` may be empty.
     """
-    relaxation, decay, _ = numbers
+    relaxation, decay = numbers[0], numbers[1]
     for c in range(len(hx)):
         for i in range(first, last):
             v, y, b, pull = kept[c, i], hx[c, i], observed[c, i], pulls[c % len(pulls), i]

@@ -53,9 +53,11 @@ class FusedSystem(System):
                 compiled.advance_floor(x, e, split.kept, strip.start, strip.stop, numbers)
             elif isinstance(term, Variation):
                 stencils = _parts(term.operator).stencils.astype(x.dtype)
-                grouping = _groups(term, split.kept), _thresholds(term, strip, x)
+                groups = _groups(*split.kept.shape[:2], term.isotropic, term.coupled)
+                shrinkage = stencils, groups, _thresholds(term, strip, x), numbers
+                room = np.empty((groups.max() + 1, width), x.dtype), np.zeros(width + 4, x.dtype)
                 compiled.advance_variation(
-                    relaxed, share, split.kept, strip.start, stencils, *grouping, numbers
+                    relaxed, share, split.kept, strip.start, *shrinkage, *room
                 )
         compiled.add_strip(e, mixing, *rim, share)
 
@@ -100,11 +102,12 @@ def _parts(operator: Operator) -> _Parts:
     return _Parts(mixing, np.ascontiguousarray(operator.apply(point)[:, 0, 3:0:-1, 3:0:-1]))
 
 
-def _groups(term: Variation, kept: Array) -> Array:
+@functools.cache
+def _groups(components: int, channels: int, isotropic: bool, coupled: bool) -> Array:
     """Number the (component, channel) pairs, alike where they share a length."""
-    component, channel = np.indices(kept.shape[:2])
-    channels = 1 if term.coupled else kept.shape[1]
-    return np.asarray(component * channels * (not term.isotropic) + channel % channels)
+    component, channel = np.indices((components, channels))
+    apart = 1 if coupled else channels
+    return np.asarray(component * apart * (not isotropic) + channel % apart)
 
 
 def _thresholds(term: Variation, strip: Strip, x: Array) -> Array:

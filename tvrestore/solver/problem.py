@@ -129,7 +129,7 @@ def minimise(
             system,
             partial(GrowingGKS, arnoldi_steps=m) if m else partial(fast_step, blur, model.coupling),
             x,
-            watched=(slice(None), *(seen or ())),
+            watched=_watched(seen, sparsely=compiled and not model.capture.is_ideal),
             # Blown highlights go on changing where nobody sees it.
             ceiling=None if system.fit.clipped is None else float(system.fit.observed.max()),
             tol=tuning.tol,
@@ -173,6 +173,12 @@ def _set_up(
     if not (model.capture.is_ideal or is_paper or blur.factors):
         system.start_floor(start.r / blur.gain())
     return system, stages, start.weigher, unit
+
+
+def _watched(seen: Window | None, *, sparsely: bool) -> Window:
+    """Return where the change of X is measured. In a large tile, every third row tells enough."""
+    first, *others = seen or (slice(None),)
+    return (slice(None), slice(first.start, first.stop, 3 if sparsely else 1), *others)
 
 
 def _unit(observed: Array) -> float:

@@ -20,6 +20,7 @@ from tvrestore.solver.problem import Model, Tuning, is_plain
 _USUAL_DEVIATION, _USUAL_SIZE = 0.22, 0.5  # a photograph's, and its root mean square
 _TOL = {"l1": (5e-4, 2e-4), "l2": (8e-5, 3e-4), "kl": (2e-4, 3e-4)}  # for TV1 and TV2
 _MANY_PIXELS, _OF_NOISE, _LOOSEST_TOL = 1_500_000, 0.1, 2e-3
+_BEFORE_REFINING = 2.5  # times the tolerance, as the learned stage does the rest
 _MAX_ITER = 1000
 _HAZE_SOFTNESS = 6  # times the sharpness
 _ROUNDING = {"single": 2e-4, "double": 1e-12}  # the least β/ρ
@@ -105,7 +106,8 @@ def _noisy_tol(tol: float, sample: Sample, model: Model) -> float:
     if capture.is_ideal or capture.background is not None or capture.gain:
         return tol
     size = float(np.sqrt(np.mean(known(sample.values) ** 2))) or 1.0
-    return rounded(max(tol, min(_OF_NOISE * capture.noise / size, _LOOSEST_TOL)))
+    tol = max(tol, min(_OF_NOISE * capture.noise / size, _LOOSEST_TOL))
+    return rounded(tol * _BEFORE_REFINING if model.refinement else tol)
 
 
 def _settling_rho(beta: float, blur: Blur, model: Model, precision: str) -> float:

@@ -13,7 +13,7 @@ demo: .venv/has-plot
 	@echo "Open demo/before_after.png, or demo/report.html for a slider."
 
 test: .venv/has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/has-dev
 	$(BIN)/ruff check

@@ -21,6 +21,7 @@ from tvrestore.cli.tune import tune
 from tvrestore.errors import InputError, SettingsError
 
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # at the usual 700, a tenth of importing goes to collecting
 
 
 class _Program(click.Group):
@@ -30,6 +31,7 @@ class _Program(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)  # collecting NumPy and SciPy at exit is 5% of a small run
         try:
             return super().main(*args, **keywords)
@@ -97,7 +99,7 @@ def main() -> None:
 
     \b
     Examples:
-      tvrestore deblur photo.jpg --sigma 2
+      tvrestore deblur photo.jpg --psf auto
       tvrestore blur --sigma 1 --saltpepper 0.3
       tvrestore deblur tvrestore_sample_blurred.png
 

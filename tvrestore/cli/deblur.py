@@ -31,8 +31,8 @@ def deblur(inputs: tuple[str, ...], json: bool, quiet: bool, **options: Any) -> 
 
     \b
     Examples:
-      tvrestore deblur photo.jpg --sigma 2
-      tvrestore deblur shaken.jpg --psf auto
+      tvrestore deblur photo.jpg --psf auto
+      tvrestore deblur soft.png --sigma 1.5 --smooth 2
       tvrestore deblur scans --psf kernel.png --out-dir restored --report all.html
 
     Name the blur, and the rest is chosen from the image. in.png gives in_restored.png and the

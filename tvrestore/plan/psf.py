@@ -7,19 +7,11 @@ from tvrestore.arrays import Array
 from tvrestore.examine import Findings
 from tvrestore.examine.blind import Estimate
 from tvrestore.operators import kernels
-from tvrestore.plan import search
 from tvrestore.settings import psf
 
 _DRAWN: dict[type[psf.Psf], Callable[..., Array]] = {
     psf.Motion: kernels.motion,
     psf.Disk: kernels.disk,
-}
-_FOUND: dict[type[psf.Psf], Callable[..., Estimate[Array]]] = {
-    psf.Unknown: search.find_any,
-    psf.UnknownWithin: search.find_any,
-    psf.DiskAuto: search.find_disk,
-    psf.Points: search.find_points,
-    psf.At: search.find_at,
 }
 
 
@@ -30,4 +22,13 @@ def draw(kind: psf.Psf) -> Array:
 
 def find(kind: psf.Psf, findings: Findings) -> Estimate[Array]:
     """Return the kernel of a PSF that is to be found in the image."""
-    return _FOUND[type(kind)](findings, *astuple(kind))
+    from tvrestore.plan import search  # which takes a while to import
+
+    finders: dict[type[psf.Psf], Callable[..., Estimate[Array]]] = {
+        psf.Unknown: search.find_any,
+        psf.UnknownWithin: search.find_any,
+        psf.DiskAuto: search.find_disk,
+        psf.Points: search.find_points,
+        psf.At: search.find_at,
+    }
+    return finders[type(kind)](findings, *astuple(kind))

@@ -101,13 +101,13 @@ class Phase(NamedTuple):
 
 
 # Denoising teaches what pictures look like, at a third of the cost of a step through all passes.
-# The rate falls from phase to phase, and only the last takes it to 0.
+# The rate falls from phase to phase.
 PHASES = (
     Phase(denoising, steps=3_000, rate=0.007, cooling=3_500, horizon=5_000),
     Phase(deblurring, steps=2_000, rate=0.003, cooling=2_500, horizon=4_000),
     Phase(deblurring, steps=1_700, rate=0.0018, cooling=3_200, horizon=3_200),
     Phase(texturing, steps=900, rate=0.0012, cooling=2_500, horizon=2_500),
-    Phase(texturing, steps=1_000, rate=0.0007, cooling=1_000, horizon=1_000),
+    Phase(texturing, steps=800, rate=0.0007, cooling=1_000, horizon=1_000),
 )
 
 

@@ -11,10 +11,10 @@ blur whose shape is wrong, as the picture lacks its zeros.
 import numpy as np
 
 from tvrestore.arrays import Array
+from tvrestore.examine.blind.spectrum import misfits
 from tvrestore.operators.bases import Fourier
 from tvrestore.solver.weights import box_mean
 
-_SLOPE, _STIFFNESS = 2.5, 30.0  # α, and how firmly the fit is held to it
 _DEGREES = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0, 1.4])
 _LEAST_WINDOW = 0.17  # its mean, which is 0.25 where nothing is clipped
 _MOST_BINS = 3000
@@ -41,34 +41,17 @@ def degree_of_blur(gray: Array, clipped: Array, kernel: Array) -> float:
     highest = np.clip(f[passed > 1e-4].max(), 0.1, 0.35)
     inside = np.flatnonzero((f > 2.5 / min(flat.shape)) & (f <= highest))
     inside = inside[:: 1 + inside.size // _MOST_BINS]
+    inside = inside[np.argsort(f.flat[inside])]
     if inside.size < 150:
         return 1.0
     level = 2 * np.log((np.abs(spectrum.flat[inside]) + 1e-6) / roughness.flat[inside])
     blur = np.outer(_DEGREES, np.log(passed.flat[inside] + 1e-9))
-    misfits = _misfits(-np.log(f.flat[inside] / 0.05), level, blur)
-    told = misfits[_DEGREES >= 0.55].min() > (1 + _EVIDENCE) * misfits.min()
-    return float(_DEGREES[misfits.argmin()]) if told else 1.0
+    left = misfits(f.flat[inside], level, blur, ends=inside.size // 10)
+    told = left[_DEGREES >= 0.55].min() > (1 + _EVIDENCE) * left.min()
+    return float(_DEGREES[left.argmin()]) if told else 1.0
 
 
 def _away_from(clipped: Array) -> Array:
     """Return a window that falls smoothly to zero around the clipped samples."""
     near = box_mean(clipped[np.newaxis].astype(float), 15) > 1e-9
     return np.asarray(1 - box_mean(box_mean(near.astype(float), 7), 7)[0])
-
-
-def _misfits(fall: Array, level: Array, blur: Array) -> Array:
-    """Fit (log A, α, log N) by Gauss-Newton for every row of `blur`, and return what is left."""
-    low = fall >= np.quantile(fall, 0.9)
-    height = (level - blur - _SLOPE * fall)[:, low].mean(axis=1)
-    fit = np.stack(np.broadcast_arrays(height, _SLOPE, np.quantile(level, 0.2)), axis=1)
-    for _ in range(10):
-        height, slope, noise = np.hsplit(fit, 3)
-        signal = height + slope * fall + blur
-        model = np.logaddexp(signal, noise)
-        share, residual = np.exp(signal - model), level - model
-        jacobian = np.stack([share, share * fall, 1 - share], axis=1)
-        downhill = jacobian @ residual[..., np.newaxis]
-        downhill[:, 1] += _STIFFNESS * (_SLOPE - slope)
-        curvature = jacobian @ jacobian.mT + np.diag([1e-3, _STIFFNESS, 1e-2])
-        fit = fit + np.linalg.solve(curvature, downhill)[..., 0].clip(-2, 2)
-    return np.asarray(np.sum(residual**2, axis=1) + _STIFFNESS * (slope[:, 0] - _SLOPE) ** 2)

@@ -69,11 +69,14 @@ def _taper(size: int) -> Array:
     return np.asarray(np.sin(np.pi / 2 * np.minimum(6 * inward / size, 1)) ** 2, np.float32)
 
 
-def misfits(f: Array, level: Array, blur: Array) -> Array:
-    """Return what is left by a Gauss-Newton fit of (log A, α, log N), for each row of `blur`."""
+def misfits(f: Array, level: Array, blur: Array, ends: int = 4) -> Array:
+    """Return what is left by a Gauss-Newton fit of (log A, α, log N), for each row of `blur`.
+
+    `f` rises, and the fit starts from so many levels at its `ends`.
+    """
     fall = -np.log(f / 0.05)
-    height = (level - blur - _SLOPE * fall)[:, :4].mean(axis=1)
-    fit = np.stack(np.broadcast_arrays(height, _SLOPE, level[-4:].mean() - 0.5), axis=1)
+    height = (level - blur - _SLOPE * fall)[:, :ends].mean(axis=1)
+    fit = np.stack(np.broadcast_arrays(height, _SLOPE, level[-ends:].mean() - 0.5), axis=1)
     for _ in range(8):
         height, slope, noise = np.hsplit(fit, 3)
         signal = height + slope * fall + blur

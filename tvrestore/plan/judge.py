@@ -32,6 +32,7 @@ NO_BLUR = np.ones((1, 1))
 _SIDE = 320  # of the crop, after binning
 _CONVINCING = 0.035  # evidence that no kernel has in a sharp photograph
 _CERTAIN = 0.05
+_LEAST_SAVING = -0.15  # lamps that one kernel fits unequally can cost a true one this much
 _CONTENDING = 0.5  # of the best evidence: a kernel with less is not worth a restoration
 _WORTH_OF_SAVING = 0.3  # against evidence
 _SIMPLER = 0.015  # and a tenth: a free kernel can mimic any shape, so it must beat it by that
@@ -48,20 +49,21 @@ class Verdict(NamedTuple):
     @property
     def is_sound(self) -> bool:
         """Whether it may be applied. A shape that the spectrum has shown needs no more evidence."""
-        is_shown = self.proposal.origin == "spectrum" or self.evidence > _CONVINCING
-        return is_shown and self.saving > 0
+        if self.proposal.origin == "spectrum":
+            return self.saving > 0
+        return self.evidence > _CONVINCING and self.saving > _LEAST_SAVING
 
     @property
     def is_doubtful(self) -> bool:
         """Whether the user should look at the result."""
         is_weak = self.proposal.origin != "spectrum" and self.evidence < _CERTAIN
-        return is_weak or not self.is_sound
+        return is_weak or self.saving <= 0
 
     @property
     def merit(self) -> float:
         """What the best proposal has the most of."""
         merit = self.evidence + _WORTH_OF_SAVING * self.saving
-        if self.proposal.origin in ("edges", "marks"):
+        if self.proposal.is_free:
             return merit
         return 1.1 * merit + _SIMPLER * (1 + 2 * math.log2(min(max(self.proposal.lead, 1), 4)))
 

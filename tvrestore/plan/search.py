@@ -20,12 +20,12 @@ from tvrestore.plan.judge import NO_BLUR, Judge, Verdict
 from tvrestore.solver.capture import Tone
 
 _SHARP = 1.45  # edges give a sharp photograph a kernel with up to this spread, in pixels
-_LAMPS = 0.003  # the share of blown pixels from which a picture is refitted as a night
+_CLOSE = 0.75  # of the best merit
 _AS_GOOD = 0.9  # of the evidence that a kernel had before its refit
 # The least mu per unit of contrast, which hides the kernel's error. Coupled colour charges far
 # less for the same edge.
 _GRAY_MU, _COLOUR_MU = 2.5e-3, 1.2e-2
-_DOUBT = 0.1
+_DOUBT = 0.25  # in the shake of a night. Its lamps would ring, and hide the error from the probe.
 
 _NO_DETAIL = "The image has too little detail to find a blur in, so none was removed."
 _NO_BLUR = (
@@ -74,12 +74,17 @@ def _find(photograph: Photograph, estimators: Sequence[Estimator], failure: str)
     if photograph.stored is None:
         return Estimate(NO_BLUR.copy(), _NO_DETAIL, False)
     judge = Judge(photograph, photograph.stored)
-    for verdict in judge.verdicts(_proposed(photograph, estimators)):
-        if verdict.is_sound:
-            final = _refitted(judge, verdict)
-            if final.proposal.origin != "edges" or spread(final.proposal.kernel) > _SHARP:
-                return _estimate(photograph, final)
-    return Estimate(NO_BLUR.copy(), failure, False)
+    sound = [v for v in judge.verdicts(_proposed(photograph, estimators)) if v.is_sound]
+    # A shape is as good as it will get, but the best free kernel may yet overtake it.
+    finalists = [verdict for verdict in sound if not verdict.proposal.is_free]
+    free = next((verdict for verdict in sound if verdict.proposal.is_free), None)
+    if free and free.merit > _CLOSE * sound[0].merit and sound[0].proposal.lead == 1:
+        free = _refitted(judge, free)
+    if free and (free.proposal.origin == "marks" or spread(free.proposal.kernel) > _SHARP):
+        finalists.append(free)
+    if not finalists:
+        return Estimate(NO_BLUR.copy(), failure, False)
+    return _estimate(photograph, max(finalists, key=lambda verdict: verdict.merit))
 
 
 def _photograph(findings: Findings, name: str, size: int | None = None) -> Photograph:
@@ -87,7 +92,9 @@ def _photograph(findings: Findings, name: str, size: int | None = None) -> Photo
         raise InputError(
             f"psf {name} needs a flat image, but this is a volume. Give a PSF file, or a sigma."
         )
-    return Photograph(findings.cleaned_frame, _tones(findings), size)
+    return Photograph(
+        findings.cleaned_frame, _tones(findings), bool(findings.noise.jpeg_step), size
+    )
 
 
 def _tones(findings: Findings) -> tuple[Tone, ...]:
@@ -117,16 +124,17 @@ def _proposed(photograph: Photograph, estimators: Sequence[Estimator]) -> list[P
 def _refitted(judge: Judge, verdict: Verdict) -> Verdict:
     """Refit a free kernel to the scene that it restores, unless that loses evidence."""
     proposal, photograph = verdict.proposal, judge.photograph
-    if proposal.origin not in ("edges", "marks"):
+    if not proposal.is_free:
         return verdict
-    is_night = photograph.stored is not None and photograph.stored.highlights.mean() > _LAMPS
     # In the light of a night, a few lit edges would have all the say.
-    tone = "linear" if is_night else judge.tone(proposal.kernel)
+    tone = "linear" if photograph.is_night else judge.tone(proposal.kernel)
     side = min(max(16 * max(proposal.kernel.shape), 512), 800 * photograph.binning)
     patch = best_patch(photograph.frame, side, tone)
     if patch is None:
         return verdict
-    kernel = refit(patch, proposal.kernel, photograph.size, cautious=is_night)
+    kernel = refit(
+        patch, proposal.kernel, photograph.size, cautious=photograph.is_night or photograph.is_jpeg
+    )
     evidence = judge.evidence(kernel)
     if evidence < _AS_GOOD * verdict.evidence:
         return verdict
@@ -137,4 +145,5 @@ def _estimate(photograph: Photograph, verdict: Verdict) -> Estimate[Array]:
     assert photograph.stored
     mu = (_GRAY_MU if photograph.frame.shape[0] == 1 else _COLOUR_MU) * photograph.stored.contrast
     proposal, warning = verdict.proposal, _DOUBTFUL if verdict.is_doubtful else None
-    return Estimate(proposal.kernel, proposal.sentence, True, mu, _DOUBT, warning)
+    doubt = _DOUBT if proposal.is_free and photograph.is_night else 0.0
+    return Estimate(proposal.kernel, proposal.sentence, True, mu, doubt, warning)

@@ -25,6 +25,7 @@ _DIRECTIONS = ((1, -2), (1, -1), (1, 0), (1, 1), (0, 1), (-1, 1))  # squares tha
 _RIDGE = 0.3  # of a band's mean gain: W doesn't amplify what lies below it
 _FLOOR = 0.1  # ε, of a band's usual energy
 _FULL_ACCORD = 0.55  # of the dimming that is foretold: noise and lamps fill in the rest
+_SPOKE = 0.25  # of log amplitude, above the directions beside it
 _GLARE = 15  # pixels around a highlight
 
 
@@ -36,6 +37,8 @@ class _Octave:
     """In cycles per pixel, for each direction and each axis."""
     window: Array
     spectra: Array
+    slants: Array
+    """The picture's `_slant`."""
     seen: tuple[slice, ...]
     """The part of a band that shows the picture, and not its padding."""
 
@@ -50,22 +53,12 @@ class _Octave:
     def gain(self, response: Array) -> float:
         """Return the gain in log-likelihood from undoing a blur."""
         power = np.abs(response) ** 2
-        strength = 1 / np.sqrt(power + _RIDGE * self._mean(power) + 1e-12)
-        strength /= np.exp(self._mean(np.log(strength)))
+        strength = 1 / np.sqrt(power + _RIDGE * _mean(power, self.window) + 1e-12)
+        strength /= np.exp(_mean(np.log(strength), self.window))
         inverse = strength * response.conj() / (np.abs(response) + 1e-9)
         before, after = self._energy(self.spectra), self._energy(self.spectra * inverse)
         floor = _FLOOR * (np.median(before, axis=(1, 2), keepdims=True) + before.mean()) + 1e-20
         return float(np.log((before + floor) / (after + floor)).mean())
-
-    def slant(self, spectra: Array) -> Array:
-        """Return how far the log power in each direction lies above that of all six."""
-        power = np.abs(spectra) ** 2
-        levels = self._mean(np.log(power + 0.01 * np.median(power) + 1e-30)).ravel()
-        return np.asarray(levels - levels.mean())
-
-    def _mean(self, values: Array) -> Array:
-        weights = self.window**2
-        return np.asarray(np.sum(values * weights, axis=(1, 2), keepdims=True) / weights.sum())
 
     def _energy(self, spectra: Array) -> Array:
         """Return each band's local energy. What spills into the padding is owed, not gained."""
@@ -105,8 +98,8 @@ class Evidence:
         A row of sills repeats a shape as streaks do, but leaves the wall around it sharp.
         """
         pairs = list(zip(self._views[0], responses, strict=True))[1:4]
-        foretold = np.ravel([octave.slant(response) for octave, response in pairs])
-        shown = np.ravel([octave.slant(octave.spectra / octave.window) for octave, _ in pairs])
+        foretold = np.ravel([_slant(response, octave.window) for octave, response in pairs])
+        shown = np.ravel([octave.slants for octave, _ in pairs])
         slope = float(foretold @ shown + 1) / float(foretold @ foretold + 1)
         return min(max(slope, 0) / _FULL_ACCORD, 1) ** 2
 
@@ -117,14 +110,47 @@ def _octaves(image: Array) -> list[_Octave]:
     f = np.fft.fftfreq(side).astype(np.float32)
     padded = bridge(image.astype(np.float32), (1, side, side), (0, 0))[0]
     whitened = scipy.fft.fft2(padded) * np.hypot(*np.ix_(f, f))
-    octaves = []
+    octaves, clear = [], ~_lines(whitened, f)
     widths = (side // 2 ** (3 + octave) for octave in range(_OCTAVES))
     for width in itertools.takewhile(lambda n: n * min(image.shape[1:]) >= 4 * side, widths):
         steps = np.arange(2 * width)
         bins = width * np.array(_DIRECTIONS)[..., np.newaxis] + steps - width // 2
         taper = np.sin(np.pi * (steps + 0.5) / (2 * width)).astype(np.float32) ** 1.5
-        window = np.outer(taper, taper)
-        spectra = whitened[bins[:, 0, :, np.newaxis], bins[:, 1, np.newaxis]] * window
+        square = bins[:, 0, :, np.newaxis], bins[:, 1, np.newaxis]
+        spectra, window = whitened[square], np.outer(taper, taper) * clear[square]
         seen = (slice(None), *(slice(2 * width * n // side) for n in image.shape[1:]))
-        octaves.append(_Octave(bins / side, window, spectra, seen))
+        octaves.append(
+            _Octave(bins / side, window, spectra * window, _slant(spectra, window), seen)
+        )
     return octaves
+
+
+def _lines(spectrum: Array, f: Array) -> Array:
+    """Mark the spokes that the scene's long lines draw in its spectrum, and both axes.
+
+    Rows of print, a horizon and JPEG's blocks would speak for any kernel that has a line in it.
+    """
+    from scipy.ndimage import maximum_filter1d, median_filter
+
+    down, across = np.ix_(f, f)
+    degrees = (np.degrees(np.arctan2(down, across)) % 180).astype(int) % 180
+    radius = np.hypot(down, across)
+    ring = (radius > 0.03) & (radius < 0.2)
+    levels = np.bincount(degrees[ring], np.log(np.abs(spectrum[ring]) + 1e-12), 180)
+    levels /= np.maximum(np.bincount(degrees[ring], minlength=180), 1)
+    spokes = levels - median_filter(levels, 21, mode="wrap") > _SPOKE
+    on_axis = (np.abs(down) < 1.5 / len(f)) | (np.abs(across) < 1.5 / len(f))
+    return np.asarray(maximum_filter1d(spokes, 3, mode="wrap")[degrees] | on_axis)
+
+
+def _slant(spectra: Array, window: Array) -> Array:
+    """Return how far the log power in each direction lies above that of all six."""
+    power = np.abs(spectra) ** 2
+    levels = _mean(np.log(power + 0.01 * np.median(power) + 1e-30), window).ravel()
+    return np.asarray(levels - levels.mean())
+
+
+def _mean(values: Array, window: Array) -> Array:
+    weights = window**2 + 1e-12
+    total = np.sum(values * weights, axis=(1, 2), keepdims=True)
+    return np.asarray(total / weights.sum(axis=(1, 2), keepdims=True))

@@ -18,6 +18,7 @@ from tvrestore.solver.capture import Tone
 
 _SIDE, _SPECTRUM_SIDE = 800, 1024
 _PIXELS = 2e6  # a frame is searched in bins, as long as it has this many of them
+_LAMPS = 0.001  # of the pixels
 _SOFT = 0.8  # a sharp photograph measures up to this sigma, from its lens and sensor
 _RINGED = 1.05  # and no disk fits its spectrum better than a Gaussian does, by this factor
 _PLAINLY_RINGED = 1.25  # nor does any fit a shaken one better by this
@@ -31,9 +32,13 @@ class Proposal:
     words: str
     """A sentence for the report, with `{size}` for the kernel's width×height."""
     origin: Literal["edges", "marks", "stroke", "spectrum"]
-    """A kernel from edges or marks has any shape, and is yet to be refitted."""
     lead: float = 1.0
     """The factor by which it fits the spectrum better than a Gaussian, if that was measured."""
+
+    @property
+    def is_free(self) -> bool:
+        """Whether it may have any shape, as opposed to one that a number or two describe."""
+        return self.origin in ("edges", "marks")
 
     @property
     def sentence(self) -> str:
@@ -48,6 +53,7 @@ class Photograph:
     frame: Source
     tones: tuple[Tone, ...]
     """Those that it may have, the likeliest first."""
+    is_jpeg: bool = False
     size: int | None = None
     """The most pixels that the blur may span."""
 
@@ -79,6 +85,11 @@ class Photograph:
         """The likeliest disk. Its zeros are deepest under the true tone."""
         disks = [Defocus(0.0, 0.0), *(defocus(patch.gray) for patch in self.unbinned)]
         return max(disks, key=lambda disk: disk.lead)
+
+    @property
+    def is_night(self) -> bool:
+        """Whether lamps or other blown highlights are a good part of what it shows."""
+        return self.stored is not None and bool(self.stored.highlights.mean() > _LAMPS)
 
     @property
     def tone_of_marks(self) -> Tone:

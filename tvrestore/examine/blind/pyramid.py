@@ -60,14 +60,15 @@ def search(patch: Patch, route: Route, size: int | None) -> Array:
 def refit(patch: Patch, kernel: Array, size: int | None, *, cautious: bool) -> Array:
     """Fit a kernel at full size to the scene that it restores, away from what is clipped.
 
-    The finest edges give the truest kernel. A night has too few, and calls for being `cautious`.
+    The finest edges give the truest kernel. A night has too few, and a JPEG has false ones: they
+    call for being `cautious`.
     """
     reach = min(patch.gray.shape) // 3 if size is None else (size - 1) // 2
     start = enlarged(balanced(kernel), 1, 3, 0, reach)
     variance = noise_variance(patch.gray)
     level = Level(patch.gray, _near(patch.highlights, kernel.shape), variance, start.shape)
     if cautious:
-        costs, manner = _costs(0.1, 0.03, 5, variance), Manner(smoothing=3)
+        costs, manner = _costs(0.08, 0.025, 5, variance), Manner(haze=0.04, smoothing=2)
     else:
         costs = _costs(0.025, 0.006, 6, variance)
         # A wide kernel has faint taps, which noise roughens more easily.

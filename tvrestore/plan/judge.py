@@ -5,6 +5,7 @@ restored under the camera model, is the picture told more briefly than with no b
 can be fooled: the first by a scene that repeats a shape, the second by any kernel that sharpens.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,11 +31,11 @@ from tvrestore.solver.weights import box_mean
 NO_BLUR = np.ones((1, 1))
 
 _SIDE = 320  # of the crop, after binning
-_CONVINCING = 0.035  # evidence that no kernel has in a sharp photograph
+_CONVINCING = 0.03  # evidence that no kernel has in a sharp photograph
 _CERTAIN = 0.05
-_LEAST_SAVING = -0.15  # lamps that one kernel fits unequally can cost a true one this much
+_UNSETTLED = -0.15  # the saving of a true kernel, in a trial too short for a crop full of lamps
 _CONTENDING = 0.5  # of the best evidence: a kernel with less is not worth a restoration
-_WORTH_OF_SAVING = 0.3  # against evidence
+_WORTH_OF_SAVING = 0.5  # against evidence
 _SIMPLER = 0.015  # and a tenth: a free kernel can mimic any shape, so it must beat it by that
 _COARSENESS = 0.09  # of the contrast: detail that is fainter costs next to nothing to tell
 
@@ -49,9 +50,9 @@ class Verdict(NamedTuple):
     @property
     def is_sound(self) -> bool:
         """Whether it may be applied. A shape that the spectrum has shown needs no more evidence."""
-        if self.proposal.origin == "spectrum":
-            return self.saving > 0
-        return self.evidence > _CONVINCING and self.saving > _LEAST_SAVING
+        is_shown = self.proposal.origin == "spectrum" or self.evidence > _CONVINCING
+        is_drawn = self.proposal.origin == "marks" and self.evidence > _CERTAIN
+        return is_shown and self.saving > (_UNSETTLED if is_drawn else 0)
 
     @property
     def is_doubtful(self) -> bool:
@@ -92,12 +93,14 @@ class Judge:
         if not contenders:
             return []
         crop = self._crop(max(contenders, key=lambda pair: pair[1])[0].kernel)
-        tone = self.photograph.tones[0]
-        untouched = crop.length(NO_BLUR, tone)
-        verdicts = [
-            Verdict(proposal, evidence, 1 - crop.length(proposal.kernel, tone) / untouched)
-            for proposal, evidence in contenders
-        ]
+        untouched = functools.cache(lambda tone: crop.length(NO_BLUR, tone))
+
+        def saving(proposal: Proposal) -> float:
+            # In light, the lamps that draw marks take far longer to settle than a trial has.
+            tone = "linear" if proposal.origin == "marks" else self.photograph.tones[0]
+            return 1 - crop.length(proposal.kernel, tone) / untouched(tone)
+
+        verdicts = [Verdict(each, evidence, saving(each)) for each, evidence in contenders]
         return sorted(verdicts, key=lambda verdict: (not verdict.is_sound, -verdict.merit))
 
     def tone(self, kernel: Array) -> Tone:

@@ -21,7 +21,8 @@ from tvrestore.solver.capture import Tone
 
 _SHARP = 1.45  # edges give a sharp photograph a kernel with up to this spread, in pixels
 _CLOSE = 0.75  # of the best merit
-_AS_GOOD = 0.9  # of the evidence that a kernel had before its refit
+# The share of its evidence that a refit must keep. Marks are seen, and edges only inferred.
+_AS_GOOD = {"edges": 0.9, "marks": 1.25}
 # The least mu per unit of contrast, which hides the kernel's error. Coupled colour charges far
 # less for the same edge.
 _GRAY_MU, _COLOUR_MU = 2.5e-3, 1.2e-2
@@ -136,7 +137,7 @@ def _refitted(judge: Judge, verdict: Verdict) -> Verdict:
         patch, proposal.kernel, photograph.size, cautious=photograph.is_night or photograph.is_jpeg
     )
     evidence = judge.evidence(kernel)
-    if evidence < _AS_GOOD * verdict.evidence:
+    if evidence < _AS_GOOD[proposal.origin] * verdict.evidence:
         return verdict
     return Verdict(replace(proposal, kernel=kernel), evidence, verdict.saving)
 

@@ -87,7 +87,10 @@ def _detail(samples: Array) -> float:
 def highlights(samples: Array) -> Array:
     """Mark what is near a plateau at the highest value, unless that is the paper or the sky."""
     top = np.fmax.reduce(samples, axis=None)
-    near = np.asarray((samples >= top - _SHOULDER * abs(top)).any(axis=0))
+    bright = samples >= top - _SHOULDER * abs(top)
+    near = np.asarray(bright.any(axis=0))
+    if near.mean() > 0.05:  # a vivid colour, whose other channels still show its edges
+        near = np.asarray(bright.all(axis=0))
     is_clipped = (samples == top).any(axis=0).mean() > 1e-4
     return near if is_clipped and near.mean() < 0.2 else np.zeros_like(near)
 

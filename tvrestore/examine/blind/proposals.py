@@ -64,15 +64,8 @@ class Photograph:
 
     @cached_property
     def stored(self) -> Patch | None:
-        """The busiest window, binned, as stored. There the shadows' edges count too."""
+        """The busiest window, binned, as stored: in light, a few bright edges hide the rest."""
         return best_patch(self.frame, _SIDE, binning=self.binning)
-
-    @cached_property
-    def light(self) -> Patch | None:
-        """The same, in light."""
-        if self.tones[0] == "linear":
-            return self.stored
-        return best_patch(self.frame, _SIDE, self.tones[0], self.binning)
 
     @cached_property
     def unbinned(self) -> list[Patch]:
@@ -99,7 +92,7 @@ class Photograph:
 
 def by_edges(photograph: Photograph, route: pyramid.Route) -> Proposal | None:
     """The kernel under which the scene's edges come out sharpest."""
-    patch = photograph.light if route.in_light else photograph.stored
+    patch = photograph.stored
     if patch is None:
         return None
     size = photograph.size and max(photograph.size // photograph.binning, 3)

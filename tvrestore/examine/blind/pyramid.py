@@ -26,12 +26,11 @@ class Route:
     room: int
     """Pixels by which the kernel may grow at each level."""
     manner: Manner
-    in_light: bool
 
 
-BOLD = Route(36, 1.0, 5, Manner(whitening=0), in_light=False)
+BOLD = Route(36, 1.0, 5, Manner(whitening=0))
 """By the boldest edges, from so small a start that any shake is in reach."""
-FINE = Route(90, 0.2, 10, Manner(haze=0.02), in_light=True)
+FINE = Route(90, 0.2, 10, Manner(haze=0.02))
 """For print, which has no edges in a thumbnail, and for shakes with a faint tail."""
 
 
@@ -50,7 +49,7 @@ def search(patch: Patch, route: Route, size: int | None) -> Array:
         hidden = _near(shrunk(patch.highlights, scale) > 0.2, kernel.shape)
         level = Level(blurred, hidden, variance * scale**2, kernel.shape)
         # Small levels are cheap and settle the outline, so they get more rounds.
-        rounds = 10 if blurred.size < _OUTLINE / 3 else 5
+        rounds = 10 if blurred.size < _OUTLINE / 2 else 5
         first = route.cost * min(0.05 * 1.3**depth, 0.125)
         costs = _costs(first, first / 2, rounds, level.variance)
         kernel = pruned(level.refine(kernel, costs, route.manner), route.manner.haze, firmly=True)

@@ -72,4 +72,4 @@ def enlarged(kernel: Array, factor: float, room: int, least: int, most: int) -> 
         return np.asarray(np.maximum(1 - distances, 0), np.float32)
 
     wider = interpolation(kernel.sum(axis=1)) @ kernel @ interpolation(kernel.sum(axis=0)).T
-    return pruned(wider, 0.01)
+    return pruned(wider)

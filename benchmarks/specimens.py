@@ -25,7 +25,8 @@ class StarField(NamedTuple):
 def moffat(rows: Array, columns: Array, fwhm: float, beta: float) -> Array:
     """Return a star of flux 1 at these distances from its centre."""
     squared = fwhm**2 / 4 / (2 ** (1 / beta) - 1)
-    return (beta - 1) / (np.pi * squared) * (1 + (rows**2 + columns**2) / squared) ** -beta
+    profile = (1 + (rows**2 + columns**2) / squared) ** -beta
+    return np.asarray((beta - 1) / (np.pi * squared) * profile)
 
 
 def star_field(
@@ -49,7 +50,7 @@ def star_field(
 def bead_field(count: int, peak: float, shape: Shape = (32, 160, 160), seed: int = 0) -> Array:
     """Image beads near one plane, each at a third of a pixel, through OBJECTIVE."""
     rng = np.random.default_rng(seed)
-    fine = OBJECTIVE.kernel(np.divide(VOXEL, 3), (3 * shape[0] - 30, 210, 210))
+    fine = OBJECTIVE.kernel([step / 3 for step in VOXEL], (3 * shape[0] - 30, 210, 210))
     fine = ndimage.uniform_filter(fine.astype(np.float32), (1, 3, 3))
     light = np.zeros(shape)
     for _ in range(count):
@@ -64,7 +65,7 @@ def bead_field(count: int, peak: float, shape: Shape = (32, 160, 160), seed: int
         seen = [(line >= 0) & (line < size) for line, size in zip(lines, fine.shape, strict=True)]
         bead = fine[np.ix_(*(line[inside] for line, inside in zip(lines, seen, strict=True)))]
         light[np.ix_(*seen)] += rng.uniform(0.6, 1.2) * peak / fine.max() * bead
-    return np.uint16(rng.normal(rng.poisson(light) + OFFSET, 2))
+    return np.asarray(rng.normal(rng.poisson(light) + OFFSET, 2), np.uint16)
 
 
 def cell(photons: float, density: float, seed: int = 0) -> tuple[Array, Array]:
@@ -91,4 +92,4 @@ def cell(photons: float, density: float, seed: int = 0) -> tuple[Array, Array]:
     light = signal.fftconvolve(truth, OBJECTIVE.kernel(VOXEL, (27, 64, 64)), "same")
     frame, scale = np.s_[2:-2, 8:-8, 8:-8], photons / light.max()
     stack = rng.normal(rng.poisson(scale * light[frame].clip(0)) + OFFSET, 2)
-    return np.uint16(np.rint(stack)), scale * truth[frame]
+    return np.rint(stack).astype(np.uint16), scale * truth[frame]

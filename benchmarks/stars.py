@@ -11,7 +11,7 @@ import specimens
 from astropy.io import fits
 from measure import print_header, print_row
 from scipy import ndimage
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 import tvrestore
 from tvrestore.arrays import Array
@@ -23,7 +23,7 @@ def simulated(fwhm: float, count: int, beta: float) -> None:
     field = specimens.star_field(fwhm, count, beta=beta, sky=SKY, seed=1)
     result = tvrestore.deblur(field.image, psf="auto")
     light, radius = result.image - SKY, max(2 * fwhm, 4)
-    alone = KDTree(field.places).query(field.places, 2)[0][:, 1] > 2 * radius
+    alone = np.sort(cdist(field.places, field.places))[:, 1] > 2 * radius
     inside = ((field.places > radius) & (field.places < len(light) - radius)).all(axis=1)
     judged = alone & inside & (field.fluxes > 10 * field.faintest)
     rows, columns = np.indices(light.shape)

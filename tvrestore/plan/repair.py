@@ -107,8 +107,10 @@ def _measure(kernel: Array) -> Repair | None:
     if min(kernel.shape[-2:]) < _LEAST_FIELD or not spot.is_several(kernel, FEWEST):
         return None
     stars = find_star_field(kernel[np.newaxis])
-    fault = f"shows {stars and stars.count} separate points"
-    return stars and Repair(stars.kernel[0], fault, "their common shape was used")
+    if stars is None:
+        return None
+    fault = f"shows {stars.count} separate points"
+    return Repair(stars.kernel[0], fault, "their common shape was used")
 
 
 def _unwrap(kernel: Array) -> Repair | None:

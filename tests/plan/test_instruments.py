@@ -30,6 +30,16 @@ def test_a_star_field_is_sharpened_blind_with_its_flux_and_no_dark_rings():
     assert result.image.sum() == pytest.approx(image.sum(), rel=0.005)
 
 
+def test_hot_pixels_lose_their_say_and_stars_of_any_brightness_keep_theirs():
+    fluxes = np.geomspace(1e4, 1e6, 25)
+    image, places = star_field(3, fluxes)
+    image[4::24, 4::24] += 5000
+    restored = tvrestore.deblur(image, psf="auto").image - SKY
+    kept = 81 * ndimage.uniform_filter(restored, 9)[tuple(np.rint(places).astype(int).T)] / fluxes
+    assert kept == pytest.approx(np.ones(25), abs=0.1)
+    assert restored[4::24, 4::24].max() < 5 * NOISE
+
+
 def test_sigma_is_that_of_the_stars():
     report = tvrestore.deblur(star_field(4)[0], sigma="auto", **QUICK).report
     assert report["settings"]["sigma"] == pytest.approx(4 / 2.355, rel=0.04)

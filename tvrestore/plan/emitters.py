@@ -8,15 +8,13 @@ kernel h, and a weight of μ takes about μ/‖h‖² from it. So μ is a multip
 
 from tvrestore.examine import Findings
 from tvrestore.examine.noise import noise_level
-from tvrestore.examine.stars.ground import deviation
 from tvrestore.plan.margin import is_hazy
 from tvrestore.plan.trials import Trials
 from tvrestore.solver.problem import Model
 
-# Shared between TV and the second-order term. Half or twice as much does nearly as well.
-_MULTIPLE = 1.5
-_NARROW = 3.0  # pixels of FWHM. A wider star, or blot of noise, has less TV for its flux.
-_COARSE = 1.25  # the noise between samples further apart is at most this much more, if it is white
+# The multiples, which TV and the second-order term share. More would widen faint stars.
+_UNDER_HAZE, _FOR_STARS = 1.5, 1.2
+_COARSE = 2.0  # times the finest noise, two samples apart. A crowd of stars shows up to 1.7.
 
 
 def emitters_weight(trials: Trials, model: Model, findings: Findings) -> float | None:
@@ -25,14 +23,14 @@ def emitters_weight(trials: Trials, model: Model, findings: Findings) -> float |
     if capture.background is None or capture.tone != "linear" or not any(blur.radius):
         return None
     if is_hazy(blur):
-        multiple = _MULTIPLE
+        multiple = _UNDER_HAZE
     elif len(blur.radius) == 2 and findings.stars:
-        multiple = _MULTIPLE * max(min(findings.stars.fwhm) / _NARROW, 1) ** (1 / 3)
+        multiple = _FOR_STARS
     else:
         return None
     # Noise that was mixed among neighbours is weak in the finest detail, and strong in a source's.
     even = capture.to_even(findings.cleaned_survey)
-    grain = deviation(even) / (noise_level(even) or float("inf"))
-    noise = capture.noise * (min(grain, 4) ** 2 if grain > _COARSE else 1)
+    grain = (noise_level(even[..., ::2, ::2]) or 0) / (noise_level(even) or float("inf"))
+    noise = capture.noise * (min(grain, 4) ** 1.5 if grain > _COARSE else 1)
     shared = 1 if model.coupling is None else len(model.coupling) ** 0.5
     return float(multiple / (1 + model.second_order) * noise * blur.sharpness() * shared)

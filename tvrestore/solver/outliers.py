@@ -15,6 +15,7 @@ MANY = 0.02
 BOUND = 5.0
 """The miss, in deviations of the noise, that costs a sample half its say."""
 
+_SHARPER = 1.3  # than the kernel, which may be a little too wide
 _MOST_LAG = 2.5  # a filter that takes more than this from a point of light would hide outliers too
 
 
@@ -45,6 +46,22 @@ def surprise(miss: Array, prediction: Array, variance: Array | float, lag: float
     """Return the squared `miss` over what noise of this variance and the prediction's lag allow."""
     allowed = BOUND**2 * variance + np.square(lag * local_range(prediction))
     return np.minimum(np.square(miss) / allowed, 1e3)
+
+
+def is_impossible(light: Array, kernel: Array) -> Array:
+    """Mark the samples that no light can give: darker than none, or sharper than a point is.
+
+    A filter that spares one point may still erase a star among others, but this cannot mark it.
+    """
+    point = np.pad(kernel, [(0, 0)] * (kernel.ndim - 2) + [(1, 1)] * 2)
+    core = point > point.max() / 2
+    sharpest = np.max(point[core] / np.maximum(_around(point)[core], 1e-3 * point.max()))
+    return np.asarray((light < 0) | (light > _SHARPER * sharpest * _around(light)))
+
+
+def _around(x: Array) -> Array:
+    """Return the sum of each sample's four neighbours in its plane."""
+    return _beside(np.add, x, -1, _beside(np.add, x, -2, np.zeros_like(x)))
 
 
 def local_range(x: Array) -> Array:

@@ -17,7 +17,7 @@ from tvrestore.operators.toeplitz import Toeplitz
 from tvrestore.solver.adm import Stage
 from tvrestore.solver.capture import Capture
 from tvrestore.solver.fill import without_impulses
-from tvrestore.solver.outliers import MANY, first_guess, surprise
+from tvrestore.solver.outliers import MANY, first_guess, is_impossible, surprise
 from tvrestore.solver.terms import AbsoluteFit, Fit, PoissonFit, SquaredFit, Term, Variation
 
 _LAG = 0.3  # of H(X) behind a sound sample, in multiples of its local range
@@ -65,6 +65,8 @@ class Weigher:
     """What carries the kernel's error from the scene to the samples."""
     stand_in: float | None
     """What the L1 fit is divided by while it stands in for the squared one, if it does."""
+    suspects: Array | bool = True
+    """The samples that may be outliers, where there are few."""
 
     def weigh(
         self, x: Array | None, hx: Array, iteration: int, lag: float | None = None
@@ -85,7 +87,7 @@ class Weigher:
         sound, miss = 1 if variance is None else variance, self.light - hx
         if not self.stand_in:
             far = surprise(miss, hx, noise**2 * sound, _LAG if lag is None else lag)
-            return Weights(sound * (1 + np.square(far)), slope)
+            return Weights(sound * (1 + np.square(far) * self.suspects), slope)
         if iteration < _L1_ITERATIONS:
             return Weights(self.stand_in * np.sqrt(sound * np.ones_like(hx)), slope, AbsoluteFit)
         left = max(1 - (iteration - _L1_ITERATIONS) / _CAUTIOUS_ITERATIONS, 0)
@@ -118,10 +120,16 @@ def first_weights(
         guess, lag = first_guess(r, blur.kernel) or (r, 0.0)
         variance = np.square(max(capture.noise / unit, 1e-12) / capture.slope(guess * unit))
         suspect = surprise(r - guess, guess, variance, lag) > 1
+        is_counted = capture.background is not None and capture.gain
+        if is_counted and blur.kernel is not None:
+            suspect &= is_impossible(r, blur.kernel)
         if fit.missing is not None:
             suspect &= ~fit.missing
         if suspect.any():
             r = np.where(suspect, guess, r)
+            if is_counted:
+                # H(X) is slow to reach a star, which would lose its say and never be reached.
+                weigher = replace(weigher, suspects=box_mean(suspect.astype(r.dtype), 3) > 0.01)
         else:
             weigher = replace(weigher, capture=replace(capture, outliers=0.0))
     if not (uneven or smear or weigher.capture.outliers):

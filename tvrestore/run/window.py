@@ -18,6 +18,7 @@ from tvrestore.solver.outliers import MANY
 
 _DRAFT_ITERATIONS = 4
 _DRAFT_SOFTNESS = 3  # a smaller β undoes the blur sooner, but lets more noise through
+_LATTICE = 8  # the learned stage halves a tile three times, so it matters where the tile starts
 _FOLLOW_THE_WEIGHT = ("beta", "rho", "tol")
 
 
@@ -117,6 +118,7 @@ def _around(window: Window, shape: Shape, blur: Blur, overlap: Shape) -> Tile:
         if blur.boundary == "periodic":  # where margins wrap round instead
             before = after = part.stop - part.start + 2 * margin < length
         start, stop = part.start if before else 0, part.stop if after else length
-        spans.append(Span(start, stop, margin * before, margin * after))
+        lead_in = margin + (start - margin) % _LATTICE
+        spans.append(Span(start, stop, lead_in * before, margin * after))
     unseen = (r * (blur.boundary != "open") for r in blur.radius)
     return Tile(tuple(spans), (0, *unseen))

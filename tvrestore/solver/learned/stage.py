@@ -21,7 +21,7 @@ from tvrestore.solver.terms import Fit
 from tvrestore.solver.weights import box_mean
 
 # The two results err in different ways, so a blend is safer than either, and keeps some grain.
-_TV_SHARE = 0.2
+_TV_SHARE = 0.3
 # The network has seen nothing brighter than this many times the saturation. Such a lamp, and so
 # many pixels around it, stay as the ADM found them.
 _LAMP, _HALO = 1.5, 7

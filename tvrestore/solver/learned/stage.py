@@ -21,7 +21,8 @@ from tvrestore.solver.terms import Fit
 from tvrestore.solver.weights import box_mean
 
 # The two results err in different ways, so a blend is safer than either, and keeps some grain.
-_TV_SHARE = 0.3
+# Under little noise TV is hard to beat, so its share of the blend falls between these two levels.
+_NOISES, _TV_SHARES = (0.005, 0.015), (0.55, 0.3)
 # The network has seen nothing brighter than this many times the saturation. Such a lamp, and so
 # many pixels around it, stay as the ADM found them.
 _LAMP, _HALO = 1.5, 7
@@ -54,7 +55,7 @@ def refine(
     )
     del light
     picture = _run_passes(start.copy(), data, refinement.noise)
-    picture += _share_of_tv(start >= scale.lamp) * (start - picture)
+    picture += _share_of_tv(refinement.noise, start >= scale.lamp) * (start - picture)
     return np.asarray((scale.light(picture) + data.glare)[grid.frame] / blur.gain(), x.dtype)
 
 
@@ -195,12 +196,13 @@ def _trust(fit: Fit, x: Array, capture: Capture, unit: float) -> Array:
     return trust
 
 
-def _share_of_tv(lamps: Array) -> Array | float:
+def _share_of_tv(noise: float, lamps: Array) -> Array | float:
     """Return how much of the ADM's result stays at each pixel: all of it around `lamps`."""
+    share = float(np.interp(noise, _NOISES, _TV_SHARES))
     if not lamps.any():
-        return _TV_SHARE
+        return share
     nearby = box_mean(np.asarray(lamps.any(axis=0, keepdims=True), np.float32), _HALO) * _HALO**2
-    return box_mean(nearby, 5).clip(_TV_SHARE, 1)
+    return box_mean(nearby, 5).clip(share, 1)
 
 
 def _views(frame: Array) -> Array:

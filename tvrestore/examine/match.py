@@ -19,9 +19,10 @@ _DEGREES = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0, 1.4])
 _LEAST_WINDOW = 0.17  # its mean, which is 0.25 where nothing is clipped
 _MOST_BINS = 3000
 _EVIDENCE = 0.01  # the share of the misfit that a lesser degree must remove
+_PER_STEP = 1.5  # and more in a coarse JPEG, whose blocks fill the zeros in
 
 
-def degree_of_blur(gray: Array, clipped: Array, kernel: Array) -> float:
+def degree_of_blur(gray: Array, clipped: Array, kernel: Array, jpeg_step: float) -> float:
     """Return γ for a flat image and kernel, or 1 if the image cannot tell."""
     # The Laplacian flattens the spectrum, so that little leaks from low frequencies to high.
     flat = np.diff(gray[:, 1:-1], 2, axis=0) + np.diff(gray[1:-1], 2, axis=1)
@@ -47,7 +48,7 @@ def degree_of_blur(gray: Array, clipped: Array, kernel: Array) -> float:
     level = 2 * np.log((np.abs(spectrum.flat[inside]) + 1e-6) / roughness.flat[inside])
     blur = np.outer(_DEGREES, np.log(passed.flat[inside] + 1e-9))
     left = misfits(f.flat[inside], level, blur, ends=inside.size // 10)
-    told = left[_DEGREES >= 0.55].min() > (1 + _EVIDENCE) * left.min()
+    told = left[_DEGREES >= 0.55].min() > (1 + _EVIDENCE + _PER_STEP * jpeg_step) * left.min()
     return float(_DEGREES[left.argmin()]) if told else 1.0
 
 

@@ -59,7 +59,8 @@ def check_shape(
         decode(crop, tone).mean(axis=0)
         for tone in {capture.tone, findings.facts.tone or capture.tone}
     )
-    degree = max(degree_of_blur(gray, clipped.max(axis=0), kernel) for gray in grays)
+    step = findings.noise.jpeg_step or 0
+    degree = max(degree_of_blur(gray, clipped.max(axis=0), kernel, step) for gray in grays)
     if degree > 0.5 or spread * math.sqrt(1 - degree) < _HARMLESS:
         return Choice(None)
     fault, remedy = "shows a narrower blur, or one of another shape or angle", "--psf auto"

@@ -65,7 +65,7 @@ def test_a_crop_that_the_memory_cannot_hold_is_restored_in_parts(monkeypatch):
     photo("in.png", rows=60, columns=300, gray=True)
     job = recipe_of("in.png", "--sigma", "1", *GIVEN.split()).job()
     scene = Scene.of(read_image(job.source), job.settings)
-    study = Study.of(scene, open_frames(scene).trusted[0], LocalEngine(2**30, 1), 0)
+    study = Study.of(scene, open_frames(scene), LocalEngine(2**30, 1))
     plan, window = study.plan(scene), np.s_[0:60, 20:280]
     whole = study.settle(plan, window, lambda _: None)
     widths, solve_tile = [], engine.solve_tile

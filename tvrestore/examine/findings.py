@@ -1,5 +1,6 @@
 """One look at a frame, whose results every choice is made from."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -29,6 +30,8 @@ class Facts:
     instrument: Instrument | None = None
     microns: Mapping[str, float] = field(default_factory=dict)
     """The step along each axis that the file gives as a length."""
+    lowest_in_series: float = math.inf
+    """The lowest mean of a block at any time point, if there are several."""
 
     @classmethod
     def of(cls, picture: Picture) -> "Facts":

@@ -8,8 +8,8 @@ import numpy as np
 from tvrestore.arrays import Array
 from tvrestore.examine import Findings
 from tvrestore.examine.match import degree_of_blur
-from tvrestore.examine.noise import contrast
-from tvrestore.examine.sample import Sample
+from tvrestore.examine.noise import contrast, noise_level
+from tvrestore.examine.sample import Sample, known
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice
 from tvrestore.plan.penalties import rounded
@@ -30,6 +30,7 @@ def check_width(findings: Findings, blur: Blur) -> Choice[bool]:
     if blur.kernel is None or blur.kernel.ndim > 3:
         return Choice(True)
     widths, (rows, columns) = 4 * _spreads(_gray(blur.kernel)), findings.frame.shape[1:]
+    widths *= [rows > 1, columns > 1]  # a lone row or column is a profile, with no other axis
     if max(widths) < 4 * _HARMLESS or all(widths <= 2 * np.array([rows, columns])):
         return Choice(True)
     warning = (
@@ -69,6 +70,22 @@ def check_shape(
         remedy = "--sigma auto, or --psf auto"
     warning = f"The blur that was named doesn't fit: the picture {fault}. Expect halos. "
     return Choice(None, warnings=(f"{warning}Try {remedy}.",))
+
+
+def check_floor(findings: Findings, blur: Blur, model: Model) -> Choice[None]:
+    """Warn if most of the picture lies below the level that the result is held above."""
+    if not model.has_floor or blur.kernel is None or blur.kernel.min() < 0:
+        return Choice(None)
+    values, floor = known(findings.cleaned_survey), model.capture.background or 0.0
+    noise = max(noise_level(findings.cleaned_survey) or 0, 1e-3 * np.abs(values).max())
+    if np.median(values) > floor - 3 * noise or not values.any():
+        return Choice(None)
+    remedy = "--no-nonnegative" if model.capture.background is None else "a lower --background"
+    warning = (
+        f"Most of the picture lies below {floor * findings.facts.peak:.4g}, which the result "
+        f"doesn't go below, so that part is lost. Give {remedy}."
+    )
+    return Choice(None, warnings=(warning,))
 
 
 def take_weight(settings: Settings, trials: Trials, model: Model) -> Choice[Model]:

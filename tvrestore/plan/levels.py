@@ -27,6 +27,8 @@ def choose_background(
     is_added = blur.boundary != "zero" and not blur.factors and abs(blur.gain() - 1) < 1e-3
     allowed = settings.is_automatic and (settings.nonnegative or not settings.given("nonnegative"))
     level = found_background(findings, grows=grows) if allowed and not blur.factors else None
+    if level is not None:  # one plan serves a whole series, whose ground may fade or brighten
+        level -= max(findings.levels.lowest - findings.facts.lowest_in_series, 0)
     if level is None and allowed and is_hazy(blur) and findings.levels.lowest >= 0:
         level = 0.0  # the haze hides the camera's offset, but light is still never negative
     if level is None:

@@ -33,7 +33,7 @@ def noise_grows(findings: Findings, blur: Blur) -> bool:
     seen = ~np.isnan(trial.residual)
     by_light = np.argsort(trial.blurred[seen])
     thirds = np.array_split(np.abs(trial.residual[seen][by_light]), 3)
-    levels = np.array_split(trial.blurred[seen][by_light], 3)
+    levels = np.array_split(trial.blurred[seen][by_light].astype(float), 3)
     dark, bright = (max(growth.at_zero + growth.gain * np.median(levels[i]), 1e-30) for i in (0, 2))
     return bool(np.median(thirds[2]) > (bright / dark) ** 0.25 * np.median(thirds[0]))
 

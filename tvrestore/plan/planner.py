@@ -18,7 +18,7 @@ from tvrestore.files import Arrays
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.blur import KnownBlur, choose_blur, choose_boundary
 from tvrestore.plan.capture import choose_capture, record_noise
-from tvrestore.plan.checks import check_shape, check_width, take_weight
+from tvrestore.plan.checks import check_floor, check_shape, check_width, take_weight
 from tvrestore.plan.choice import Choice, merged
 from tvrestore.plan.margin import choose_margin
 from tvrestore.plan.model import choose_model, with_capture
@@ -127,7 +127,8 @@ def _weigh(
     else:
         weight = take_weight(settings, Trials(_without(impulses, findings.survey), blur), lit.value)
     noise = record_noise(settings, weight.value)
-    return merged(noise.value, fits, capture, lit, weight, noise)
+    floor = check_floor(findings, blur, lit.value)
+    return merged(noise.value, fits, capture, lit, floor, weight, noise)
 
 
 def _footprint(settings: Settings, blur: Blur, model: Model) -> Footprint:

@@ -2,14 +2,18 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from tvrestore.errors import InputError
 from tvrestore.examine import Findings
 from tvrestore.examine.levels import clipping_start
+from tvrestore.limits import MAX_VALUE
 from tvrestore.operators.blur import Blur
 from tvrestore.operators.kernels import separate
 from tvrestore.plan.choice import Choice
 from tvrestore.plan.probe import Probe
 from tvrestore.settings import Settings
-from tvrestore.solver.capture import Tone
+from tvrestore.solver.capture import Tone, encode
 
 _CLEAR_LEAD = 0.2  # as a share of the objective: one that no accident of the scene gives
 
@@ -19,6 +23,7 @@ def choose_tone(
 ) -> Choice[Tone]:
     """Go by the sidecar, then by the file, and ask the picture if those leave room for doubt."""
     if settings.tone != "auto":
+        _check_range(findings, settings.tone)
         return Choice(settings.tone)
     facts, linear = findings.facts, Choice[Tone]("linear", {"tone": "linear"})
     stated = facts.tone or "linear"
@@ -38,6 +43,16 @@ def choose_tone(
     where = "the stored values" if tone == "linear" else f"light, stored through {curve}"
     reason = "as the file says" if tone == stated else "as the picture shows"
     return Choice(tone, {"tone": tone}, (f"The blur acted on {where}, {reason}.",))
+
+
+def _check_range(findings: Findings, tone: Tone) -> None:
+    """Refuse values whose light would overflow."""
+    peak = np.nanmax(np.abs(findings.survey.values))
+    if tone != "linear" and peak > encode(np.array(MAX_VALUE), tone):
+        raise InputError(
+            f"its values reach {peak:.3g}, but a tone curve takes 1 for white. "
+            "Rescale it, or give --tone linear."
+        )
 
 
 def _shown_tone(findings: Findings, probe: Probe, stated: Tone) -> Tone:

@@ -1,7 +1,7 @@
 """A scene's frames as a restoration reads them: as observed, as trusted, and the true ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +18,8 @@ from tvrestore.arrays import (
     strips_of_rows,
 )
 from tvrestore.errors import InputError
+from tvrestore.examine import Facts
+from tvrestore.examine.levels import Levels
 from tvrestore.files import Picture, read_image
 from tvrestore.files.sliver import sliver_warnings
 from tvrestore.layout import Layout
@@ -70,6 +72,15 @@ def open_frames(scene: Scene) -> Frames:
             warnings.append(f"The sidecar's reference was left out: {error}")
     resident = sum(each.resident_bytes for each in held)
     return Frames(observed, trusted, reference, middle, shape, resident, tuple(warnings))
+
+
+def facts_of(scene: Scene, frames: Frames) -> Facts:
+    """Return what planning needs to know that the middle frame cannot show."""
+    facts = Facts.of(scene.picture)
+    if len(frames.trusted) == 1:
+        return facts
+    lows = (levels.lowest for levels in map(Levels.of, frames.trusted) if levels.blocks)
+    return replace(facts, lowest_in_series=min(lows, default=facts.lowest_in_series))
 
 
 def compare_pictures(picture: Picture, reference: Picture, axes: str | None) -> dict[str, float]:

@@ -15,7 +15,7 @@ from tvrestore.plan import Plan, make_plan
 from tvrestore.report import Record, make_record, score, snr
 from tvrestore.run.checks import Tally
 from tvrestore.run.engine import Advance, Engine, Step
-from tvrestore.run.frames import Frames, open_frames
+from tvrestore.run.frames import Frames, facts_of, open_frames
 from tvrestore.run.scene import Scene
 from tvrestore.run.tiles import cut
 from tvrestore.settings import Settings
@@ -88,7 +88,7 @@ def restore(
     with destination.open(scene, frames.shape) as canvas:
         room = engine.room(frames.resident_bytes + canvas.resident_bytes)
         advance(Step("examining", 0))
-        planning = partial(plan_frame, scene.settings, scene.arrays, Facts.of(scene.picture), room)
+        planning = partial(plan_frame, scene.settings, scene.arrays, facts_of(scene, frames), room)
         plan = engine.plan(planning, frames.trusted[frames.middle])
         destination.keep_kernel(plan.blur.kernel)
 

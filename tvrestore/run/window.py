@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape, Source, Window
-from tvrestore.examine import Facts, Findings, examine
+from tvrestore.arrays import Array, Shape, Window
+from tvrestore.examine import Findings, examine
 from tvrestore.files import PsfFile
 from tvrestore.operators.blur import Blur
 from tvrestore.plan import Plan, make_plan, named_blur
 from tvrestore.run.engine import Advance, Engine
+from tvrestore.run.frames import Frames, facts_of
 from tvrestore.run.scene import Scene
 from tvrestore.run.tiles import Span, Tile, cut, least_overlap
 from tvrestore.settings import Layer
@@ -31,10 +32,10 @@ class Study:
     room: int
 
     @classmethod
-    def of(cls, scene: Scene, frame: Source, engine: Engine, held: int) -> "Study":
-        """Examine `frame`, whose images take `held` bytes."""
-        findings = examine(frame, Facts.of(scene.picture), scene.settings)
-        return cls(findings, engine, engine.room(held))
+    def of(cls, scene: Scene, frames: Frames, engine: Engine) -> "Study":
+        """Examine the middle one of `frames`."""
+        findings = examine(frames.trusted[frames.middle], facts_of(scene, frames), scene.settings)
+        return cls(findings, engine, engine.room(frames.resident_bytes))
 
     def plan(self, scene: Scene) -> Plan:
         """Return the plan that `restore` would make."""

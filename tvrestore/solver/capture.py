@@ -88,7 +88,7 @@ class Capture:
         if not self.gain:
             return even
         knee = self.noise**2 / self.gain
-        return np.asarray(even + np.maximum(even, 0) ** 2 / (4 * knee) + (self.background or 0))
+        return np.asarray(even * (1 + np.maximum(even, 0) / (4 * knee)) + (self.background or 0))
 
     @property
     def _black(self) -> float:

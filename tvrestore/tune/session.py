@@ -47,7 +47,7 @@ class Session:
         frames = open_frames(scene)
         memory = (job.request.max_memory or default_budget()) - PROCESS_BYTES
         engine = LocalEngine(memory, solver_threads())
-        study = Study.of(scene, frames.trusted[frames.middle], engine, frames.resident_bytes)
+        study = Study.of(scene, frames, engine)
 
         self._recipe, self._job, self._finish = recipe, job, finish
         self._picture, self._frame = scene.picture, frames.observed[frames.middle]

@@ -20,7 +20,7 @@ from tvrestore.solver.memory import Footprint
 class Cheap:
     """Charges a byte for each sample."""
 
-    weighted = False
+    weighted = refined = False
 
     def __init__(self, boundary, radius):
         self.blur = Blur(np.ones((1, *(2 * r + 1 for r in radius))), boundary)

@@ -11,6 +11,7 @@ import numpy as np
 from tvrestore.arrays import Array, Shape, Source, Window, extent_of
 from tvrestore.operators.blur import Blur
 from tvrestore.run.budget import OverBudget
+from tvrestore.solver.learned.network import FOLD
 from tvrestore.solver.memory import Footprint
 from tvrestore.solver.problem import grid_shape
 
@@ -94,6 +95,11 @@ def least_overlap(blur: Blur) -> Shape:
     return tuple(max(3 * m + 24, r) for m, r in zip(blur.margin, blur.radius, strict=True))
 
 
+def lead_in(start: int, overlap: int) -> int:
+    """Widen a margin, so that the learned stage halves a tile where it would halve the frame."""
+    return overlap + (start - overlap) % FOLD
+
+
 @dataclass(frozen=True)
 class _Grid:
     """A frame cut into `counts` parts along its axes of space."""
@@ -133,17 +139,12 @@ class _Grid:
         for length, count, overlap in zip(self.shape[1:], self.counts, self.overlap, strict=True):
             edges = itertools.pairwise(length * index // count for index in range(count + 1))
             outer = overlap if self.solve.blur.boundary == "periodic" and count > 1 else 0
-            axes.append(
-                [
-                    Span(
-                        start,
-                        stop,
-                        overlap if start else outer,
-                        overlap if stop < length else outer,
-                    )
-                    for start, stop in edges
-                ]
-            )
+            spans = []
+            for start, stop in edges:
+                before = lead_in(start, overlap) if self.solve.refined else overlap
+                after = overlap if stop < length else outer
+                spans.append(Span(start, stop, before if start else outer, after))
+            axes.append(spans)
         return axes
 
     @property

@@ -13,13 +13,12 @@ from tvrestore.plan import Plan, make_plan, named_blur
 from tvrestore.run.engine import Advance, Engine
 from tvrestore.run.frames import Frames, facts_of
 from tvrestore.run.scene import Scene
-from tvrestore.run.tiles import Span, Tile, cut, least_overlap
+from tvrestore.run.tiles import Span, Tile, cut, lead_in, least_overlap
 from tvrestore.settings import Layer
 from tvrestore.solver.outliers import MANY
 
 _DRAFT_ITERATIONS = 4
 _DRAFT_SOFTNESS = 3  # a smaller β undoes the blur sooner, but lets more noise through
-_LATTICE = 8  # the learned stage halves a tile three times, so it matters where the tile starts
 _FOLLOW_THE_WEIGHT = ("beta", "rho", "tol")
 
 
@@ -119,7 +118,6 @@ def _around(window: Window, shape: Shape, blur: Blur, overlap: Shape) -> Tile:
         if blur.boundary == "periodic":  # where margins wrap round instead
             before = after = part.stop - part.start + 2 * margin < length
         start, stop = part.start if before else 0, part.stop if after else length
-        lead_in = margin + (start - margin) % _LATTICE
-        spans.append(Span(start, stop, lead_in * before, margin * after))
+        spans.append(Span(start, stop, lead_in(start, margin) * before, margin * after))
     unseen = (r * (blur.boundary != "open") for r in blur.radius)
     return Tile(tuple(spans), (0, *unseen))

@@ -11,9 +11,7 @@ from tvrestore.arrays import Array, Shape
 from tvrestore.operators.toeplitz import Toeplitz
 from tvrestore.solver.learned.layers import add_correlation, add_unfolded
 
-_FOLD = (
-    8  # the network halves the picture three times, so it needs sides that are multiples of this
-)
+FOLD = 8  # the network halves the picture three times, so it needs sides that are multiples of this
 _USUAL_LEVEL = 0.04
 _BOX = Toeplitz([np.ones(5)] * 2, "zero")
 
@@ -94,7 +92,7 @@ def _side_by_side(frames: list[Array], scales: list[float]) -> Array:
     """Return the scaled frames' channels as features, with zeros up to a size that folds."""
     channels, rows, columns = frames[0].shape
     features = np.zeros(
-        (rows + -rows % _FOLD, columns + -columns % _FOLD, len(frames) * channels), np.float32
+        (rows + -rows % FOLD, columns + -columns % FOLD, len(frames) * channels), np.float32
     )
     parts = np.split(np.moveaxis(features[:rows, :columns], 2, 0), len(frames))
     for frame, scale, part in zip(frames, scales, parts, strict=True):

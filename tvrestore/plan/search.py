@@ -123,9 +123,9 @@ def _proposed(photograph: Photograph, estimators: Sequence[Estimator]) -> list[P
 
 
 def _refitted(judge: Judge, verdict: Verdict) -> Verdict:
-    """Refit a free kernel to the scene that it restores, unless that loses evidence."""
+    """Refit a sound, free kernel to the scene that it restores, unless that loses evidence."""
     proposal, photograph = verdict.proposal, judge.photograph
-    if not proposal.is_free:
+    if not (proposal.is_free and verdict.is_sound):
         return verdict
     # In the light of a night, a few lit edges would have all the say.
     tone = "linear" if photograph.is_night else judge.tone(proposal.kernel)

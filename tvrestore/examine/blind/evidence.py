@@ -136,8 +136,8 @@ def _lines(spectrum: Array, f: Array) -> Array:
     degrees = (np.degrees(np.arctan2(down, across)) % 180).astype(int) % 180
     radius = np.hypot(down, across)
     ring = (radius > 0.03) & (radius < 0.2)
-    levels = np.bincount(degrees[ring], np.log(np.abs(spectrum[ring]) + 1e-12), 180)
-    levels = levels / np.maximum(np.bincount(degrees[ring], minlength=180), 1)
+    totals = np.bincount(degrees[ring], np.log(np.abs(spectrum[ring]) + 1e-12), 180)
+    levels = totals / np.maximum(np.bincount(degrees[ring], minlength=180), 1)
     spokes = levels - median_filter(levels, 21, mode="wrap") > _SPOKE
     on_axis = (np.abs(down) < 1.5 / len(f)) | (np.abs(across) < 1.5 / len(f))
     return np.asarray(maximum_filter1d(spokes, 3, mode="wrap")[degrees] | on_axis)

@@ -21,6 +21,14 @@ def test_every_time_point_keeps_its_own_ground():
     assert np.median(result.image, axis=(1, 2)) == pytest.approx(grounds, rel=0.1)
 
 
+def test_a_dropped_frame_does_not_choose_the_weight():
+    alone, series = (
+        tvrestore.deblur(np.stack(frames), axes="TYX", sigma=1.5, max_iter=1, refine=False)
+        for frames in ([SHOT], [SHOT, 0 * SHOT, SHOT])
+    )
+    assert series.report["settings"]["mu"] == alone.report["settings"]["mu"]
+
+
 @pytest.mark.parametrize(
     ("offset", "given", "remedy"),
     [

@@ -20,6 +20,7 @@ from tvrestore.arrays import (
 from tvrestore.errors import InputError
 from tvrestore.examine import Facts
 from tvrestore.examine.levels import Levels
+from tvrestore.examine.sample import Sample, known
 from tvrestore.files import Picture, read_image
 from tvrestore.files.sliver import sliver_warnings
 from tvrestore.layout import Layout
@@ -57,7 +58,7 @@ def open_frames(scene: Scene) -> Frames:
         trusted = _masked(trusted, held[-1], scene)
     warnings = _check_floats(observed, trusted, len(held) > 1) if picture.coding.is_float else []
     warnings = warnings if scene.hidden is None else []
-    middle = _middle_of(trusted)
+    middle = _middle_of(trusted, must_vary=settings.mu == "auto")
     if arrays.h1 is not None and arrays.h2 is not None:
         shape = (*shape[:-2], arrays.h2.shape[1], arrays.h1.shape[1])
     if settings.reference is not None:
@@ -160,7 +161,11 @@ def _check_floats(observed: Sequence[Source], trusted: Sequence[Source], masked:
     return [f"{count} NaN or infinite, and filled in from nearby."] if missing else []
 
 
-def _middle_of(frames: Sequence[Source]) -> int:
+def _middle_of(frames: Sequence[Source], *, must_vary: bool) -> int:
+    """Return the middle of the frames that have samples, or the nearest that isn't all one value.
+
+    A dropped frame shows no noise, so a weight that was chosen on it would ruin the others.
+    """
     blank = (
         all(np.isnan(frame[window]).all() for window in strips_of_rows(frame.shape))
         for frame in frames
@@ -170,4 +175,10 @@ def _middle_of(frames: Sequence[Source]) -> int:
         raise InputError(
             "every sample is NaN, transparent or masked. Give an image with something to restore."
         )
-    return usable[len(usable) // 2]
+    middle = usable[len(usable) // 2]
+    others = sorted(usable, key=lambda t: abs(t - middle)) if must_vary and usable[1:] else []
+    return next((t for t in others if _varies(frames[t])), middle)
+
+
+def _varies(frame: Source) -> bool:
+    return np.unique(known(Sample.of(frame, (0,) * (len(frame.shape) - 1)).values)).size > 1

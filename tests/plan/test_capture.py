@@ -10,6 +10,9 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import tvrestore
+from tvrestore.examine import Facts, examine
+from tvrestore.files import default_layer
+from tvrestore.settings import resolve
 
 SCENE = skimage.data.camera()[90:194, 190:294] / 255
 DISK = 1.0 * (np.hypot(*np.mgrid[-4:5, -4:5]) < 4.1)
@@ -93,6 +96,13 @@ def test_outliers_lose_their_say_whatever_their_share(share):
     assert gain(result.image, clean / 255, 0.5 * SCENE[INNER]) > 3
 
 
+def test_dense_outliers_are_no_star_field():
+    rng, clean = np.random.default_rng(0), blurred(skimage.data.camera()[:256, :256] / 255, DISK)
+    frame = np.where(rng.random(clean.shape) < 0.5, rng.random(clean.shape), clean)[np.newaxis]
+    findings = examine(frame, Facts(), resolve("deblur", default_layer()))
+    assert findings.noise.outliers and findings.stars is None
+
+
 def test_a_border_of_zeros_is_no_data():
     shot = stored(blurred(0.2 + 0.7 * SCENE, DISK))
     shot[:9] = shot[:, -6:] = 0
@@ -146,7 +156,7 @@ def test_peaks_that_the_output_cannot_hold_draw_a_warning():
 
 def test_smooth_changes_the_weight_and_nothing_else():
     shot = stored(blurred(SCENE, DISK)[:48, :48], noise=0.02)
-    usual, smoother = (tvrestore.deblur(shot, psf=DISK, smooth=f) for f in (1, 4))
+    usual, smoother = (tvrestore.deblur(shot, psf=DISK, smooth=f) for f in (1, 8))
     changed = {
         k for k, v in usual.report["settings"].items() if smoother.report["settings"][k] != v
     }

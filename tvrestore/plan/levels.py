@@ -2,7 +2,7 @@
 
 from tvrestore.examine import Findings
 from tvrestore.examine.levels import Levels, clipping_start
-from tvrestore.examine.noise import noise_level
+from tvrestore.examine.noise import contrast, noise_level
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice
 from tvrestore.plan.light import found_background
@@ -54,7 +54,8 @@ def choose_saturation(settings: Settings, findings: Findings, blur: Blur) -> Cho
             f"{share:.1%} of the samples are clipped, and may ring. "
             f"Give --saturation {(ceiling or 0) * facts.peak:g}, or none to fit them as they are."
         )
-        is_doubtful = share > 1e-3 and not settings.is_simulated
+        is_blank = not contrast(findings.cleaned_survey)
+        is_doubtful = share > 1e-3 and not (settings.is_simulated or is_blank)
         return Choice(None, {"saturation": "none"}, warnings=(warning,) * bool(is_doubtful))
     stored = float(f"{ceiling:.7g}") if facts.peak == 1 else round(ceiling * facts.peak)
     said = f"Some highlights are clipped at {stored:g}, and count as at least that bright."

@@ -36,11 +36,11 @@ def jpeg(image, quality):
 
 def chosen(image, **settings):
     """The settings of a run that is stopped at once."""
-    return tvrestore.deblur(image, max_iter=1, **settings).report["settings"]
+    return tvrestore.deblur(image, max_iter=1, refine=False, **settings).report["settings"]
 
 
 def assert_near_the_best_weight(blurred, truth, loss, **settings):
-    result = tvrestore.deblur(blurred, **settings)
+    result = tvrestore.deblur(blurred, refine=False, **settings)
     used = result.report["settings"] | {"beta": None, "rho": None}
     others = [tvrestore.deblur(blurred, **used | {"mu": used["mu"] * f}) for f in (0.25, 0.5, 2, 4)]
     assert psnr(result.image, truth) > max(psnr(other.image, truth) for other in others) - loss

@@ -97,7 +97,8 @@ def test_outliers_lose_their_say_whatever_their_share(share):
 
 
 def test_dense_outliers_are_no_star_field():
-    rng, clean = np.random.default_rng(0), blurred(skimage.data.camera()[:256, :256] / 255, DISK)
+    sharp, rng = skimage.data.camera()[100:400, 100:400], np.random.default_rng(2)
+    clean = tvrestore.blur(sharp, sigma=3, boundary="open")
     frame = np.where(rng.random(clean.shape) < 0.5, rng.random(clean.shape), clean)[np.newaxis]
     findings = examine(frame, Facts(), resolve("deblur", default_layer()))
     assert findings.noise.outliers and findings.stars is None

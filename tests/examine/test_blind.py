@@ -10,7 +10,7 @@ from tvrestore.examine.blind import estimate_width
 from tvrestore.examine.blind.evidence import Evidence
 from tvrestore.examine.blind.shapes import defocus, straight_stroke
 from tvrestore.examine.blind.streaks import common_streak, streak_at
-from tvrestore.examine.blind.support import rescaled, spread
+from tvrestore.examine.blind.support import is_torn, rescaled, spread
 from tvrestore.operators.kernels import disk, motion
 
 
@@ -75,3 +75,9 @@ def test_a_rescaled_disk_is_the_disk_of_that_radius(factor):
     kernel = rescaled(disk(8), factor)
     assert kernel.sum() == pytest.approx(1)
     assert spread(kernel) == pytest.approx(4 * factor, rel=0.03)
+
+
+def test_a_kernel_in_distant_parts_is_torn_and_a_stroke_is_not():
+    stroke = np.eye(61)
+    ends = stroke * (np.abs(np.arange(61) - 30) > 22)
+    assert is_torn(ends) and not is_torn(stroke) and not is_torn(np.ones((1, 1)))

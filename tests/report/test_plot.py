@@ -58,5 +58,5 @@ def test_an_unknown_suffix_is_refused():
 
 def test_without_matplotlib_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(SettingsError, match="pip install.* matplotlib"):
+    with pytest.raises(SettingsError, match=r"pip install.* matplotlib"):
         check_plot(".png")

@@ -14,7 +14,7 @@ from tvrestore.examine.blind import Estimate, proposals
 from tvrestore.examine.blind.patch import best_patch
 from tvrestore.examine.blind.proposals import Estimator, Photograph, Proposal
 from tvrestore.examine.blind.pyramid import refit
-from tvrestore.examine.blind.support import spread
+from tvrestore.examine.blind.support import is_torn, spread
 from tvrestore.operators import kernels
 from tvrestore.plan.judge import NO_BLUR, Judge, Verdict
 from tvrestore.solver.capture import Tone
@@ -145,6 +145,7 @@ def _refitted(judge: Judge, verdict: Verdict) -> Verdict:
 def _estimate(photograph: Photograph, verdict: Verdict) -> Estimate[Array]:
     assert photograph.stored
     mu = (_GRAY_MU if photograph.frame.shape[0] == 1 else _COLOUR_MU) * photograph.stored.contrast
-    proposal, warning = verdict.proposal, _DOUBTFUL if verdict.is_doubtful else None
+    proposal = verdict.proposal
+    warning = _DOUBTFUL if verdict.is_doubtful or is_torn(proposal.kernel) else None
     doubt = _DOUBT if proposal.is_free and photograph.is_night else 0.0
     return Estimate(proposal.kernel, proposal.sentence, True, mu, doubt, warning)

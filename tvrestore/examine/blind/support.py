@@ -32,6 +32,15 @@ def spread(kernel: Array) -> float:
     return math.sqrt(max(np.linalg.eigvalsh(moments)[-1], 0))
 
 
+def is_torn(kernel: Array) -> bool:
+    """Say whether the kernel lies in parts far apart. A camera's path is one stroke."""
+    from scipy.ndimage import label, maximum_filter
+
+    gap = max(max(kernel.shape) // 3, 12)
+    parts, _ = label(maximum_filter(kernel > 0.02 * kernel.max(), gap))
+    return bool(np.bincount(parts.ravel(), kernel.ravel()).max() < 0.9 * kernel.sum())
+
+
 def rescaled(kernel: Array, factor: float) -> Array:
     """Return the same blur for pixels that are `factor` times as many each way, by Lanczos."""
 

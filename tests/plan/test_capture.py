@@ -96,6 +96,14 @@ def test_outliers_lose_their_say_whatever_their_share(share):
     assert gain(result.image, clean / 255, 0.5 * SCENE[INNER]) > 3
 
 
+def test_dense_outliers_are_found_up_to_the_rims_of_a_large_frames_crops():
+    rng, clean = np.random.default_rng(0), stored(blurred(skimage.data.moon()[:340] / 255, DISK))
+    shot = np.where(
+        rng.random(clean.shape) < 0.5, rng.integers(1, 255, clean.shape, np.uint8), clean
+    )
+    assert tvrestore.deblur(shot, psf=DISK, max_iter=1).report["settings"]["noise"][0] < 0.006
+
+
 def test_dense_outliers_are_no_star_field():
     sharp, rng = skimage.data.camera()[100:400, 100:400], np.random.default_rng(2)
     clean = tvrestore.blur(sharp, sigma=3, boundary="open")

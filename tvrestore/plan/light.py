@@ -13,7 +13,7 @@ from tvrestore.operators.blur import Blur
 from tvrestore.plan.trials import Trials
 from tvrestore.solver.problem import Model
 
-_SIDE = 160
+_SIDE, _MOST_CHANNELS = 160, 8
 _LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
 
 
@@ -62,6 +62,8 @@ def found_background(findings: Findings, *, grows: bool) -> float | None:
     values, growth = findings.cleaned_survey, findings.noise.growth
     if values.ndim == 3 and not findings.noise.jpeg_step and findings.stars:
         return findings.levels.sky(noise_level(values) or 0)
+    if len(values) > _MOST_CHANNELS:  # a spectrum is dark where it absorbs, not for want of things
+        return None
     if is_sparse(values):
         level = findings.levels.darkest
         is_black = level < 0 and np.nanquantile(values, 0.001) >= -4 * (noise_level(values) or 0)

@@ -9,6 +9,7 @@ from tvrestore.arrays import Array
 from tvrestore.examine.sample import known
 from tvrestore.plan.trials import Trials
 from tvrestore.solver.capture import Capture
+from tvrestore.solver.fill import fill_missing
 from tvrestore.solver.outliers import MANY, first_guess, local_range, surprise
 from tvrestore.solver.problem import Model
 
@@ -24,28 +25,34 @@ def without_outliers(trials: Trials, model: Model, *, many: bool) -> Trials:
         if trials.share_left_out(sound) >= MANY:
             return sound
     values, capture = trials.values, model.capture
-    guess, lag = first_guess(values, trials.blur.kernel) or (values, 0.0)
+    filled = fill_missing(values, np.isnan(values))
+    guess, lag = first_guess(filled, trials.blur.kernel) or (filled, 0.0)
     variance = capture.variance(guess)
     suspect = surprise(values - guess, guess, variance, lag) > 1
     if suspect.mean() > _WORTH_CONFIRMING:
         # A thin line of the scene stands out too, but a restoration explains it.
         careful = replace(model, capture=replace(capture, outliers=MANY / 2))
-        miss = trials.solve(trials.with_usual_weight(careful, capture.noise**2)).residual
+        _, blurred, miss, _ = trials.solve(trials.with_usual_weight(careful, capture.noise**2))
         variance = np.maximum(variance, (1.5 * np.nanmedian(np.abs(miss))) ** 2)
-        suspect &= surprise(miss, values - miss, variance, 0.5) > 1
+        suspect &= surprise(miss, blurred, variance, 0.5) > 1
     return trials.without(suspect) if suspect.any() else trials
 
 
 def _without_many(trials: Trials, model: Model) -> Trials:
     """Start from the L1 fit, and refit by squares to the samples that seem sound each time."""
     model = replace(model, capture=Capture())
-    miss = trials.solve(trials.with_usual_weight(replace(model, fit="l1"), 0)).residual
+    blurred = trials.solve(trials.with_usual_weight(replace(model, fit="l1"), 0)).blurred
     for _ in range(_ROUNDS):
-        noise, bound = _sound_misses(known(miss), trials.span)
-        sound = trials.without(np.abs(miss) > bound + _LAG * local_range(trials.values - miss))
-        miss = trials.values - sound.solve(sound.with_usual_weight(model, noise**2)).blurred
-    _, bound = _sound_misses(known(miss), trials.span)
-    return trials.without(np.abs(miss) > 1.3 * bound + _LAG * local_range(trials.values - miss))
+        sound, noise = _near(trials, blurred, 1.0)
+        blurred = sound.solve(sound.with_usual_weight(model, noise**2)).blurred
+    return _near(trials, blurred, 1.3)[0]
+
+
+def _near(trials: Trials, blurred: Array, leeway: float) -> tuple[Trials, float]:
+    """Return the samples that lie near a restoration's H(X), and their noise."""
+    miss = trials.values - blurred
+    noise, bound = _sound_misses(known(miss), trials.span)
+    return trials.without(np.abs(miss) > leeway * bound + _LAG * local_range(blurred)), noise
 
 
 def _sound_misses(misses: Array, span: float) -> tuple[float, float]:

@@ -79,6 +79,13 @@ def test_an_inexact_kernel_is_doubted_and_that_helps():
     assert gain(careful.image, trusting.image, truth) > 0.5
 
 
+def test_an_exact_kernel_is_not_doubted_for_want_of_noise():
+    scene = skimage.data.astronaut()[:200, 100:300, 1] / 255
+    shot = tvrestore.blur(scene, psf=SHAKE, boundary="open", saltpepper=0.1)
+    report = tvrestore.deblur(stored(shot, noise=0), psf=SHAKE, max_iter=1).report
+    assert report["settings"]["doubt"] == 0
+
+
 def test_a_sensors_own_ceiling_is_found():
     shot = stored(blurred(with_lamps(0.5 * SCENE), DISK), peak=4095)
     result = tvrestore.deblur(shot, psf=DISK, refine=False)

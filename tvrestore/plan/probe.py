@@ -60,7 +60,7 @@ class Probe:
         if values.shape[1:] != findings.frame.shape[1:]:
             blur = replace(blur, boundary="open")
         trials, step = Trials(Sample(values, values.size), blur), findings.noise.jpeg_step or 0
-        return cls(trials, saturation or math.inf, max(noise, step / 4), max(noise / 2, step / 3))
+        return cls(trials, saturation or math.inf, max(noise, step / 4), max(noise, step / 3))
 
     @property
     def blown_share(self) -> float:

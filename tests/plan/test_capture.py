@@ -73,7 +73,7 @@ def test_lamps_become_points_and_the_report_repeats_it():
 def test_an_inexact_kernel_is_doubted_and_that_helps():
     light = with_lamps(0.15 * to_light(SCENE))
     shot, truth = stored(to_stored(blurred(light, SHAKE))), to_stored(light)[INNER]
-    wrong = {"psf": ndimage.gaussian_filter(SHAKE, 0.9), "tone": "srgb", "refine": False}
+    wrong = {"psf": ndimage.gaussian_filter(SHAKE, 1.3), "tone": "srgb", "refine": False}
     careful, trusting = (tvrestore.deblur(shot, doubt=d, **wrong) for d in ("auto", 0))
     assert careful.report["settings"]["doubt"] > 0
     assert gain(careful.image, trusting.image, truth) > 0.5

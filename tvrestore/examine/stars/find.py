@@ -22,7 +22,7 @@ def find_star_field(frame: Source) -> Stars | None:
     if not _can_show_points(values):
         return None
     dark, median, most, nearly_all = np.quantile(known(values)[::5], [0.01, 0.5, 0.75, 0.98])
-    if nearly_all - median > 0.4 * (np.nanmax(values) - median):  # noise, or a bright scene
+    if nearly_all - median > 0.5 * (np.nanmax(values) - median):  # noise, or a bright scene
         return None
     if most - dark - 3 * deviation(values) > 0.3 * (np.nanmax(values) - dark):
         return None

@@ -8,6 +8,7 @@ from photographs import CAMERA, HOOK, frame, likeness, night, shot
 import tvrestore
 from tvrestore.examine.blind import estimate_width
 from tvrestore.examine.blind.evidence import Evidence
+from tvrestore.examine.blind.paper import is_print, paper_of
 from tvrestore.examine.blind.shapes import defocus, straight_stroke
 from tvrestore.examine.blind.streaks import common_streak, streak_at
 from tvrestore.examine.blind.support import is_torn, rescaled, spread
@@ -81,3 +82,17 @@ def test_a_kernel_in_distant_parts_is_torn_and_a_stroke_is_not():
     stroke = np.eye(61)
     ends = stroke * (np.abs(np.arange(61) - 30) > 22)
     assert is_torn(ends) and not is_torn(stroke) and not is_torn(np.ones((1, 1)))
+
+
+def test_a_page_is_print_and_a_photograph_is_not():
+    page = skimage.data.page() / 255
+    assert is_print(shot(page, HOOK))
+    assert not is_print(shot(CAMERA, HOOK))
+
+
+@pytest.mark.parametrize("ink", [-0.5, 0.5])
+def test_the_paper_is_found_under_dark_marks_and_bright_ones(ink):
+    page = np.full((128, 128), 0.4)
+    page[20:100:16, 10:120] += ink
+    page[:, 30:100:20] = 0.4 + ink
+    assert paper_of(page) == pytest.approx(0.4)

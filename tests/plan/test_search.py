@@ -47,7 +47,13 @@ def test_a_night_is_told_by_its_lamps():
 def test_shaken_print_is_found():
     corner = np.zeros((11, 11))
     corner[5, 1:8] = corner[2:5, 7] = 0.1
-    assert likeness(found(shot(skimage.data.page()[:, :270] / 255, corner))[0], corner) > 0.88
+    assert likeness(found(shot(skimage.data.page()[:, :270] / 255, corner))[0], corner) > 0.96
+
+
+def test_highlights_cast_no_doubt_on_a_shake_that_the_scene_bears_out():
+    image = shot(1.3 * CAMERA[60:316, 130:386], HOOK)
+    assert (image == image.max()).mean() > 0.01
+    assert tvrestore.deblur(image, psf="auto", max_iter=1).report["settings"]["doubt"] == 0
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Find a PSF in a photograph: estimators propose, the judge chooses, and the winner is refitted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,10 +10,10 @@ from tvrestore.arrays import Array
 from tvrestore.cancelling import checkpoint
 from tvrestore.errors import InputError
 from tvrestore.examine import Findings
-from tvrestore.examine.blind import Estimate, proposals
+from tvrestore.examine.blind import Estimate, proposals, pyramid
+from tvrestore.examine.blind.paper import is_print
 from tvrestore.examine.blind.patch import best_patch
 from tvrestore.examine.blind.proposals import Estimator, Photograph, Proposal
-from tvrestore.examine.blind.pyramid import refit
 from tvrestore.examine.blind.support import is_torn, spread
 from tvrestore.operators import kernels
 from tvrestore.plan.judge import NO_BLUR, Judge, Verdict
@@ -23,10 +23,14 @@ _SHARP = 1.45  # edges give a sharp photograph a kernel with up to this spread, 
 _CLOSE = 0.75  # of the best merit
 # The share of its evidence that a refit must keep. Marks are seen, and edges only inferred.
 _AS_GOOD = {"edges": 0.9, "marks": 1.25}
+_FIRM = 0.3  # evidence from which even a night or a JPEG bears a close refit
+_PAGE_SIDE = 400  # holds enough small print for its kernel
 # The least mu per unit of contrast, which hides the kernel's error. Coupled colour charges far
 # less for the same edge.
 _GRAY_MU, _COLOUR_MU = 2.5e-3, 1.2e-2
-_DOUBT = 0.25  # in the shake of a night. Its lamps would ring, and hide the error from the probe.
+# The doubt in the shake of a night. Its lamps would ring, and hide the error from the probe. A
+# kernel that the picture bears out strongly needs none, and the fit would lose texture by it.
+_EVIDENCES, _DOUBTS = (0.25, 0.45), (0.25, 0.0)
 
 _NO_DETAIL = "The image has too little detail to find a blur in, so none was removed."
 _NO_BLUR = (
@@ -124,22 +128,31 @@ def _proposed(photograph: Photograph, estimators: Sequence[Estimator]) -> list[P
 
 def _refitted(judge: Judge, verdict: Verdict) -> Verdict:
     """Refit a sound, free kernel to the scene that it restores, unless that loses evidence."""
-    proposal, photograph = verdict.proposal, judge.photograph
+    proposal = verdict.proposal
     if not (proposal.is_free and verdict.is_sound):
         return verdict
-    # In the light of a night, a few lit edges would have all the say.
-    tone = "linear" if photograph.is_night else judge.tone(proposal.kernel)
-    side = min(max(16 * max(proposal.kernel.shape), 512), 800 * photograph.binning)
-    patch = best_patch(photograph.frame, side, tone)
-    if patch is None:
-        return verdict
-    kernel = refit(
-        patch, proposal.kernel, photograph.size, cautious=photograph.is_night or photograph.is_jpeg
+    evidence, kernel = max(
+        ((judge.evidence(kernel), kernel) for kernel in _refits(judge, verdict)),
+        key=lambda pair: pair[0],
+        default=(0.0, proposal.kernel),
     )
-    evidence = judge.evidence(kernel)
     if evidence < _AS_GOOD[proposal.origin] * verdict.evidence:
         return verdict
     return Verdict(replace(proposal, kernel=kernel), evidence, verdict.saving)
+
+
+def _refits(judge: Judge, verdict: Verdict) -> Iterator[Array]:
+    """Refit a kernel in each way that suits the photograph."""
+    photograph, kernel = judge.photograph, verdict.proposal.kernel
+    # In the light of a night, a few lit edges would have all the say.
+    tone = "linear" if photograph.is_night else judge.tone(kernel)
+    side = min(max(16 * max(kernel.shape), 512), 800 * photograph.binning)
+    is_rough = (photograph.is_night or photograph.is_jpeg) and verdict.evidence < _FIRM
+    if patch := best_patch(photograph.frame, side, tone):
+        way = pyramid.CAUTIOUSLY if is_rough else pyramid.CLOSELY
+        yield pyramid.refit(patch, kernel, photograph.size, way)
+    if (page := best_patch(photograph.frame, _PAGE_SIDE, tone)) and is_print(page.gray):
+        yield pyramid.refit(page, kernel, photograph.size, pyramid.BY_INK)
 
 
 def _estimate(photograph: Photograph, verdict: Verdict) -> Estimate[Array]:
@@ -147,5 +160,8 @@ def _estimate(photograph: Photograph, verdict: Verdict) -> Estimate[Array]:
     mu = (_GRAY_MU if photograph.frame.shape[0] == 1 else _COLOUR_MU) * photograph.stored.contrast
     proposal = verdict.proposal
     warning = _DOUBTFUL if verdict.is_doubtful or is_torn(proposal.kernel) else None
-    doubt = _DOUBT if proposal.is_free and photograph.is_night else 0.0
+    doubt = 0.0
+    if proposal.is_free and photograph.is_night:
+        evidence = verdict.evidence if proposal.origin == "edges" else 0
+        doubt = round(float(np.interp(evidence, _EVIDENCES, _DOUBTS)), 2)
     return Estimate(proposal.kernel, proposal.sentence, True, mu, doubt, warning)

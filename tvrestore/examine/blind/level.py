@@ -5,11 +5,13 @@ The weights suit an image whose standard deviation is 1.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from tvrestore.arrays import Array, Shape
 from tvrestore.cancelling import checkpoint
+from tvrestore.examine.blind.paper import paper_of
 from tvrestore.examine.blind.support import pruned
 from tvrestore.operators.bases import Fourier, fast_size
 from tvrestore.operators.differences import Gradient
@@ -35,6 +37,9 @@ class Manner:
     """A factor on the charge for a rough kernel."""
     softness: float = 0.0
     """The sigma of a sharp photograph's edges, which is no part of the blur."""
+    ink: float = 0.0
+    """The cost of a pixel that differs from the paper, as a share of an edge's (Pan et al. 2014).
+    Thin strokes have more edges when they are sharp than when they are not, but less ink."""
 
 
 class Level:
@@ -64,38 +69,41 @@ class Level:
         for cost in map(float, costs):
             checkpoint()
             h = response(start, self.fourier) * soft
-            x = self._cartoon(h, cost)
+            x = self._cartoon(h, cost, manner.ink)
             predicted = self.fourier.synthesise(h * x)
             np.copyto(predicted[self.seen], self.blurred, where=self.shown)
             self.b = self.fourier.analyse(predicted)
-            edges = self._steep(x, 3 * cost) * self.usable
+            edges = _steep(self.fourier.synthesise(x), 3 * cost) * self.usable
             equations = self._normal_equations(edges, h, soft, manner)
             kernel = pruned(_fit(start, *equations, manner.mass), manner.haze)
             start = pruned(np.maximum(kernel + _MOMENTUM * (kernel - start), 0), manner.haze)
         return kernel
 
-    def _cartoon(self, h: Array, cost: float) -> Array:
-        """Return the X that minimises ‖H·X − B‖² + cost·(the number of pixels where DX ≠ 0).
+    def _cartoon(self, h: Array, cost: float, ink: float) -> Array:
+        """Return the X that minimises ‖H·X − B‖² + cost·(#{DX ≠ 0} + ink·#{X ≠ paper}).
 
         This is the splitting of Xu, Zheng and Jia (2013): the ADM with a hard threshold for its
         shrinkage, no multiplier, and a β that grows.
         """
         gain, back = np.abs(h) ** 2, h.conj() * self.b
         x: Array = back * (1 / (gain + 0.03 * self.roughness))
-        beta = 0.08 * cost
+        beta, stiffness = 0.08 * cost, self.roughness + bool(ink)
         while beta < 1.5:
-            x = self.fourier.analyse(_D.adjoint(self._steep(x, cost / beta)))
+            scene = self.fourier.synthesise(x)
+            target = _D.adjoint(_steep(scene, cost / beta))
+            if ink:
+                is_inked = np.square(scene - self._paper) > ink * cost / beta
+                target += np.where(is_inked, scene, self._paper)
+            x = self.fourier.analyse(target)
             x *= beta
             x += back
-            x *= 1 / (gain + beta * self.roughness)
+            x *= 1 / (gain + beta * stiffness)
             beta *= 2.5
         return x
 
-    def _steep(self, x: Array, threshold: float) -> Array:
-        """Return the pixels of DX, with zeros wherever its squared length is below `threshold`."""
-        slopes = _D.apply(self.fourier.synthesise(x))
-        slopes *= slopes[0] ** 2 + slopes[1] ** 2 > threshold
-        return slopes
+    @cached_property
+    def _paper(self) -> Array:
+        return paper_of(self.fourier.synthesise(self.b.copy())[0])
 
     def _normal_equations(
         self, edges: Array, h: Array, soft: Array, manner: Manner
@@ -118,6 +126,13 @@ class Level:
         ridge = self.blurred.size * (0.004 + stiffness * self.roughness)
         synthesise = self.fourier.synthesise
         return synthesise(weight * power + ridge)[0], synthesise(weight * match)[0]
+
+
+def _steep(scene: Array, threshold: float) -> Array:
+    """Return the scene's slopes, with zeros wherever their squared length is below `threshold`."""
+    slopes = _D.apply(scene)
+    slopes *= slopes[0] ** 2 + slopes[1] ** 2 > threshold
+    return slopes
 
 
 def _fit(kernel: Array, autocorrelation: Array, correlation: Array, mass: float) -> Array:

@@ -158,6 +158,7 @@ STREAKS: tuple[Estimator, ...] = (partial(by_streaks, thin=False), partial(by_st
 ESTIMATORS: tuple[Estimator, ...] = (
     partial(by_edges, route=pyramid.BOLD),
     partial(by_edges, route=pyramid.FINE),
+    partial(by_edges, route=pyramid.INKED),
     *STREAKS,
     as_stroke,
     as_disk,

@@ -1,7 +1,7 @@
 """The search for a kernel by the scene's edges, up from a thumbnail, where any blur is small."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PIL import Image
@@ -31,7 +31,27 @@ class Route:
 BOLD = Route(36, 1.0, 5, Manner(whitening=0))
 """By the boldest edges, from so small a start that any shake is in reach."""
 FINE = Route(90, 0.2, 10, Manner(haze=0.02))
-"""For print, which has no edges in a thumbnail, and for shakes with a faint tail."""
+"""For scenes that have no edges in a thumbnail, and for shakes with a faint tail."""
+INKED = Route(60, 0.5, 8, Manner(haze=0.025, ink=0.5))
+"""For print, twigs and all else that is thin marks on a plain ground."""
+
+
+@dataclass(frozen=True)
+class Refit:
+    """A way to improve a kernel at full size, as the cost of an edge falls over so many rounds."""
+
+    first_cost: float
+    last_cost: float
+    rounds: int
+    manner: Manner
+
+
+CLOSELY = Refit(0.025, 0.006, 6, Manner(mass=1.45, haze=0.025, smoothing=0.3, softness=0.45))
+"""By the finest edges, which give the truest kernel."""
+CAUTIOUSLY = Refit(0.08, 0.025, 5, Manner(haze=0.04, smoothing=2))
+"""For a night, which has too few fine edges, and a JPEG, which has false ones."""
+BY_INK = Refit(0.03, 0.007, 40, Manner(haze=0.03, smoothing=0.3, softness=0.3, ink=2))
+"""For small print."""
 
 
 def search(patch: Patch, route: Route, size: int | None) -> Array:
@@ -56,24 +76,16 @@ def search(patch: Patch, route: Route, size: int | None) -> Array:
     return balanced(rescaled(kernel, _STEP**finest))
 
 
-def refit(patch: Patch, kernel: Array, size: int | None, *, cautious: bool) -> Array:
-    """Fit a kernel at full size to the scene that it restores, away from what is clipped.
-
-    The finest edges give the truest kernel. A night has too few, and a JPEG has false ones: they
-    call for being `cautious`.
-    """
+def refit(patch: Patch, kernel: Array, size: int | None, way: Refit) -> Array:
+    """Fit a kernel at full size to the scene that it restores, away from what is clipped."""
     reach = min(patch.gray.shape) // 3 if size is None else (size - 1) // 2
     start = enlarged(balanced(kernel), 1, 3, 0, reach)
     variance = noise_variance(patch.gray)
     level = Level(patch.gray, _near(patch.highlights, kernel.shape), variance, start.shape)
-    if cautious:
-        costs, manner = _costs(0.08, 0.025, 5, variance), Manner(haze=0.04, smoothing=2)
-    else:
-        costs = _costs(0.025, 0.006, 6, variance)
-        # A wide kernel has faint taps, which noise roughens more easily.
-        smoothing = min(max(0.012 / float(np.sum(kernel**2)), 0.3), 4)
-        manner = Manner(mass=1.45, haze=0.025, smoothing=smoothing, softness=0.45)
-    return balanced(level.refine(start, costs, manner))
+    costs = _costs(way.first_cost, way.last_cost, way.rounds, variance)
+    # A wide kernel has faint taps, which noise roughens more easily.
+    smoothing = min(max(0.012 / float(np.sum(kernel**2)), way.manner.smoothing), 4)
+    return balanced(level.refine(start, costs, replace(way.manner, smoothing=smoothing)))
 
 
 def noise_variance(gray: Array) -> float:

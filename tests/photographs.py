@@ -21,11 +21,12 @@ def shot(scene, kernel, noise=0.004, gamma=1):
     return np.random.default_rng(0).normal(light ** (1 / gamma), noise).clip(0, 1)
 
 
-def night(kernel):
+def night(kernel, width=1):
     """A dim scene with lamps far brighter than white: its shot, and its shot with no blur."""
     scene, rng = 0.2 * CAMERA[60:340, 120:400] ** 2.2, np.random.default_rng(1)
     for y, x in np.ndindex(3, 3):
-        scene[40 + 90 * y + rng.integers(20), 40 + 90 * x + rng.integers(20)] = rng.uniform(10, 40)
+        light, top, left = rng.uniform(10, 40), 90 * y + rng.integers(20), 90 * x + rng.integers(20)
+        scene[40 + top :, 40 + left :][:width, :width] = light
     still = np.zeros_like(kernel)
     still[len(kernel) // 2, kernel.shape[1] // 2] = 1
     return shot(scene, kernel, gamma=2.2), shot(scene, still, gamma=2.2)

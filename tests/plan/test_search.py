@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import skimage.data
-from photographs import CAMERA, HOOK, likeness, night, shot
+from photographs import CAMERA, HOOK, frame, likeness, night, shot
 
 import tvrestore
+from tvrestore.examine.blind.streaks import common_streak
 from tvrestore.operators.kernels import disk, gaussian_taps, motion, outer
 
 SCENE = CAMERA[70:260, 150:340]
@@ -42,6 +43,19 @@ def test_a_shake_is_found_within_a_size_and_told_width_first():
 
 def test_a_night_is_told_by_its_lamps():
     assert likeness(found(night(HOOK)[0], "points")[0], HOOK) > 0.88
+
+
+def test_the_kernel_is_traced_inside_streaks_that_are_burnt_to_white():
+    image = night(HOOK, width=4)[0]
+    burnt = common_streak(frame(image), 2.2)[0]
+    assert likeness(burnt, HOOK) < 0.9 < likeness(found(image, "points")[0], HOOK)
+
+
+def test_lamps_whose_white_is_smeared_by_noise_still_show_the_curve():
+    stroke = motion(9, 30)
+    image = np.random.default_rng(2).normal(night(stroke, width=2)[0], 0.01).clip(0, 1)
+    report = tvrestore.deblur(np.uint8(np.rint(255 * image)), psf=stroke, max_iter=1).report
+    assert report["settings"]["tone"] == "srgb"
 
 
 def test_shaken_print_is_found():

@@ -8,7 +8,7 @@ from functools import cached_property
 from tvrestore.arrays import Altered, Array, Shape, Source
 from tvrestore.examine.impulses import Impulses, find_impulses
 from tvrestore.examine.levels import Levels, has_blank_border, without_zeros
-from tvrestore.examine.noise import Noise
+from tvrestore.examine.noise import Noise, noise_level
 from tvrestore.examine.sample import Sample
 from tvrestore.examine.stars import Stars, find_star_field
 from tvrestore.files import Picture
@@ -79,6 +79,11 @@ class Findings:
     def cleaned_survey(self) -> Array:
         """The survey's values with NaN in place of their impulses."""
         return self.cleaned(self.survey.values)
+
+    @cached_property
+    def noise_level(self) -> float:
+        """The deviation of the finest noise but for impulses, or 0 if it cannot be measured."""
+        return noise_level(self.cleaned_survey) or 0.0
 
     @property
     def cleaned_frame(self) -> Source:

@@ -29,7 +29,7 @@ def choose_capture(
     is_overruled = findings.facts.tone and settings.tone not in ("auto", findings.facts.tone)
     is_open = settings.is_automatic and not (settings.is_simulated or is_overruled)
     probe = Probe.of(findings, blur, ceiling.value) if is_open else None
-    tone = choose_tone(settings, findings, blur, probe)
+    tone = choose_tone(settings, findings, blur, probe, found_doubt)
     if settings.is_automatic and settings.saturation == "auto" and tone.value != "linear":
         ceiling = under_white(ceiling, findings)
 
@@ -71,6 +71,6 @@ def _choose_doubt(
     if settings.doubt != "auto":
         return Choice(settings.doubt)
     doubt = found if settings.is_automatic else 0.0
-    if probe and not (doubt or capture.gain):  # photon noise also misses most at the peaks
-        doubt = probe.under(capture.tone).doubt
+    if probe and not capture.gain:  # photon noise also misses most at the peaks
+        doubt = max(doubt, probe.under(capture.tone).doubt)
     return Choice(doubt, {"doubt": doubt}, (_DOUBTED,) if doubt else ())

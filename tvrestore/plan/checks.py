@@ -8,7 +8,7 @@ import numpy as np
 from tvrestore.arrays import Array
 from tvrestore.examine import Findings
 from tvrestore.examine.match import degree_of_blur
-from tvrestore.examine.noise import contrast, noise_level
+from tvrestore.examine.noise import contrast
 from tvrestore.examine.sample import Sample, known
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice
@@ -77,7 +77,7 @@ def check_floor(findings: Findings, blur: Blur, model: Model) -> Choice[None]:
     if not model.has_floor or blur.kernel is None or blur.kernel.min() < 0:
         return Choice(None)
     values, floor = known(findings.cleaned_survey), model.capture.background or 0.0
-    noise = max(noise_level(findings.cleaned_survey) or 0, 1e-3 * np.abs(values).max())
+    noise = max(findings.noise_level, 1e-3 * np.abs(values).max())
     if np.median(values) > floor - 3 * noise or not values.any():
         return Choice(None)
     remedy = "--no-nonnegative" if model.capture.background is None else "a lower --background"

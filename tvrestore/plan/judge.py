@@ -32,9 +32,10 @@ NO_BLUR = np.ones((1, 1))
 
 _SIDE = 320  # of the crop, after binning
 _CONVINCING = 0.03  # evidence that no kernel has in a sharp photograph
-_CERTAIN = 0.05
+CERTAIN = 0.05
 _UNSETTLED = -0.15  # the saving of a true kernel, in a trial too short for a crop full of lamps
 _CONTENDING = 0.5  # of the best evidence: a kernel with less is not worth a restoration
+_TRACED = 2  # the evidence counts twice for a kernel that both marks and edges show
 _WORTH_OF_SAVING = 0.5  # against evidence
 _SIMPLER = 0.015  # and a tenth: a free kernel can mimic any shape, so it must beat it by that
 _COARSENESS = 0.09  # of the contrast: detail that is fainter costs next to nothing to tell
@@ -51,22 +52,26 @@ class Verdict(NamedTuple):
     def is_sound(self) -> bool:
         """Whether it may be applied. A shape that the spectrum has shown needs no more evidence."""
         is_shown = self.proposal.origin == "spectrum" or self.evidence > _CONVINCING
-        is_drawn = self.proposal.origin == "marks" and self.evidence > _CERTAIN
+        is_drawn = self.proposal.origin == "marks" and self.evidence > CERTAIN
         return is_shown and self.saving > (_UNSETTLED if is_drawn else 0)
 
     @property
     def is_doubtful(self) -> bool:
         """Whether the user should look at the result."""
-        is_weak = self.proposal.origin != "spectrum" and self.evidence < _CERTAIN
+        is_weak = self.proposal.origin != "spectrum" and self.evidence < CERTAIN
         return is_weak or self.saving <= 0
 
     @property
     def merit(self) -> float:
         """What the best proposal has the most of."""
-        merit = self.evidence + _WORTH_OF_SAVING * self.saving
+        merit = _credit(self.proposal, self.evidence) + _WORTH_OF_SAVING * self.saving
         if self.proposal.is_free:
             return merit
         return 1.1 * merit + _SIMPLER * (1 + 2 * math.log2(min(max(self.proposal.lead, 1), 4)))
+
+
+def _credit(proposal: Proposal, evidence: float) -> float:
+    return evidence * (_TRACED if proposal.is_traced else 1)
 
 
 class Judge:
@@ -88,7 +93,9 @@ class Judge:
         contenders = [
             (proposal, evidence)
             for proposal, evidence in weighed
-            if every or proposal.origin == "spectrum" or evidence > max(bar, _CONVINCING)
+            if every
+            or proposal.origin == "spectrum"
+            or (evidence > _CONVINCING and _credit(proposal, evidence) > bar)
         ]
         if not contenders:
             return []

@@ -2,7 +2,7 @@
 
 from tvrestore.examine import Findings
 from tvrestore.examine.levels import Levels, clipping_start
-from tvrestore.examine.noise import contrast, noise_level
+from tvrestore.examine.noise import contrast
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice
 from tvrestore.plan.light import found_background
@@ -68,8 +68,7 @@ def _found_ceiling(findings: Findings, *, thorough: bool) -> float | None:
         return facts.ceiling or white
     ceiling = (findings.levels if thorough else Levels.of(findings.cleaned_survey)).ceiling
     # Without noise, the samples of any flat area are alike.
-    noise = noise_level(findings.cleaned_survey) or 0
-    is_noisy = noise > 1.5 * findings.noise.rounding + 1e-6 * abs(ceiling or 0)
+    is_noisy = findings.noise_level > 1.5 * findings.noise.rounding + 1e-6 * abs(ceiling or 0)
     return ceiling if ceiling and ceiling > 0 and (is_noisy or ceiling == 1) else white
 
 

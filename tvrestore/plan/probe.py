@@ -8,8 +8,7 @@ import numpy as np
 
 from tvrestore.arrays import Array
 from tvrestore.examine import Findings
-from tvrestore.examine.levels import is_sparse
-from tvrestore.examine.noise import noise_level
+from tvrestore.examine.levels import clipping_start, is_sparse
 from tvrestore.examine.sample import Sample
 from tvrestore.operators.blur import Blur
 from tvrestore.operators.differences import Gradient
@@ -48,7 +47,7 @@ class Probe:
     @classmethod
     def of(cls, findings: Findings, blur: Blur, saturation: float | None) -> "Probe | None":
         """Return a probe, unless this is no photograph or is too noisy to tell anything."""
-        noise = max(noise_level(findings.cleaned_survey) or 0, _LEAST_NOISE)
+        noise = max(findings.noise_level, _LEAST_NOISE)
         if blur.kernel is None or not any(blur.radius) or not _is_clear_photograph(findings, noise):
             return None
         values = Sample.busiest(findings.cleaned_frame, max(_SIDE, 6 * max(blur.radius))).values
@@ -60,6 +59,9 @@ class Probe:
         if values.shape[1:] != findings.frame.shape[1:]:
             blur = replace(blur, boundary="open")
         trials, step = Trials(Sample(values, values.size), blur), findings.noise.jpeg_step or 0
+        if saturation and math.isclose(saturation, 1, rel_tol=1e-3):
+            # Blown samples that noise took below white would keep a lamp from rising.
+            saturation *= clipping_start(findings.cleaned_survey)
         return cls(trials, saturation or math.inf, max(noise, step / 4), max(noise, step / 3))
 
     @property

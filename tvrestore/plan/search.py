@@ -12,11 +12,11 @@ from tvrestore.errors import InputError
 from tvrestore.examine import Findings
 from tvrestore.examine.blind import Estimate, proposals, pyramid
 from tvrestore.examine.blind.paper import is_print
-from tvrestore.examine.blind.patch import best_patch
+from tvrestore.examine.blind.patch import Patch, best_patch
 from tvrestore.examine.blind.proposals import Estimator, Photograph, Proposal
-from tvrestore.examine.blind.support import is_torn, spread
+from tvrestore.examine.blind.support import is_flat, is_torn, spread
 from tvrestore.operators import kernels
-from tvrestore.plan.judge import NO_BLUR, Judge, Verdict
+from tvrestore.plan.judge import CERTAIN, NO_BLUR, Judge, Verdict
 from tvrestore.solver.capture import Tone
 
 _SHARP = 1.45  # edges give a sharp photograph a kernel with up to this spread, in pixels
@@ -31,6 +31,7 @@ _GRAY_MU, _COLOUR_MU = 2.5e-3, 1.2e-2
 # The doubt in the shake of a night. Its lamps would ring, and hide the error from the probe. A
 # kernel that the picture bears out strongly needs none, and the fit would lose texture by it.
 _EVIDENCES, _DOUBTS = (0.25, 0.45), (0.25, 0.0)
+_TRACED_DOUBT = 0.08
 
 _NO_DETAIL = "The image has too little detail to find a blur in, so none was removed."
 _NO_BLUR = (
@@ -71,6 +72,7 @@ def find_at(findings: Findings, x: int, y: int) -> Estimate[Array]:
     if photograph.stored is None:
         return Estimate(mark.kernel, mark.sentence, True)
     judge = Judge(photograph, photograph.stored)
+    mark = _traced(judge, mark)
     return _estimate(photograph, _refitted(judge, *judge.verdicts([mark], every=True)))
 
 
@@ -79,7 +81,8 @@ def _find(photograph: Photograph, estimators: Sequence[Estimator], failure: str)
     if photograph.stored is None:
         return Estimate(NO_BLUR.copy(), _NO_DETAIL, False)
     judge = Judge(photograph, photograph.stored)
-    sound = [v for v in judge.verdicts(_proposed(photograph, estimators)) if v.is_sound]
+    proposed = [_traced(judge, proposal) for proposal in _proposed(photograph, estimators)]
+    sound = [verdict for verdict in judge.verdicts(proposed) if verdict.is_sound]
     # A shape is as good as it will get, but the best free kernel may yet overtake it.
     finalists = [verdict for verdict in sound if not verdict.proposal.is_free]
     free = next((verdict for verdict in sound if verdict.proposal.is_free), None)
@@ -126,6 +129,18 @@ def _proposed(photograph: Photograph, estimators: Sequence[Estimator]) -> list[P
     return [proposal for proposal in gathered if 1 < max(proposal.kernel.shape) <= most]
 
 
+def _traced(judge: Judge, proposal: Proposal) -> Proposal:
+    """Find the kernel inside a burnt streak, which is thicker and flatter, from the scene."""
+    photograph, outline = judge.photograph, proposal.kernel
+    if not (proposal.origin == "marks" and photograph.is_night and is_flat(outline)):
+        return proposal
+    if patch := _patch_for(outline, photograph, "linear"):
+        kernel = pyramid.refit(patch, outline, photograph.size, pyramid.WITHIN)
+        if judge.evidence(kernel) > CERTAIN:
+            return replace(proposal, kernel=kernel, is_traced=True)
+    return proposal
+
+
 def _refitted(judge: Judge, verdict: Verdict) -> Verdict:
     """Refit a sound, free kernel to the scene that it restores, unless that loses evidence."""
     proposal = verdict.proposal
@@ -146,13 +161,17 @@ def _refits(judge: Judge, verdict: Verdict) -> Iterator[Array]:
     photograph, kernel = judge.photograph, verdict.proposal.kernel
     # In the light of a night, a few lit edges would have all the say.
     tone = "linear" if photograph.is_night else judge.tone(kernel)
-    side = min(max(16 * max(kernel.shape), 512), 800 * photograph.binning)
     is_rough = (photograph.is_night or photograph.is_jpeg) and verdict.evidence < _FIRM
-    if patch := best_patch(photograph.frame, side, tone):
+    if patch := _patch_for(kernel, photograph, tone):
         way = pyramid.CAUTIOUSLY if is_rough else pyramid.CLOSELY
         yield pyramid.refit(patch, kernel, photograph.size, way)
     if (page := best_patch(photograph.frame, _PAGE_SIDE, tone)) and is_print(page.gray):
         yield pyramid.refit(page, kernel, photograph.size, pyramid.BY_INK)
+
+
+def _patch_for(kernel: Array, photograph: Photograph, tone: Tone) -> Patch | None:
+    side = min(max(16 * max(kernel.shape), 512), 800 * photograph.binning)
+    return best_patch(photograph.frame, side, tone)
 
 
 def _estimate(photograph: Photograph, verdict: Verdict) -> Estimate[Array]:
@@ -160,8 +179,11 @@ def _estimate(photograph: Photograph, verdict: Verdict) -> Estimate[Array]:
     mu = (_GRAY_MU if photograph.frame.shape[0] == 1 else _COLOUR_MU) * photograph.stored.contrast
     proposal = verdict.proposal
     warning = _DOUBTFUL if verdict.is_doubtful or is_torn(proposal.kernel) else None
-    doubt = 0.0
-    if proposal.is_free and photograph.is_night:
-        evidence = verdict.evidence if proposal.origin == "edges" else 0
-        doubt = round(float(np.interp(evidence, _EVIDENCES, _DOUBTS)), 2)
+    doubt = _doubt(verdict) if proposal.is_free and photograph.is_night else 0.0
     return Estimate(proposal.kernel, proposal.sentence, True, mu, doubt, warning)
+
+
+def _doubt(verdict: Verdict) -> float:
+    if verdict.proposal.origin == "marks":
+        return _TRACED_DOUBT if verdict.proposal.is_traced else _DOUBTS[0]
+    return round(float(np.interp(verdict.evidence, _EVIDENCES, _DOUBTS)), 2)

@@ -19,7 +19,7 @@ _CLEAR_LEAD = 0.2  # as a share of the objective: one that no accident of the sc
 
 
 def choose_tone(
-    settings: Settings, findings: Findings, blur: Blur, probe: Probe | None
+    settings: Settings, findings: Findings, blur: Blur, probe: Probe | None, found_doubt: float
 ) -> Choice[Tone]:
     """Go by the sidecar, then by the file, and ask the picture if those leave room for doubt."""
     if settings.tone != "auto":
@@ -36,7 +36,9 @@ def choose_tone(
         )
         return replace(linear, warnings=(warning,) * (stated != "linear"))
     is_from_camera = facts.tone and facts.jpeg_table is not None
-    tone = stated if is_from_camera or not probe else _shown_tone(findings, probe, stated)
+    tone = stated
+    if probe and not is_from_camera:
+        tone = _shown_tone(findings, probe, stated, found_doubt)
     if tone == stated == "linear":
         return linear
     curve = "sRGB's curve" if tone == "srgb" else f"a gamma of {tone}"
@@ -55,14 +57,14 @@ def _check_range(findings: Findings, tone: Tone) -> None:
         )
 
 
-def _shown_tone(findings: Findings, probe: Probe, stated: Tone) -> Tone:
+def _shown_tone(findings: Findings, probe: Probe, stated: Tone, found_doubt: float) -> Tone:
     """Restore a crop both ways. The tone that leaves less misfit and ringing wins."""
     curve = "srgb" if stated == "linear" else stated
     straight, curved = probe.under("linear"), probe.under(curve)
-    if min(straight, curved).doubt:
-        # The error of a kernel always favours stored values. But a camera's highlights are blown
-        # before its other processing, which smears their level.
-        is_developed = probe.blown_share and clipping_start(findings.cleaned_survey) < 1
+    # The error of a kernel always favours stored values. But a camera's highlights are blown
+    # before its other processing, which smears their level.
+    is_developed = probe.blown_share and clipping_start(findings.cleaned_survey) < 1
+    if min(straight, curved).doubt or (found_doubt and is_developed):
         return curve if is_developed else stated
     lead = 1 - curved.cost / straight.cost
     if stated != "linear":

@@ -63,8 +63,10 @@ class Level:
         start = fill_missing(start, hidden[np.newaxis]) if hidden.any() else start
         self.b = fourier.analyse(bridge(start, self.usable.shape, (0, 0)))
 
-    def refine(self, kernel: Array, costs: Iterable[float], manner: Manner) -> Array:
-        """Return a better kernel of the same size, after one round for each cost of an edge."""
+    def refine(
+        self, kernel: Array, costs: Iterable[float], manner: Manner, outline: Array | bool = True
+    ) -> Array:
+        """Return a better kernel within `outline`, after one round for each cost of an edge."""
         start, soft = kernel, np.exp(-(manner.softness**2) / 2 * self.roughness)
         for cost in map(float, costs):
             checkpoint()
@@ -75,7 +77,7 @@ class Level:
             self.b = self.fourier.analyse(predicted)
             edges = _steep(self.fourier.synthesise(x), 3 * cost) * self.usable
             equations = self._normal_equations(edges, h, soft, manner)
-            kernel = pruned(_fit(start, *equations, manner.mass), manner.haze)
+            kernel = pruned(_fit(start, *equations, manner.mass, outline), manner.haze)
             start = pruned(np.maximum(kernel + _MOMENTUM * (kernel - start), 0), manner.haze)
         return kernel
 
@@ -135,7 +137,9 @@ def _steep(scene: Array, threshold: float) -> Array:
     return slopes
 
 
-def _fit(kernel: Array, autocorrelation: Array, correlation: Array, mass: float) -> Array:
+def _fit(
+    kernel: Array, autocorrelation: Array, correlation: Array, mass: float, outline: Array | bool
+) -> Array:
     """Solve the normal equations for a non-negative kernel, by FISTA from `kernel`.
 
     They involve only the lags that the kernel spans, so the steps run on a small grid.
@@ -149,7 +153,7 @@ def _fit(kernel: Array, autocorrelation: Array, correlation: Array, mass: float)
     ahead[inside] = kernel
     for i in range(20):
         slope = fourier.synthesise(normal * fourier.analyse(ahead))[inside] - target
-        previous, kernel = kernel, _feasible(ahead[inside] - slope, mass)
+        previous, kernel = kernel, _feasible((ahead[inside] - slope) * outline, mass)
         ahead[inside] = kernel + i / (i + 3) * (kernel - previous)
     return kernel
 

@@ -6,7 +6,7 @@ from tvrestore.arrays import Array
 
 _WIDEST_MARK = 41  # pixels: anything wider is part of the ground
 _WIDEST_LETTER = 21
-# The unevenness of the paper over that of the whole. Small print has up to 0.2, and scenes from 0.4.
+# The unevenness of the paper over that of the whole. Small print has 0.2 at most, a scene 0.4.
 _PLAIN = 0.3
 
 

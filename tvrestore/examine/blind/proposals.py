@@ -34,6 +34,8 @@ class Proposal:
     origin: Literal["edges", "marks", "stroke", "spectrum"]
     lead: float = 1.0
     """The factor by which it fits the spectrum better than a Gaussian, if that was measured."""
+    is_traced: bool = False
+    """Whether marks gave its outline and edges its weights, so that both speak for it."""
 
     @property
     def is_free(self) -> bool:

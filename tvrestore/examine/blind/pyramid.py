@@ -44,6 +44,7 @@ class Refit:
     last_cost: float
     rounds: int
     manner: Manner
+    may_grow: bool = True
 
 
 CLOSELY = Refit(0.025, 0.006, 6, Manner(mass=1.45, haze=0.025, smoothing=0.3, softness=0.45))
@@ -52,6 +53,8 @@ CAUTIOUSLY = Refit(0.08, 0.025, 5, Manner(haze=0.04, smoothing=2))
 """For a night, which has too few fine edges, and a JPEG, which has false ones."""
 BY_INK = Refit(0.03, 0.007, 40, Manner(haze=0.03, smoothing=0.3, softness=0.3, ink=2))
 """For small print."""
+WITHIN = Refit(0.08, 0.025, 10, CAUTIOUSLY.manner, may_grow=False)
+"""From the outline of a burnt streak, inside which the kernel must lie."""
 
 
 def search(patch: Patch, route: Route, size: int | None) -> Array:
@@ -85,7 +88,8 @@ def refit(patch: Patch, kernel: Array, size: int | None, way: Refit) -> Array:
     costs = _costs(way.first_cost, way.last_cost, way.rounds, variance)
     # A wide kernel has faint taps, which noise roughens more easily.
     smoothing = min(max(0.012 / float(np.sum(kernel**2)), way.manner.smoothing), 4)
-    return balanced(level.refine(start, costs, replace(way.manner, smoothing=smoothing)))
+    manner = replace(way.manner, smoothing=smoothing)
+    return balanced(level.refine(start, costs, manner, way.may_grow or start > 0))
 
 
 def noise_variance(gray: Array) -> float:

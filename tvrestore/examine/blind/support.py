@@ -41,6 +41,11 @@ def is_torn(kernel: Array) -> bool:
     return bool(np.bincount(parts.ravel(), kernel.ravel()).max() < 0.9 * kernel.sum())
 
 
+def is_flat(kernel: Array) -> bool:
+    """Say whether much of the kernel's light is near its peak, as in a streak that was clipped."""
+    return bool(kernel[kernel > 0.8 * kernel.max()].sum() > 0.45 * kernel.sum())
+
+
 def rescaled(kernel: Array, factor: float) -> Array:
     """Return the same blur for pixels that are `factor` times as many each way, by Lanczos."""
 

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from commands import GIVEN, photo, run, start
 
 from tvrestore.batch import run_batch
-from tvrestore.cli import main
+from tvrestore.cli import SUMMARIES, main
 from tvrestore.cli.request import prepare
 
 ROOT = Path(__file__).parents[2]
@@ -24,6 +24,12 @@ def modules_imported_by(line, program=("-m", "tvrestore")):
 
 def test_help_waits_for_no_large_library():
     assert not {"numpy", "rich", "yaml"} & modules_imported_by("deblur --help")
+
+
+def test_the_list_of_commands_loads_none_and_tells_each_as_its_own_help_does():
+    assert "tvrestore.settings" not in modules_imported_by("--help")
+    for name, summary in SUMMARIES.items():
+        assert summary in run("--help").stdout and summary in run(f"{name} --help").stdout
 
 
 def test_a_plain_run_imports_nothing_that_it_does_not_use():

@@ -73,7 +73,7 @@ def test_a_stored_sidecar_makes_its_image_again(sidecar):
 
 @pytest.mark.parametrize("command", RELEASE["flags"])
 def test_no_flag_has_gone(command):
-    options = main.commands[command].params
+    options = main.get_command(None, command).params
     flags = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
     assert flags >= set(RELEASE["flags"][command])
 

@@ -8,17 +8,21 @@ import os
 import signal
 import sys
 import threading
+from importlib import import_module
 from typing import Any, NoReturn
 
 import click
 
 from tvrestore import __version__, pipes
-from tvrestore.cli import hints
-from tvrestore.cli.blur import blur
-from tvrestore.cli.compare import compare
-from tvrestore.cli.deblur import deblur
-from tvrestore.cli.tune import tune
 from tvrestore.errors import InputError, SettingsError
+
+SUMMARIES = {
+    "blur": "Make test data: blur images and add noise.",
+    "compare": "Score an image against the true one.",
+    "deblur": "Restore blurred and noisy images.",
+    "tune": "Find the settings for one picture by eye, in a browser.",
+}
+"""Each command lives in the module of its name, which is imported only if it is called."""
 
 _INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # at the usual 700, a tenth of importing goes to collecting
@@ -44,11 +48,24 @@ class _Program(click.Group):
         finally:
             _drop_unwritten_output()
 
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(SUMMARIES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return _command(cmd_name) if cmd_name in SUMMARIES else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(SUMMARIES.items()))
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        known = (*self.commands, *ctx.help_option_names, "--version", "--")
-        is_astray = args and args[0] not in known and not ctx.resilient_parsing
-        if is_astray and (hint := hints.for_command(args)):
-            _fail(hint, status=2)
+        known = (*SUMMARIES, *ctx.help_option_names, "--version", "--")
+        if args and args[0] not in known and not ctx.resilient_parsing:
+            from tvrestore.cli import hints
+
+            if hint := hints.for_command(args):
+                _fail(hint, status=2)
+            self.commands = {name: _command(name) for name in SUMMARIES}  # for "Did you mean"
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -63,6 +80,11 @@ class _Program(click.Group):
         except KeyboardInterrupt:
             click.echo("Interrupted. Finished files are kept.", err=True)
             ctx.exit(_INTERRUPTED)
+
+
+def _command(name: str) -> click.Command:
+    command: click.Command = getattr(import_module(f"tvrestore.cli.{name}"), name)
+    return command
 
 
 def _fail(message: str, *, status: int) -> NoReturn:
@@ -90,7 +112,6 @@ def _treat_termination_as_interrupt(ctx: click.Context) -> None:
 @click.group(
     "tvrestore",
     cls=_Program,
-    commands=[blur, compare, deblur, tune],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="tvrestore")

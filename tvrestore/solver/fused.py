@@ -70,13 +70,13 @@ class FusedSystem(System):
         if isinstance(fit, PoissonFit):
             return super()._advance_whole(split, hx, strips, growth)
         clipped = np.zeros((0, 0, 0), bool) if fit.clipped is None else fit.clipped
-        data = fit.observed, self._pulls(fit), clipped, isinstance(fit, SquaredFit)
+        data = fit.observed, self._kept_pulls(fit), clipped, isinstance(fit, SquaredFit)
         numbers = self._numbers(fit, growth, hx.dtype)
         each(
             lambda s: compiled.advance_fit(hx, split.kept, s.start, s.stop, *data, numbers), strips
         )
 
-    def _pulls(self, fit: Fit) -> Array:
+    def _kept_pulls(self, fit: Fit) -> Array:
         """Return how hard each sample pulls, which changes only when the fit is replaced."""
         if self._pulled is None or self._pulled[0] is not fit:
             self._pulled = None

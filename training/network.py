@@ -28,14 +28,15 @@ class Block(nn.Module):
 
 
 class Network(nn.Module):
-    """A U-Net at a half, a quarter and an eighth of the size: 19,000 multiply-adds a pixel."""
+    """A U-Net at a half, a quarter and an eighth of the size: 28,000 multiply-adds a pixel."""
 
     def __init__(self) -> None:
         super().__init__()
         narrow, wide = WIDTH, 2 * WIDTH
         self.head = nn.Conv2d(9, narrow, 4, stride=2, padding=1, bias=False)
         self.condition = nn.Linear(PASSES + 1, 2 * narrow)
-        self.blocks = nn.ModuleList(Block(width) for width in (narrow, wide, wide, narrow))
+        widths = narrow, narrow, wide, wide, narrow, narrow
+        self.blocks = nn.Sequential(*map(Block, widths))
         self.downs = nn.ModuleList(nn.Conv2d(w, wide, 2, stride=2) for w in (narrow, wide))
         self.ups = nn.ModuleList(nn.ConvTranspose2d(wide, w, 2, stride=2) for w in (wide, narrow))
         self.tail = nn.Conv2d(narrow, 12, 3, padding=1, bias=False)
@@ -81,9 +82,9 @@ class Network(nn.Module):
         tail = torch.einsum("kpihw,kc->cpihw", self.tail.weight.unflatten(0, (3, 4)), 3 * OPPONENT)
         seen = seen.contiguous(memory_format=torch.channels_last)
         half = functional.conv2d(seen, head.flatten(1, 2), stride=2, padding=1)
-        half = self.blocks[0](half + shift + keep * memory)
+        half = self.blocks[:2](half + shift + keep * memory)
         quarter = self.downs[0](half)
-        quarter = self.blocks[1](quarter + self.ups[0](self.blocks[2](self.downs[1](quarter))))
-        half = self.blocks[3](half + self.ups[1](quarter))
+        quarter = self.blocks[2](quarter + self.ups[0](self.blocks[3](self.downs[1](quarter))))
+        half = self.blocks[4:](half + self.ups[1](quarter))
         noise = functional.pixel_shuffle(functional.conv2d(half, tail.flatten(0, 1), padding=1), 2)
         return picture - level * noise, half

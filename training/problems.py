@@ -1,5 +1,6 @@
 """Small periodic deblurring problems, each with a TV result for the network to start from."""
 
+import functools
 import io
 from typing import NamedTuple
 
@@ -10,9 +11,6 @@ import torch
 from network import OPPONENT
 from PIL import Image
 
-SIDE = 48
-OFFSETS = np.fft.fftfreq(SIDE, 1 / SIDE)  # from the kernel's origin, which is the first pixel
-LAPLACIAN = np.add.outer(*[2 - 2 * np.cos(2 * np.pi * OFFSETS / SIDE)] * 2)[:, : SIDE // 2 + 1]
 MISSTATED = 1.7  # the stated noise is off by up to this factor, either way
 
 
@@ -26,6 +24,16 @@ class Problems(NamedTuple):
     spectrum: torch.Tensor  # of the stated kernel
     noise: torch.Tensor  # stated, in the mean of the channels
     srgb: torch.Tensor  # whether the blur acted on decoded light: in all of a batch, or none
+
+
+def offsets(side: int) -> np.ndarray:
+    """Return each line's distance from the kernel's origin, which is the first pixel."""
+    return np.fft.fftfreq(side, 1 / side)
+
+
+@functools.cache
+def laplacian(side: int) -> np.ndarray:
+    return np.add.outer(*[2 - 2 * np.cos(2 * np.pi * offsets(side) / side)] * 2)[:, : side // 2 + 1]
 
 
 def decode(stored: torch.Tensor) -> torch.Tensor:
@@ -46,27 +54,28 @@ def filtered(picture: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
     return scipy.fft.irfft2(scipy.fft.rfft2(picture) * spectrum)
 
 
-def patch(rng: np.random.Generator, library: list[np.ndarray]) -> np.ndarray:
+def patch(rng: np.random.Generator, library: list[np.ndarray], side: int) -> np.ndarray:
     """Cut a patch, vary its colours and exposure, and take the seam out of its wrapped edges."""
     scene = library[rng.integers(len(library))]
-    corners = rng.integers(0, np.subtract(scene.shape[:2], SIDE), (rng.integers(1, 4), 2))
-    cut = max((scene[i : i + SIDE, j : j + SIDE] for i, j in corners), key=np.std)
+    corners = rng.integers(0, np.subtract(scene.shape[:2], side), (rng.integers(1, 4), 2))
+    cut = max((scene[i : i + side, j : j + side] for i, j in corners), key=np.std)
     cut = np.rot90(cut[:: rng.choice([1, -1])], rng.integers(4)).transpose(2, 0, 1) / 255
     cut = cut[rng.permutation(3)] if rng.random() < 0.3 else cut
     cut = cut + rng.uniform(-0.2, 0.4) * (cut - cut.mean(0))
     seam = np.zeros_like(cut)  # Moisan's periodic plus smooth decomposition (2011)
     seam[:, [0, -1]] += cut[:, [0, -1]] - cut[:, [-1, 0]]
     seam[:, :, [0, -1]] += cut[:, :, [0, -1]] - cut[:, :, [-1, 0]]
-    cut = cut - filtered(seam, 1 / np.where(LAPLACIAN > 0, LAPLACIAN, np.inf))
+    cut = cut - filtered(seam, 1 / np.where(laplacian(side) > 0, laplacian(side), np.inf))
     if rng.random() < 0.15:  # a camera's own pixels are soft
-        cut = filtered(cut, np.exp(-0.5 * rng.uniform(0.4, 1) ** 2 * LAPLACIAN))
+        cut = filtered(cut, np.exp(-0.5 * rng.uniform(0.4, 1) ** 2 * laplacian(side)))
     exposure = rng.choice([between(rng, 0.3, 1), 1, between(rng, 1, 2)], p=[0.2, 0.68, 0.12])
     return np.maximum(exposure * cut, 0)
 
 
-def kernel(rng: np.random.Generator) -> np.ndarray:
+def kernel(rng: np.random.Generator, side: int) -> np.ndarray:
     """Draw a shake, a straight motion, a disk, a Gaussian or no blur."""
-    kind, radius = rng.random(), np.hypot(*np.meshgrid(OFFSETS, rng.uniform(0.85, 1.15) * OFFSETS))
+    lines = offsets(side)
+    kind, radius = rng.random(), np.hypot(*np.meshgrid(lines, rng.uniform(0.85, 1.15) * lines))
     if kind < 0.03:
         return (radius == 0).astype(float)
     if kind < 0.28:
@@ -78,7 +87,7 @@ def kernel(rng: np.random.Generator) -> np.ndarray:
     path = np.cumsum(speed + rng.normal(0, 0.05, 2), axis=0)
     path = (path - path.mean(0)) * between(rng, 5, 34) / np.ptp(path, axis=0).max()
     width = rng.uniform(0.35, 0.8)
-    rows, columns = np.exp(-0.5 * ((path.T[..., np.newaxis] - OFFSETS) / width) ** 2)
+    rows, columns = np.exp(-0.5 * ((path.T[..., np.newaxis] - lines) / width) ** 2)
     return rows.T @ columns
 
 
@@ -95,7 +104,8 @@ def recorded(rng: np.random.Generator, clean: np.ndarray, gray: bool) -> np.ndar
     level = between(rng, 0.002, 0.03) if jpeg else between(rng, 0.002, 0.11)
     noise = rng.normal(size=clean[: 1 if gray else 3].shape)
     if kind < 0.15:  # as demosaicing and resizing leave it
-        noise = filtered(noise, np.exp(-0.5 * rng.uniform(0.3, 0.8) ** 2 * LAPLACIAN))
+        roughness = laplacian(clean.shape[-1])
+        noise = filtered(noise, np.exp(-0.5 * rng.uniform(0.3, 0.8) ** 2 * roughness))
         noise = noise + rng.uniform(0, 1.5) * noise.mean(0)
         noise *= 0.6 / noise.std()
     elif kind < 0.35:
@@ -110,13 +120,13 @@ def recorded(rng: np.random.Generator, clean: np.ndarray, gray: bool) -> np.ndar
     return stored / 255
 
 
-def problem(rng: np.random.Generator, library: list[np.ndarray], srgb: bool) -> Problems:
+def problem(rng: np.random.Generator, library: list[np.ndarray], side: int, srgb: bool) -> Problems:
     """Draw one problem. In place of its start stands the input from which TV will find it.
 
     That input has the problem's errors, but no tone curve, clipping or mask, so that a plain
     periodic solver serves for all.
     """
-    gray, sharp, psf = rng.random() < 0.4, patch(rng, library), kernel(rng)
+    gray, sharp, psf = rng.random() < 0.4, patch(rng, library, side), kernel(rng, side)
     sharp = sharp[[1, 1, 1]] if gray else sharp
     stated = mistaken(rng, psf) if rng.random() < 0.2 else psf
     true, stated = (scipy.fft.rfft2(k / k.sum()) for k in (psf, stated))
@@ -163,8 +173,8 @@ def total_variation(rng: np.random.Generator, given: Problems) -> torch.Tensor:
     colour = torch.tensor([1.0] + [between(rng, 1, 4)] * 2).view(3, 1)
     turn, fit = colour * OPPONENT, mu / beta / colour.view(3, 1, 1) ** 2
     x = torch.einsum("oc,nchw->nohw", turn, given.start)
-    laplacian = torch.from_numpy(LAPLACIAN).float()
-    inverse = 1 / (fit * given.spectrum.abs() ** 2 + laplacian + second * laplacian**2)
+    roughness = torch.from_numpy(laplacian(x.shape[-1])).float()
+    inverse = 1 / (fit * given.spectrum.abs() ** 2 + roughness + second * roughness**2)
     data, first_dual, second_dual = fit * given.spectrum.conj() * torch.fft.rfft2(x), 0, 0
     for _ in range(16):
         target, first_dual = split(slopes := gradient(x), first_dual, 1 / beta)
@@ -175,20 +185,22 @@ def total_variation(rng: np.random.Generator, given: Problems) -> torch.Tensor:
     return torch.einsum("co,nohw->nchw", turn.inverse(), x)
 
 
-def problems(rng: np.random.Generator, library: list[np.ndarray], count: int) -> Problems:
+def problems(
+    rng: np.random.Generator, library: list[np.ndarray], count: int, side: int
+) -> Problems:
     srgb = rng.random() < 0.35
-    each = [problem(rng, library, srgb) for _ in range(count)]
+    each = [problem(rng, library, side, srgb) for _ in range(count)]
     drawn = Problems(*map(torch.stack, zip(*each, strict=True)))
     return drawn._replace(start=total_variation(rng, drawn))
 
 
 def noisy_patches(
-    rng: np.random.Generator, library: list[np.ndarray], count: int
+    rng: np.random.Generator, library: list[np.ndarray], count: int, side: int
 ) -> tuple[torch.Tensor, ...]:
     """Return sharp patches, the same with white noise, and its level in the mean of channels."""
     drawn = []
     for _ in range(count):
-        sharp, level = patch(rng, library), between(rng, 0.008, 0.16)
+        sharp, level = patch(rng, library, side), between(rng, 0.006, 0.13)
         noise = np.sqrt(3) * rng.normal(size=sharp.shape)
         if rng.random() < 0.4:
             sharp, noise = sharp[[1, 1, 1]], noise.mean(0)

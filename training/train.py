@@ -7,7 +7,7 @@ A run that was stopped goes on from its checkpoint, to the same result.
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from export import export
 from network import PASSES, WIDTH, Network
-from problems import LAPLACIAN, SIDE, Problems, decode, encode, noisy_patches, problems
+from problems import Problems, decode, encode, laplacian, noisy_patches, problems
 from scenes import library
 
 WEIGHTS = Path(__file__).parents[1] / "tvrestore" / "solver" / "learned" / "weights.npz"
@@ -25,10 +25,14 @@ USUAL_SLOPE = 0.07  # between neighbouring pixels of a photograph
 INVISIBLE = (1 / 255) ** 2  # a squared error below this is not worth lowering
 
 
+def no_memory(picture: torch.Tensor) -> torch.Tensor:
+    return torch.zeros(len(picture), WIDTH, *(side // 2 for side in picture.shape[2:]))
+
+
 def unrolled(network: Network, given: Problems) -> torch.Tensor:
     """Return the picture after all passes, as the package's learned stage computes it."""
     picture, srgb = given.start, given.srgb.all()
-    memory = torch.zeros(len(picture), WIDTH, SIDE // 2, SIDE // 2)
+    memory = no_memory(picture)
     for number in range(PASSES):
         light = decode(picture) if srgb else picture
         blurred = torch.fft.irfft2(torch.fft.rfft2(light) * given.spectrum)
@@ -54,60 +58,51 @@ def decibels(picture: torch.Tensor, sharp: torch.Tensor) -> torch.Tensor:
 
 def usual_errors(given: Problems) -> torch.Tensor:
     """Return the errors of a Wiener filter on a typical scene, under each blur and noise."""
-    roughness = torch.from_numpy(LAPLACIAN).float() / USUAL_SLOPE**2
+    roughness = torch.from_numpy(laplacian(given.sharp.shape[-1])).float() / USUAL_SLOPE**2
     return (1 / (given.spectrum.abs() ** 2 / given.noise**2 + roughness)).mean((1, 2, 3))
 
 
-# A round of lessons: for each step the loss, and the gain in dB on what the network was given.
-Lessons = Iterator[tuple[torch.Tensor, torch.Tensor]]
+def denoising(
+    network: Network, rng: np.random.Generator, scenes: list[np.ndarray], count: int, side: int
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """Return the loss on `count` patches, and the gain in dB on what the network was given."""
+    sharp, noisy, level = noisy_patches(rng, scenes, count, side)
+    which = torch.zeros(count, PASSES)
+    cleaned, _ = network(noisy, 0 * noisy, 0 * noisy, no_memory(noisy), level, which)
+    loss = 8 * (errors(cleaned, sharp) / (0.03 * level.flatten() ** 1.3)).sqrt().mean()
+    return loss, decibels(noisy, sharp) - decibels(cleaned, sharp)
 
 
-def denoising(network: Network, rng: np.random.Generator, scenes: list[np.ndarray]) -> Lessons:
-    count = 6
-    memory, which = torch.zeros(count, WIDTH, SIDE // 2, SIDE // 2), torch.zeros(count, PASSES)
-    for _ in range(ROUND):
-        sharp, noisy, level = noisy_patches(rng, scenes, count)
-        cleaned, _ = network(noisy, 0 * noisy, 0 * noisy, memory, level, which)
-        loss = decibels(cleaned, sharp)
-        yield loss, decibels(noisy, sharp) - loss
-
-
-def deblurring(network: Network, rng: np.random.Generator, scenes: list[np.ndarray]) -> Lessons:
-    for _ in range(ROUND):
-        given = problems(rng, scenes, 4)
-        loss = decibels(unrolled(network, given), given.sharp)
-        yield loss, decibels(given.start, given.sharp) - loss
-
-
-def texturing(network: Network, rng: np.random.Generator, scenes: list[np.ndarray]) -> Lessons:
-    """Deblur under a loss that is nearly the squared error.
+def deblurring(
+    network: Network, rng: np.random.Generator, scenes: list[np.ndarray], count: int, side: int
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """Return the same for problems. The loss is nearly the squared error.
 
     In dB a flat patch counts for far more than a textured one, which teaches the network to smooth
     whenever it is in doubt.
     """
-    for _ in range(ROUND):
-        given = problems(rng, scenes, 4)
-        picture = unrolled(network, given)
-        loss = 2 * (errors(picture, given.sharp) / usual_errors(given)).pow(0.75).mean()
-        yield loss, decibels(given.start, given.sharp) - decibels(picture, given.sharp)
+    given = problems(rng, scenes, count, side)
+    picture = unrolled(network, given)
+    loss = 2 * (errors(picture, given.sharp) / usual_errors(given)).pow(0.75).mean()
+    return loss, decibels(given.start, given.sharp) - decibels(picture, given.sharp)
 
 
 class Phase(NamedTuple):
-    lessons: Callable[[Network, np.random.Generator, list[np.ndarray]], Lessons]
+    lesson: Callable[..., tuple[torch.Tensor, torch.Tensor]]
+    count: int  # of patches in a step
+    side: int
     steps: int
     rate: float
     cooling: int  # the number of steps over which the rate falls to 0
     horizon: int  # the step at which it gets there
 
 
-# Denoising teaches what pictures look like, at a third of the cost of a step through all passes.
-# The rate falls from phase to phase.
+# Denoising teaches what pictures look like, at half the cost of a step through all passes. In a
+# small patch every pixel is near the border, so the last phase has large ones.
 PHASES = (
-    Phase(denoising, steps=3_000, rate=0.007, cooling=3_500, horizon=5_000),
-    Phase(deblurring, steps=2_000, rate=0.003, cooling=2_500, horizon=4_000),
-    Phase(deblurring, steps=1_700, rate=0.0018, cooling=3_200, horizon=3_200),
-    Phase(texturing, steps=900, rate=0.0012, cooling=2_500, horizon=2_500),
-    Phase(texturing, steps=800, rate=0.0007, cooling=1_000, horizon=1_000),
+    Phase(denoising, 8, 48, steps=26_000, rate=0.006, cooling=25_000, horizon=29_000),
+    Phase(deblurring, 4, 48, steps=12_000, rate=0.002, cooling=10_500, horizon=12_000),
+    Phase(deblurring, 2, 96, steps=5_000, rate=0.0006, cooling=4_500, horizon=5_000),
 )
 
 
@@ -150,7 +145,9 @@ def train(checkpoint: Path, folder: Path | None) -> Network:
     rounds = [(phase, first) for phase in PHASES for first in range(0, phase.steps, ROUND)]
     for number, (phase, first) in list(enumerate(rounds))[done:]:
         rng, gains = np.random.default_rng([SEED, 1, number]), []
-        for step, (loss, gain) in enumerate(phase.lessons(network, rng, scenes), first):
+        large = [scene for scene in scenes if min(scene.shape[:2]) > phase.side]
+        for step in range(first, first + ROUND):
+            loss, gain = phase.lesson(network, rng, large, phase.count, phase.side)
             rate = phase.rate * min((step + 1) / 50, 1, (phase.horizon - step) / phase.cooling)
             network.zero_grad()
             loss.backward()
@@ -161,7 +158,7 @@ def train(checkpoint: Path, folder: Path | None) -> Network:
             gains.append(gain.item())
         torch.save((number + 1, [part.state_dict() for part in parts]), f"{checkpoint}.part")
         Path(f"{checkpoint}.part").replace(checkpoint)
-        progress = f"{phase.lessons.__name__} {step + 1}/{phase.steps}"
+        progress = f"{phase.lesson.__name__} {step + 1}/{phase.steps}"
         print(f"{progress}: {np.mean(gains):+.2f} dB, {time.process_time():.0f} s", flush=True)
     return network
 

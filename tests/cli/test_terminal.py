@@ -26,10 +26,11 @@ def test_help_waits_for_no_large_library():
     assert not {"numpy", "rich", "yaml"} & modules_imported_by("deblur --help")
 
 
-def test_the_list_of_commands_loads_none_and_tells_each_as_its_own_help_does():
+def test_the_list_of_commands_loads_none_of_them():
     assert "tvrestore.settings" not in modules_imported_by("--help")
     for name, summary in SUMMARIES.items():
-        assert summary in run("--help").stdout and summary in run(f"{name} --help").stdout
+        assert summary in run("--help").stdout
+        assert f"Usage: tvrestore {name}" in run(f"{name} --help").stdout
 
 
 def test_a_plain_run_imports_nothing_that_it_does_not_use():

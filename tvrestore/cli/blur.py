@@ -11,7 +11,6 @@ _COMMON = ["sigma", "psf", "output", "out_dir", "config"]
 
 @click.command(
     cls=SectionedCommand,
-    short_help="Make test data: blur images and add noise.",
     sections={
         "Common options": _COMMON,
         "The noise": group("noise"),

@@ -13,7 +13,6 @@ _IMAGE = click.Path(readable=False)
 
 @click.command(
     cls=SectionedCommand,
-    short_help="Score an image against the true one.",
     sections={"Options": ["axes", "json"]},
 )
 @click.argument("image", type=_IMAGE)

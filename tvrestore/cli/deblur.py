@@ -20,7 +20,6 @@ SECTIONS = {
 
 @click.command(
     cls=SectionedCommand,
-    short_help="Restore blurred and noisy images.",
     sections=SECTIONS,
 )
 @click.argument(

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 @click.command(
     cls=SectionedCommand,
-    short_help="Find the settings for one picture by eye, in a browser.",
     sections={"The page": ["port", "no_browser"]},
     unlisted=[name for names in SECTIONS.values() for name in names],
 )

@@ -14,7 +14,7 @@ from tvrestore.plan.trials import Trials
 from tvrestore.solver.problem import Model
 
 _SIDE, _MOST_CHANNELS = 160, 8
-_LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
+LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
 
 
 def noise_grows(findings: Findings, blur: Blur) -> bool:
@@ -43,7 +43,7 @@ def measured_noise(
 ) -> tuple[float, float]:
     """Return the deviation at the `background`, and the gain, as the finest detail shows them."""
     values, noise, level = findings.cleaned_survey, findings.noise, background or 0.0
-    least = max(noise.rounding, _LEAST_NOISE * float(np.ptp(known(values)) or 1))
+    least = max(noise.rounding, LEAST_NOISE * float(np.ptp(known(values)) or 1))
     deviation = max(noise_level(values) or 0, least)
     if grows and noise.growth:
         # Where there is no light a pure count has no noise, and would outweigh all else.

@@ -20,6 +20,7 @@ from tvrestore.solver.problem import Model
 
 _TRAINED_NOISE = 6e-4, 0.15  # the least and the most that the network has seen, over the span
 _JPEG_ERROR = 0.6  # of the white noise that would need the same weight
+_CAUTION = 1.25  # on the noise: too low a level costs more than too high a one
 _SMALLEST_SIDE = 32
 _SAID = "A small trained network cleaned the result. For plain TV, add --no-refine."
 
@@ -34,7 +35,7 @@ def choose_refinement(
     span, noise = float(np.ptp(even)) if even.size else 0.0, _noise(findings, blur, model)
     if not settings.refine and not _TRAINED_NOISE[0] * span < noise < _TRAINED_NOISE[1] * span:
         return Choice(model)
-    noise *= math.sqrt(settings.smooth)
+    noise *= _CAUTION * math.sqrt(settings.smooth)
     # Other noise is brought within the trained range by taking white to be elsewhere.
     relative = float(np.clip(noise / (span or noise), *_TRAINED_NOISE))
     model = replace(model, refinement=Refinement(noise / relative, relative))

@@ -21,7 +21,7 @@ from tvrestore.examine.sample import known
 from tvrestore.operators.blur import Blur
 from tvrestore.plan.choice import Choice, merged
 from tvrestore.plan.emitters import emitters_weight
-from tvrestore.plan.light import found_background, measured_noise
+from tvrestore.plan.light import LEAST_NOISE, found_background, measured_noise
 from tvrestore.plan.model import best_suited
 from tvrestore.plan.outliers import without_outliers
 from tvrestore.plan.penalties import rounded
@@ -34,7 +34,6 @@ from tvrestore.solver.problem import Model
 
 _ADMITTED = 12  # among many outliers, those near the truth stay in, and ask for a larger μ
 _WORTH_MENTION = 2e-4  # as a share of outliers
-_LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
 
 
 class Weight(NamedTuple):
@@ -126,7 +125,7 @@ def jpeg_weight(trials: Trials, model: Model, step: float | None = None) -> floa
     What is left of the finest detail shows how much noise went into the file. Colour is stored
     more coarsely than luminance, and needs more.
     """
-    least = 3e-4 if step else _LEAST_NOISE * trials.span  # a JPEG's smooth blocks may show none
+    least = 3e-4 if step else LEAST_NOISE * trials.span  # a JPEG's smooth blocks may show none
     finest = math.hypot(noise_level(trials.values.mean(axis=0)) or 0, least)
     if step is None:
         return trials.usual_weight(model, 4 * min(0.012 * trials.span, 15 * finest) * finest)
@@ -139,7 +138,7 @@ def cross_validated_weight(trials: Trials, model: Model) -> Weight:
     """Return the μ with which H(X) would best predict another exposure."""
     even = model.capture.to_even(trials.values)
     span = float(np.ptp(known(even))) or trials.span
-    level = max(noise_level(even) or 1e-3 * span, _LEAST_NOISE * span)
+    level = max(noise_level(even) or 1e-3 * span, LEAST_NOISE * span)
     kernel = trials.blur.kernel
     if kernel is not None and (coarse := coarse_noise(even, kernel)):
         grain, deviation = coarse

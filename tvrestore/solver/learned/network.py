@@ -57,19 +57,22 @@ class Network:
         half = self._layer("head", seen, stride=2, onto=memory)
         half += shift
         del seen
-        quarter = self._layer("downs.0", self._block("blocks.0", half), stride=2)
-        eighth = self._block("blocks.2", self._layer("downs.1", quarter, stride=2))
+        quarter = self._layer("downs.0", self._blocks(half, 0, 1), stride=2)
+        eighth = self._blocks(self._layer("downs.1", quarter, stride=2), 3)
         add_unfolded(quarter, self._layer("ups.0", eighth))
-        add_unfolded(half, self._layer("ups.1", self._block("blocks.1", quarter)))
+        add_unfolded(half, self._layer("ups.1", self._blocks(quarter, 2)))
         del quarter, eighth
-        noise = self._layer("tail", self._block("blocks.3", half))
+        noise = self._layer("tail", self._blocks(half, 4, 5))
         noise = noise.reshape(*noise.shape[:2], channels, 2, 2).transpose(2, 0, 3, 1, 4)
         picture -= level * noise.reshape(channels, 2 * len(half), -1)[:, :rows, :columns]
         return half
 
-    def _block(self, name: str, features: Array) -> Array:
-        inner = self._layer(f"{name}.first", features)
-        return self._layer(f"{name}.second", np.maximum(inner, 0, out=inner), onto=features)
+    def _blocks(self, features: Array, *numbers: int) -> Array:
+        for number in numbers:
+            inner = self._layer(f"blocks.{number}.first", features)
+            self._layer(f"blocks.{number}.second", np.maximum(inner, 0, out=inner), onto=features)
+            del inner
+        return features
 
     def _layer(self, name: str, x: Array, stride: int = 1, onto: Array | None = None) -> Array:
         filters, bias = self.weights[f"{name}.weight"], self.weights.get(f"{name}.bias", 0)

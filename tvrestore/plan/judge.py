@@ -33,6 +33,7 @@ NO_BLUR = np.ones((1, 1))
 _SIDE = 320  # of the crop, after binning
 _CONVINCING = 0.03  # evidence that no kernel has in a sharp photograph
 CERTAIN = 0.05
+_PER_PIXEL = 0.008  # of its spread: the wider a true kernel, the more evidence it has
 _UNSETTLED = -0.15  # the saving of a true kernel, in a trial too short for a crop full of lamps
 _CONTENDING = 0.5  # of the best evidence: a kernel with less is not worth a restoration
 _TRACED = 2  # the evidence counts twice for a kernel that both marks and edges show
@@ -58,7 +59,8 @@ class Verdict(NamedTuple):
     @property
     def is_doubtful(self) -> bool:
         """Whether the user should look at the result."""
-        is_weak = self.proposal.origin != "spectrum" and self.evidence < CERTAIN
+        certain = max(CERTAIN, _PER_PIXEL * spread(self.proposal.kernel))
+        is_weak = self.proposal.origin != "spectrum" and self.evidence < certain
         return is_weak or self.saving <= 0
 
     @property

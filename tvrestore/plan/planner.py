@@ -26,7 +26,7 @@ from tvrestore.plan.mosaic import check_mosaic
 from tvrestore.plan.penalties import settle_tuning
 from tvrestore.plan.refine import choose_refinement
 from tvrestore.plan.trials import Trials
-from tvrestore.plan.weight import choose_weight
+from tvrestore.plan.weight import choose_weight, ripple_factor
 from tvrestore.settings import Settings
 from tvrestore.solver.fused import LEAST_SAMPLES
 from tvrestore.solver.memory import Footprint
@@ -112,17 +112,17 @@ def _weigh(
 ) -> Choice[Model]:
     """Give `model` its capture and its mu, and check the blur against the picture on the way."""
     blur, estimate = known.blur, known.estimate
-    doubt, least_mu = (estimate.doubt, estimate.least_mu) if estimate else (0.0, 0.0)
     fits = check_width(findings, blur)
     # Under a blur that is wider than the image, trials would take minutes and tell nothing.
     tried = settings if fits.value else replace(settings, model="tv2l2")
-    capture = choose_capture(tried, findings, blur, doubt)
+    capture = choose_capture(tried, findings, blur, estimate.doubt if estimate else 0.0)
     if fits.value and not estimate:
         fits = merged(True, check_shape(findings, blur, capture.value, gaussian=not settings.psf))
     lit = with_capture(settings, findings, model, capture.value)
 
     if settings.mu == "auto" and fits.value:
         trials = Trials(_without(impulses, sample_of(findings.frame, settings, blur.margin)), blur)
+        least_mu = estimate.least_mu * ripple_factor(blur, capture.value) if estimate else 0.0
         weight = choose_weight(settings, trials, lit.value, findings, least_mu)
     else:
         weight = take_weight(settings, Trials(_without(impulses, findings.survey), blur), lit.value)

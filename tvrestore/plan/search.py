@@ -23,6 +23,7 @@ _SHARP = 1.45  # edges give a sharp photograph a kernel with up to this spread, 
 _CLOSE = 0.75  # of the best merit
 # The share of its evidence that a refit must keep. Marks are seen, and edges only inferred.
 _AS_GOOD = {"edges": 0.9, "marks": 1.25}
+_AS_BRIEF = 0.97  # of the saving
 _FIRM = 0.3  # evidence from which even a night or a JPEG bears a close refit
 _PAGE_SIDE = 400  # holds enough small print for its kernel
 # The least mu per unit of contrast, which hides the kernel's error. Coupled colour charges far
@@ -88,11 +89,21 @@ def _find(photograph: Photograph, estimators: Sequence[Estimator], failure: str)
     free = next((verdict for verdict in sound if verdict.proposal.is_free), None)
     if free and free.merit > _CLOSE * sound[0].merit and sound[0].proposal.lead == 1:
         free = _refitted(judge, free)
-    if free and (free.proposal.origin == "marks" or spread(free.proposal.kernel) > _SHARP):
+    if free and _is_worth_its_freedom(free, finalists):
         finalists.append(free)
     if not finalists:
         return Estimate(NO_BLUR.copy(), failure, False)
     return _estimate(photograph, max(finalists, key=lambda verdict: verdict.merit))
+
+
+def _is_worth_its_freedom(free: Verdict, shapes: list[Verdict]) -> bool:
+    """Say whether a kernel is wider than a sharp edge, and explains the picture as shapes do.
+
+    Softness leaves no evidence, so under it a kernel that fits the noise could have the most.
+    """
+    is_wide = free.proposal.origin == "marks" or spread(free.proposal.kernel) > _SHARP
+    soft = [shape for shape in shapes if shape.proposal.origin == "spectrum"]
+    return is_wide and all(free.saving > _AS_BRIEF * shape.saving for shape in soft)
 
 
 def _photograph(findings: Findings, name: str, size: int | None = None) -> Photograph:

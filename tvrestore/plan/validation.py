@@ -38,7 +38,11 @@ class Validation:
         )  # its size, up to a factor
         residual = np.where(counted, trial.residual / noise, 0)
 
-        probe = counted * np.random.default_rng(0).choice([-1.0, 1.0], b.shape)
+        # Gray that is stored as colour has the same noise in every channel.
+        is_gray = not np.any(np.ptp(b, axis=0) > 0)
+        probe = counted * np.random.default_rng(0).choice(
+            [-1.0, 1.0], b[0].shape if is_gray else b.shape
+        )
         size = noise * max(
             0.3 * residual[counted].std(),
             2e-4 * np.ptp(known(capture.to_even(b))) or 2e-4 * trials.span,

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvrestore.examine import Findings
+from tvrestore.examine.blind.support import spread
 from tvrestore.examine.noise import coarse_noise, noise_level
 from tvrestore.examine.sample import known
 from tvrestore.operators.blur import Blur
@@ -33,6 +34,7 @@ from tvrestore.solver.outliers import MANY
 from tvrestore.solver.problem import Model
 
 _ADMITTED = 12  # among many outliers, those near the truth stay in, and ask for a larger μ
+_RIPPLE = 2  # pixels
 _WORTH_MENTION = 2e-4  # as a share of outliers
 
 
@@ -73,6 +75,16 @@ def choose_weight(
     mu *= 1 + _ADMITTED * counted.value.outliers**2
     model = replace(model, mu=rounded(mu), capture=counted.value)
     return merged(model, Choice(None, {"mu": model.mu}), counted, found)
+
+
+def ripple_factor(blur: Blur, capture: Capture) -> float:
+    """Return what a kernel's least mu is multiplied by, for the doubt in it.
+
+    Its error rings in waves as long as the kernel, and TV charges little for long waves.
+    """
+    if blur.kernel is None or not capture.doubt:
+        return 1.0
+    return 1 + capture.doubt * (spread(np.abs(blur.kernel[0])) / _RIPPLE) ** 2
 
 
 def _pilot(settings: Settings, blur: Blur, model: Model, findings: Findings) -> Model:

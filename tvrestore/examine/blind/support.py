@@ -27,7 +27,7 @@ def pruned(kernel: Array, haze: float = 0.03, *, firmly: bool = False) -> Array:
 
 def spread(kernel: Array) -> float:
     """Return the kernel's standard deviation along its longest direction."""
-    positions = np.indices(kernel.shape).reshape(2, -1)
+    positions = np.indices(kernel.shape).reshape(kernel.ndim, -1)
     moments = np.cov(positions, aweights=kernel.ravel(), ddof=0)
     return math.sqrt(max(np.linalg.eigvalsh(moments)[-1], 0))
 

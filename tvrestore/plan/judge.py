@@ -60,7 +60,7 @@ class Verdict(NamedTuple):
     def is_doubtful(self) -> bool:
         """Whether the user should look at the result."""
         certain = max(CERTAIN, _PER_PIXEL * spread(self.proposal.kernel))
-        is_weak = self.proposal.origin != "spectrum" and self.evidence < certain
+        is_weak = self.proposal.origin != "spectrum" and _credit(self.proposal, self.evidence) < certain
         return is_weak or self.saving <= 0
 
     @property

@@ -74,6 +74,8 @@ def test_highlights_cast_no_doubt_on_a_shake_that_the_scene_bears_out():
     ("image", "psf", "words"),
     [
         (night(HOOK)[1], "auto", "no sign of one blur"),
+        (skimage.data.brick(), "auto", "no sign of one blur"),
+        (skimage.data.rocket(), "auto", "no sign of one blur"),
         (SCENE, "disk:auto", "no sign of being out of focus"),
         (SCENE, "points", "no stars or streaks"),
         (np.zeros((64, 64)), "auto", "too little detail"),

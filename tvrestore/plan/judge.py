@@ -23,6 +23,7 @@ from tvrestore.examine.blind.support import rescaled, spread
 from tvrestore.examine.sample import Sample
 from tvrestore.operators.bases import Fourier
 from tvrestore.operators.blur import Blur
+from tvrestore.operators.kernels import gaussian_taps, outer
 from tvrestore.plan.trials import Trials
 from tvrestore.solver.capture import Capture, Tone
 from tvrestore.solver.problem import Model
@@ -39,6 +40,9 @@ _CONTENDING = 0.5  # of the best evidence: a kernel with less is not worth a res
 _TRACED = 2  # the evidence counts twice for a kernel that both marks and edges show
 _WORTH_OF_SAVING = 0.5  # against evidence
 _SIMPLER = 0.015  # and a tenth: a free kernel can mimic any shape, so it must beat it by that
+_SOFTNESS = 0.7, 1.0, 1.4  # sigmas
+_BRIEFER = 0.95  # of their length
+_PLAIN = 0.15  # evidence and saving that no sharp photograph gives together
 _COARSENESS = 0.09  # of the contrast: detail that is fainter costs next to nothing to tell
 
 
@@ -50,17 +54,23 @@ class Verdict(NamedTuple):
     saving: float
 
     @property
+    def is_drawn(self) -> bool:
+        """Whether the picture plainly shows it as marks, which a short trial cannot settle."""
+        return self.proposal.origin == "marks" and self.evidence > CERTAIN
+
+    @property
     def is_sound(self) -> bool:
         """Whether it may be applied. A shape that the spectrum has shown needs no more evidence."""
         is_shown = self.proposal.origin == "spectrum" or self.evidence > _CONVINCING
-        is_drawn = self.proposal.origin == "marks" and self.evidence > CERTAIN
-        return is_shown and self.saving > (_UNSETTLED if is_drawn else 0)
+        return is_shown and self.saving > (_UNSETTLED if self.is_drawn else 0)
 
     @property
     def is_doubtful(self) -> bool:
         """Whether the user should look at the result."""
         certain = max(CERTAIN, _PER_PIXEL * spread(self.proposal.kernel))
-        is_weak = self.proposal.origin != "spectrum" and _credit(self.proposal, self.evidence) < certain
+        is_weak = (
+            self.proposal.origin != "spectrum" and _credit(self.proposal, self.evidence) < certain
+        )
         return is_weak or self.saving <= 0
 
     @property
@@ -111,6 +121,18 @@ class Judge:
 
         verdicts = [Verdict(each, evidence, saving(each)) for each, evidence in contenders]
         return sorted(verdicts, key=lambda verdict: (not verdict.is_sound, -verdict.merit))
+
+    def beats_softness(self, verdict: Verdict) -> bool:
+        """Say whether a kernel is plainly there, or else explains more than slight softness.
+
+        Every photograph is a little soft, so a dot with a faint tail of any shape beats no blur.
+        """
+        if verdict.is_drawn or min(verdict.evidence, verdict.saving) > _PLAIN:
+            return True
+        kernel, tone = verdict.proposal.kernel, self.photograph.tones[0]
+        crop = self._crop(kernel)
+        soft = min(crop.length(outer([gaussian_taps(sigma, 4)] * 2), tone) for sigma in _SOFTNESS)
+        return crop.length(kernel, tone) < _BRIEFER * soft
 
     def tone(self, kernel: Array) -> Tone:
         """Return the one of the photograph's tones under which this kernel does best."""

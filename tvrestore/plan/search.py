@@ -14,12 +14,11 @@ from tvrestore.examine.blind import Estimate, proposals, pyramid
 from tvrestore.examine.blind.paper import is_print
 from tvrestore.examine.blind.patch import Patch, best_patch
 from tvrestore.examine.blind.proposals import Estimator, Photograph, Proposal
-from tvrestore.examine.blind.support import is_flat, is_torn, spread
+from tvrestore.examine.blind.support import is_flat, is_torn
 from tvrestore.operators import kernels
 from tvrestore.plan.judge import CERTAIN, NO_BLUR, Judge, Verdict
 from tvrestore.solver.capture import Tone
 
-_SHARP = 1.45  # edges give a sharp photograph a kernel with up to this spread, in pixels
 _CLOSE = 0.75  # of the best merit
 # The share of its evidence that a refit must keep. Marks are seen, and edges only inferred.
 _AS_GOOD = {"edges": 0.9, "marks": 1.25}
@@ -89,21 +88,22 @@ def _find(photograph: Photograph, estimators: Sequence[Estimator], failure: str)
     free = next((verdict for verdict in sound if verdict.proposal.is_free), None)
     if free and free.merit > _CLOSE * sound[0].merit and sound[0].proposal.lead == 1:
         free = _refitted(judge, free)
-    if free and _is_worth_its_freedom(free, finalists):
+    if free and _is_worth_its_freedom(judge, free, finalists):
         finalists.append(free)
     if not finalists:
         return Estimate(NO_BLUR.copy(), failure, False)
     return _estimate(photograph, max(finalists, key=lambda verdict: verdict.merit))
 
 
-def _is_worth_its_freedom(free: Verdict, shapes: list[Verdict]) -> bool:
-    """Say whether a kernel is wider than a sharp edge, and explains the picture as shapes do.
+def _is_worth_its_freedom(judge: Judge, free: Verdict, shapes: list[Verdict]) -> bool:
+    """Say whether a kernel explains more than softness would, be that slight or measured.
 
-    Softness leaves no evidence, so under it a kernel that fits the noise could have the most.
+    Softness leaves no evidence, so under it a kernel that fits the scene could have the most.
     """
-    is_wide = free.proposal.origin == "marks" or spread(free.proposal.kernel) > _SHARP
     soft = [shape for shape in shapes if shape.proposal.origin == "spectrum"]
-    return is_wide and all(free.saving > _AS_BRIEF * shape.saving for shape in soft)
+    if any(free.saving <= _AS_BRIEF * shape.saving for shape in soft):
+        return False
+    return judge.beats_softness(free)
 
 
 def _photograph(findings: Findings, name: str, size: int | None = None) -> Photograph:

@@ -38,7 +38,8 @@ def _pattern(plane: Array) -> float:
         bends = plane
         for axis in axes:
             bends = np.diff(bends, 2, axis) / 4
-        signs = (-1.0) ** np.indices(bends.shape)[list(axes)].sum(axis=0)
-        if (steady := known(bends * signs)).size:
+        for axis in axes:
+            bends.swapaxes(0, axis)[1::2] *= -1
+        if (steady := known(bends)).size:
             strengths.append(abs(steady.mean()) - 10 * steady.std() / np.sqrt(steady.size))
     return float(max(strengths))

@@ -12,6 +12,7 @@ from tvrestore.operators.bases import Basis, Fourier, Waves
 from tvrestore.operators.toeplitz import Toeplitz, factor_matrix
 from tvrestore.solver.splits import System
 from tvrestore.solver.strips import norm
+from tvrestore.solver.strips import Strip, copy, each, scale, strips_of
 from tvrestore.solver.terms import Term
 
 _TAIL = 0.02
@@ -66,7 +67,7 @@ class Preconditioner:
     def direction(self, residual: Array) -> tuple[Array, Array]:
         """Return P = M⁻¹(residual) and A(P)."""
         coefficients = self._basis.analyse(self._extend(residual))
-        coefficients *= self._inverse
+        scale(coefficients, self._inverse)
         for rim in self._rims:
             rim.correct(coefficients)
         p = np.ascontiguousarray(
@@ -76,7 +77,7 @@ class Preconditioner:
         if not self._exact_inside or min(p.shape[1:]) < 12 * width:
             return p, self._system.apply(p)
         # Away from the edges A(P) = M(P), which is the residual itself.
-        ap = residual.copy()
+        ap = copy(residual)
         for axis in self._basis.axes:
             set_ends(ap, axis, width, self._system.apply(ends(p, axis, 2 * width)))
         return p, ap
@@ -129,14 +130,31 @@ class _Rim:
         weight = weight.reshape((1,) * (inverse.ndim - weight.ndim) + weight.shape)
         scaled = np.moveaxis(weight, axis, -1)[..., np.newaxis] * np.diag(values)
         c = np.linalg.solve(np.eye(len(values)) + scaled @ green, scaled)
-        self._c = c.astype(inverse.dtype)
+        self._c, self._sources, self._readings = (
+            matrix.astype(inverse.dtype) for matrix in (c, self._sources, self._readings)
+        )
 
     def correct(self, coefficients: Array) -> None:
         """Turn M⁻¹(residual) into the corrected inverse's, in place."""
         if not self._c.size:
             return
-        read = np.moveaxis(multiply_along(self._readings, coefficients, self._axis), self._axis, -1)
-        strengths = np.moveaxis((self._c @ read[..., np.newaxis])[..., 0], -1, self._axis)
-        correction = multiply_along(self._sources, strengths, self._axis)
-        correction *= self._inverse
-        coefficients -= correction
+        axis, strips = self._axis, strips_of(coefficients.shape)
+        is_cut = axis == 1 - coefficients.ndim  # strips cut across the lines of this axis
+
+        def part(strip: Strip) -> slice:
+            return slice(strip.start, strip.stop) if is_cut else slice(None)
+
+        def read(strip: Strip) -> Array:
+            return multiply_along(self._readings[:, part(strip)], coefficients[strip.rows], axis)
+
+        parts = each(read, strips)
+        readings = np.moveaxis(np.sum(parts, 0) if is_cut else np.concatenate(parts, 1), axis, -1)
+        strengths = np.moveaxis((self._c @ readings[..., np.newaxis])[..., 0], -1, axis)
+
+        def subtract(strip: Strip) -> None:
+            own = strengths if is_cut else strengths[strip.rows]
+            correction = multiply_along(self._sources[part(strip)], own, axis)
+            correction *= self._inverse[strip.rows]
+            coefficients[strip.rows] -= correction
+
+        each(subtract, strips)

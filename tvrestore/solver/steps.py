@@ -23,7 +23,7 @@ from tvrestore.operators.toeplitz import Factors, Toeplitz, factor_matrix
 from tvrestore.solver.adm import XStep
 from tvrestore.solver.preconditioners import Preconditioner, inverse_diagonal, is_short_ranged
 from tvrestore.solver.splits import System
-from tvrestore.solver.strips import Strip, add_scaled, dot, each, norm, strips_of
+from tvrestore.solver.strips import Strip, add_scaled, copy, each, scale, shared_dot, strips_of
 
 _DENSE_SIDE = 160  # up to here, dense products cost no more than a fast transform
 _MARGIN = 24  # by which a basis outgrows an awkward size, for M⁻¹ to die away in
@@ -38,11 +38,7 @@ class Division:
 
     def solve(self) -> tuple[Array, Array | None]:
         coefficients = self._basis.analyse(self._system.right_side())
-
-        def divide(strip: Strip) -> None:
-            coefficients[strip.rows] *= self._inverse[strip.rows]
-
-        each(divide, strips_of(coefficients.shape))
+        scale(coefficients, self._inverse)
         return self._basis.synthesise(coefficients), None
 
 
@@ -102,24 +98,24 @@ class BoundedGKS:
         self._calls += 1
         if self._calls % self._REFRESH == 0:  # the carried A(X) gathers rounding error
             self._ax = self._system.apply(self._x)
-        x, residual = self._x.copy(), self._system.right_side()
+        x, residual = copy(self._x), self._system.right_side()
         add_scaled(residual, -1, self._ax)
-        goal, self._reduction = self._reduction * norm(residual), self._REDUCTION
+        goal, self._reduction = self._reduction**2 * shared_dot(residual, residual), self._REDUCTION
         kept: deque[tuple[Array, Array, float]] = deque(maxlen=self._KEPT - 1)
         for _ in range(self._MOST_STEPS):
             p, ap = self._preconditioner.direction(residual)
             for q, aq, energy in kept:
-                overlap = dot(p, aq) / energy
+                overlap = shared_dot(p, aq) / energy
                 add_scaled(p, -overlap, q)
                 add_scaled(ap, -overlap, aq)
-            energy = dot(p, ap)
+            energy = shared_dot(p, ap)
             if energy <= 0:
                 break
-            length = dot(p, residual) / energy
+            length = shared_dot(p, residual) / energy
             add_scaled(x, length, p)
             add_scaled(self._ax, length, ap)
             add_scaled(residual, -length, ap)
-            if norm(residual) <= goal:
+            if shared_dot(residual, residual) <= goal:
                 break
             kept.append((p, ap, energy))
         self._x = x

@@ -129,6 +129,27 @@ def add_scaled(total: Array, scale: float, x: Array) -> None:
     each(lambda run: np.add(run[0], scale * run[1], out=run[0]), _runs(total, x))
 
 
+def shared_dot(a: Array, b: Array) -> float:
+    """Return ⟨A, B⟩ of two contiguous arrays, with the work shared among the threads."""
+    return sum(each(lambda run: dot(*run), _runs(a, b)))
+
+
+def copy(x: Array) -> Array:
+    """Return a contiguous copy of a frame."""
+    new = np.empty(x.shape, x.dtype)
+    each(lambda strip: np.copyto(new[strip.rows], x[strip.rows]), strips_of(x.shape))
+    return new
+
+
+def scale(x: Array, factors: Array) -> None:
+    """Multiply a frame in place by as many rows of `factors`."""
+
+    def multiply(strip: Strip) -> None:
+        x[strip.rows] *= factors[strip.rows]
+
+    each(multiply, strips_of(x.shape))
+
+
 def relative_change(x: Array, previous: Array, ceiling: float | None = None) -> float:
     """Return ‖X − X_previous‖ / ‖X_previous‖, taking no change from zero as 0 and any as 1."""
 

@@ -221,3 +221,12 @@ def test_a_constant_image_stays_as_it_is(shape, value):
 def test_an_image_with_no_known_sample_is_refused():
     with pytest.raises(ValueError, match="every sample is NaN"):
         tvrestore.deblur(np.full((8, 8), np.nan))
+
+
+def test_gray_that_is_stored_as_colour_is_restored_as_well_as_gray():
+    blurred = eight_bit(tvrestore.blur(CAMERA, psf="disk:2", boundary="reflect", gaussian=0.03))
+    gray, colour = (
+        tvrestore.deblur(image, psf="disk:2", refine=False).image
+        for image in (blurred, np.dstack([blurred] * 3))
+    )
+    assert psnr(colour[..., 1], CAMERA) > psnr(gray, CAMERA) - 0.3

@@ -11,8 +11,7 @@ from tvrestore.operators.base import Chain
 from tvrestore.operators.bases import Basis, Fourier, Waves
 from tvrestore.operators.toeplitz import Toeplitz, factor_matrix
 from tvrestore.solver.splits import System
-from tvrestore.solver.strips import norm
-from tvrestore.solver.strips import Strip, copy, each, scale, strips_of
+from tvrestore.solver.strips import Strip, copy, each, norm, scale, strips_of
 from tvrestore.solver.terms import Term
 
 _TAIL = 0.02

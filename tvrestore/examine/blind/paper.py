@@ -1,5 +1,7 @@
 """The ground on which thin marks lie: the paper of a page, or the sky behind twigs."""
 
+from typing import Literal
+
 import numpy as np
 
 from tvrestore.arrays import Array
@@ -25,10 +27,10 @@ def is_print(gray: Array) -> bool:
     return bool(_detail(ground).std() < _PLAIN * _detail(gray).std())
 
 
-def _without_marks(gray: Array, width: int, mode: str) -> Array:
+def _without_marks(gray: Array, width: int, mode: Literal["wrap", "reflect"]) -> Array:
     from scipy.ndimage import grey_closing, uniform_filter
 
-    return np.asarray(grey_closing(uniform_filter(gray, 3), width, mode=mode))
+    return np.asarray(grey_closing(uniform_filter(gray, 3), (width, width), mode=mode))
 
 
 def _detail(gray: Array) -> Array:

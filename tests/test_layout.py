@@ -23,7 +23,17 @@ ORDER = [
     "solver",
     "operators",
 ]
-SHARED = {"arrays", "cancelling", "errors", "extras", "layout", "limits", "machine", "pipes"}
+SHARED = {
+    "arrays",
+    "blas",
+    "cancelling",
+    "errors",
+    "extras",
+    "layout",
+    "limits",
+    "machine",
+    "pipes",
+}
 SHARED |= {"stages", "__version__"}
 
 

@@ -35,7 +35,15 @@ def test_the_list_of_commands_loads_none_of_them():
 
 def test_a_plain_run_imports_nothing_that_it_does_not_use():
     photo("a.png")
-    unused = {"astropy", "dask", "matplotlib", "tifffile", "rich", "multiprocessing"}
+    unused = {
+        "astropy",
+        "dask",
+        "matplotlib",
+        "tifffile",
+        "rich",
+        "multiprocessing",
+        "threadpoolctl",
+    }
     unused |= {f"scipy.{name}" for name in ("ndimage", "signal", "linalg", "optimize")}
     imported = unused & modules_imported_by("deblur a.png --model tv2l1 --mu 0.2")
     # From SciPy 1.18, its FFT brings its linear algebra along.

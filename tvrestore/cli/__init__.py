@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 import click
 
-from tvrestore import __version__, pipes
+from tvrestore import __version__, blas, pipes
 from tvrestore.errors import InputError, SettingsError
 
 SUMMARIES = {
@@ -35,6 +35,7 @@ class _Program(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
+        blas.start_on_one_thread()
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)  # collecting NumPy and SciPy at exit is 5% of a small run
         try:

@@ -20,7 +20,7 @@ from tvrestore.solver.problem import Model
 
 _TRAINED_NOISE = 6e-4, 0.15  # the least and the most that the network has seen, over the span
 _JPEG_ERROR = 0.6  # of the white noise that would need the same weight
-_CAUTION = 1.25  # on the noise: too low a level costs more than too high a one
+_CAUTION = 1.2  # on the noise: too low a level costs more than too high a one
 _SMALLEST_SIDE = 32
 _SAID = "A small trained network cleaned the result. For plain TV, add --no-refine."
 

@@ -1,6 +1,5 @@
 """Work on a frame in strips of rows that fit the cache, shared among threads."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -11,8 +10,8 @@ from typing import TypeVar
 
 import numpy as np
 import scipy.fft
-from threadpoolctl import ThreadpoolController
 
+from tvrestore import blas
 from tvrestore.arrays import Array, Shape, Window
 from tvrestore.operators.axes import at
 
@@ -22,7 +21,6 @@ Result = TypeVar("Result")
 _STRIP_SAMPLES = 2**18
 _SAMPLES_PER_THREAD = 2**18  # with fewer, handing work over costs more than it saves
 _team: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", default=None)
-_libraries = functools.cache(ThreadpoolController)
 
 
 @contextmanager
@@ -30,7 +28,7 @@ def using_threads(threads: int, samples: int) -> Iterator[None]:
     """Share strips and transforms among up to `threads`, and keep BLAS from adding its own."""
     count = max(1, min(threads, samples // _SAMPLES_PER_THREAD))
     with (
-        _libraries().limit(limits=1, user_api="blas"),
+        blas.on_one_thread(),
         scipy.fft.set_workers(count),
         ThreadPoolExecutor(max(1, count - 1)) as pool,
     ):

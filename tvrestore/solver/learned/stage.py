@@ -22,7 +22,7 @@ from tvrestore.solver.weights import box_mean
 
 # The two results err in different ways, so a blend is safer than either, and keeps some grain.
 # Under little noise TV is hard to beat, so its share of the blend falls between these two levels.
-_NOISES, _TV_SHARES = (0.007, 0.018), (0.45, 0.2)
+_NOISES, _TV_SHARES = (0.007, 0.018), (0.56, 0.2)
 # The network has seen nothing brighter than this many times the saturation. Such a lamp, and so
 # many pixels around it, stay as the ADM found them.
 _LAMP, _HALO = 1.5, 7

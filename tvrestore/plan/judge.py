@@ -37,7 +37,7 @@ CERTAIN = 0.05
 _PER_PIXEL = 0.008  # of its spread: the wider a true kernel, the more evidence it has
 _UNSETTLED = -0.15  # the saving of a true kernel, in a trial too short for a crop full of lamps
 _CONTENDING = 0.5  # of the best evidence: a kernel with less is not worth a restoration
-_TRACED = 2  # the evidence counts twice for a kernel that both marks and edges show
+_OUTLINE = 0.08  # the most evidence that the outline of marks adds to a kernel traced inside it
 _WORTH_OF_SAVING = 0.5  # against evidence
 _SIMPLER = 0.015  # and a tenth: a free kernel can mimic any shape, so it must beat it by that
 _SOFTNESS = 0.7, 1.0, 1.4  # sigmas
@@ -83,7 +83,7 @@ class Verdict(NamedTuple):
 
 
 def _credit(proposal: Proposal, evidence: float) -> float:
-    return evidence * (_TRACED if proposal.is_traced else 1)
+    return evidence + min(evidence, _OUTLINE) * proposal.is_traced
 
 
 class Judge:

@@ -92,7 +92,11 @@ def _find(photograph: Photograph, estimators: Sequence[Estimator], failure: str)
         finalists.append(free)
     if not finalists:
         return Estimate(NO_BLUR.copy(), failure, False)
-    return _estimate(photograph, max(finalists, key=lambda verdict: verdict.merit))
+    best = max(finalists, key=lambda verdict: verdict.merit)
+    estimate = _estimate(photograph, best)
+    if free and free.merit > best.merit and free.saving > best.saving:  # but it was not believed
+        return replace(estimate, warning=_DOUBTFUL)
+    return estimate
 
 
 def _is_worth_its_freedom(judge: Judge, free: Verdict, shapes: list[Verdict]) -> bool:

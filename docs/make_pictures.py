@@ -31,24 +31,24 @@ def stored(image: Array) -> Array:
 
 def before_and_after() -> None:
     noisy = tvrestore.blur(data.astronaut()[20:240, 110:330], sigma=1.5, saltpepper=0.3)
-    (night, psf), middle = shaken_night(), np.s_[-220:, :220]
+    night, middle = shaken_night(), np.s_[-220:, :220]
     panels = {
         "A shaken night": night[middle] / 255,
-        "deblur --psf shake.png": tvrestore.deblur(night, psf=psf).image[middle],
+        "deblur --psf auto": tvrestore.deblur(night, psf="auto").image[middle],
         "Blur and 30% impulses": noisy,
         "deblur --sigma 1.5": tvrestore.deblur(stored(noisy), sigma=1.5).image,
     }
     save("before_after.png", panels)
 
 
-def shaken_night() -> tuple[Array, Array]:
+def shaken_night() -> Array:
     """Give the launch pad's lamps back the light that its JPEG clipped, and shake the camera."""
     pad = data.rocket() / 255
     pad = np.where(pad.min(axis=2, keepdims=True) > 0.93, 2.5, pad)
     turn = np.linspace(0, 1, 300)
     path = np.histogram2d(5 * np.sin(5 * turn), 16 * turn**0.8 - 8, 19, [(-9.5, 9.5)] * 2)[0]
     psf = gaussian_filter(path, 0.5)
-    return stored(tvrestore.blur(pad, psf=psf, tone="srgb", boundary="open", gaussian=0.01)), psf
+    return stored(tvrestore.blur(pad, psf=psf, tone="srgb", boundary="open", gaussian=0.01))
 
 
 def settings() -> None:

@@ -42,8 +42,12 @@ def is_torn(kernel: Array) -> bool:
 
 
 def is_flat(kernel: Array) -> bool:
-    """Say whether much of the kernel's light is near its peak, as in a streak that was clipped."""
-    return bool(kernel[kernel > 0.8 * kernel.max()].sum() > 0.45 * kernel.sum())
+    """Say whether the kernel is a thick plateau, as a streak is that was clipped."""
+    from scipy.ndimage import binary_erosion
+
+    plateau = kernel > 0.8 * kernel.max()
+    is_thick = binary_erosion(plateau, np.ones((3, 3), bool)).any()
+    return bool(is_thick and kernel[plateau].sum() > 0.45 * kernel.sum())
 
 
 def rescaled(kernel: Array, factor: float) -> Array:

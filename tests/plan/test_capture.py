@@ -79,6 +79,27 @@ def test_an_inexact_kernel_is_doubted_and_that_helps():
     assert gain(careful.image, trusting.image, truth) > 0.5
 
 
+def small_lamps():
+    """Return a developed night whose lamps cover under 2% of it, and its sharp scene."""
+    light = with_lamps(0.15 * to_light(skimage.data.camera()[60:220, 160:320] / 255))
+    noisy = np.random.default_rng(0).normal(to_stored(blurred(light, SHAKE)).clip(0, 1), 0.01)
+    return np.rint(255 * noisy.clip(0, 1)).astype(np.uint8), to_stored(light)[INNER]
+
+
+def test_lamps_show_the_tone_through_an_inexact_kernel():
+    shot, truth = small_lamps()
+    result = tvrestore.deblur(shot, psf=np.eye(9), refine=False)
+    assert result.report["settings"]["tone"] == "srgb"
+    assert gain(result.image, shot / 255, truth) > 6
+
+
+@pytest.mark.parametrize(("ghost", "doubt"), [(0, 0), (0.5, 0.08)])
+def test_a_kernel_that_misses_only_at_lamps_is_doubted(ghost, doubt):
+    psf = SHAKE + ghost * SHAKE[::-1]
+    report = tvrestore.deblur(small_lamps()[0], psf=psf, max_iter=1, refine=False).report
+    assert (report["settings"]["tone"], report["settings"]["doubt"]) == ("srgb", doubt)
+
+
 def test_an_exact_kernel_is_not_doubted_for_want_of_noise():
     scene = skimage.data.astronaut()[:200, 100:300, 1] / 255
     shot = tvrestore.blur(scene, psf=SHAKE, boundary="open", saltpepper=0.1)

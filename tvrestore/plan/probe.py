@@ -15,7 +15,7 @@ from tvrestore.operators.differences import Gradient
 from tvrestore.plan.trials import Trials
 from tvrestore.solver.capture import Capture, Tone
 from tvrestore.solver.problem import Model
-from tvrestore.solver.weights import in_runs, smear_of, smeared_detail
+from tvrestore.solver.weights import box_mean, in_runs, smear_of, smeared_detail
 
 _SIDE = 192
 _ITERATIONS, _BLOWN_ITERATIONS = 30, 160
@@ -24,6 +24,9 @@ _SMOOTHING = 6  # times the usual weight, so that a wrong model cannot hide its 
 # A kernel is inexact if the misfit near detail is this many times that elsewhere, and this share of
 # the detail. A restoration absorbs most of the error, so the true share is some times larger.
 _UNEVEN, _LEAST_ERROR, _HIDDEN, _MOST_DOUBT = 2.0, 0.02, 7, 0.3
+# Lamps are too small a share of the detail to show there. An exact kernel misses the samples that
+# border them by less than this many times the least misfit, and one that doesn't gets this doubt.
+_RIM_MISFIT, _RIM_DOUBT = 3.0, 0.08
 
 
 class Reading(NamedTuple):
@@ -31,6 +34,8 @@ class Reading(NamedTuple):
 
     cost: float
     doubt: float
+    rim: float
+    """The misfit round blown areas over the least misfit, or 0 if nothing is blown."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +96,9 @@ class Probe:
         detail *= capture.slope(capture.to_light(trial.blurred)) ** 2
         sound = trials.values < self.saturation
         doubt = self._doubt(squares[sound], detail[sound]) if sound.mean() > 0.1 else 0.0
-        return Reading(float(np.nansum(squares + model.mu * slopes)) + 1e-12, doubt)
+        rim = self._rim_misfit(squares, clipped)
+        cost = float(np.nansum(squares + model.mu * slopes)) + 1e-12
+        return Reading(cost, max(doubt, _RIM_DOUBT * (rim > _RIM_MISFIT)), rim)
 
     def _doubt(self, squares: Array, detail: Array) -> float:
         """Compare the squared misfit where the scene has the most detail and the least."""
@@ -103,6 +110,12 @@ class Probe:
         error = math.sqrt(max(worst - usual, 0) / (np.median(detail[busy]) + 1e-12))
         is_inexact = worst > _UNEVEN**2 * usual and error > _LEAST_ERROR
         return min(round(_HIDDEN * error, 2), _MOST_DOUBT) * is_inexact
+
+    def _rim_misfit(self, squares: Array, clipped: Array) -> float:
+        """Return the median misfit within two pixels of blown areas, over the least misfit."""
+        is_near = box_mean(in_runs(clipped).astype(float), 5) > 0.01
+        rims = squares[is_near & (self.trials.values < self.saturation)]
+        return math.sqrt(np.median(rims)) / self.least_misfit if rims.size else 0.0
 
 
 def _is_clear_photograph(findings: Findings, level: float) -> bool:

@@ -66,6 +66,9 @@ def _shown_tone(findings: Findings, probe: Probe, stated: Tone, found_doubt: flo
     is_developed = probe.blown_share and clipping_start(findings.cleaned_survey) < 1
     if min(straight, curved).doubt or (found_doubt and is_developed):
         return curve if is_developed else stated
+    # Lamps cost more in light, where they are far brighter, so go by how their rims are met.
+    if is_developed and curved.rim < (1 - _CLEAR_LEAD) * straight.rim:
+        return curve
     lead = 1 - curved.cost / straight.cost
     if stated != "linear":
         needed = -_CLEAR_LEAD

@@ -13,7 +13,7 @@ import numpy as np
 from tvrestore.arrays import Array
 from tvrestore.examine.blind.spectrum import misfits
 from tvrestore.operators.bases import Fourier
-from tvrestore.solver.weights import box_mean
+from tvrestore.solver.weights import box_mean, widened
 
 _DEGREES = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0, 1.4])
 _LEAST_WINDOW = 0.17  # its mean, which is 0.25 where nothing is clipped
@@ -54,5 +54,5 @@ def degree_of_blur(gray: Array, clipped: Array, kernel: Array, jpeg_step: float)
 
 def _away_from(clipped: Array) -> Array:
     """Return a window that falls smoothly to zero around the clipped samples."""
-    near = box_mean(clipped[np.newaxis].astype(float), 15) > 1e-9
+    near = widened(clipped[np.newaxis], 15)
     return np.asarray(1 - box_mean(box_mean(near.astype(float), 7), 7)[0])

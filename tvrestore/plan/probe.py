@@ -15,7 +15,7 @@ from tvrestore.operators.differences import Gradient
 from tvrestore.plan.trials import Trials
 from tvrestore.solver.capture import Capture, Tone
 from tvrestore.solver.problem import Model
-from tvrestore.solver.weights import box_mean, in_runs, smear_of, smeared_detail
+from tvrestore.solver.weights import in_runs, smear_of, smeared_detail, widened
 
 _SIDE = 192
 _ITERATIONS, _BLOWN_ITERATIONS = 30, 160
@@ -25,7 +25,7 @@ _SMOOTHING = 6  # times the usual weight, so that a wrong model cannot hide its 
 # the detail. A restoration absorbs most of the error, so the true share is some times larger.
 _UNEVEN, _LEAST_ERROR, _HIDDEN, _MOST_DOUBT = 2.0, 0.02, 7, 0.3
 # Lamps are too small a share of the detail to show there. An exact kernel misses the samples that
-# border them by less than this many times the least misfit, and one that doesn't gets this doubt.
+# border them by less than this many times the least misfit, and any other gets this doubt.
 _RIM_MISFIT, _RIM_DOUBT = 3.0, 0.08
 
 
@@ -96,7 +96,7 @@ class Probe:
         detail *= capture.slope(capture.to_light(trial.blurred)) ** 2
         sound = trials.values < self.saturation
         doubt = self._doubt(squares[sound], detail[sound]) if sound.mean() > 0.1 else 0.0
-        rim = self._rim_misfit(squares, clipped)
+        rim = self._rim_misfit(squares[sound & widened(in_runs(clipped), 5)])
         cost = float(np.nansum(squares + model.mu * slopes)) + 1e-12
         return Reading(cost, max(doubt, _RIM_DOUBT * (rim > _RIM_MISFIT)), rim)
 
@@ -111,11 +111,9 @@ class Probe:
         is_inexact = worst > _UNEVEN**2 * usual and error > _LEAST_ERROR
         return min(round(_HIDDEN * error, 2), _MOST_DOUBT) * is_inexact
 
-    def _rim_misfit(self, squares: Array, clipped: Array) -> float:
-        """Return the median misfit within two pixels of blown areas, over the least misfit."""
-        is_near = box_mean(in_runs(clipped).astype(float), 5) > 0.01
-        rims = squares[is_near & (self.trials.values < self.saturation)]
-        return math.sqrt(np.median(rims)) / self.least_misfit if rims.size else 0.0
+    def _rim_misfit(self, squares: Array) -> float:
+        """Return the median misfit of the samples round blown areas, over the least misfit."""
+        return math.sqrt(np.median(squares)) / self.least_misfit if squares.size else 0.0
 
 
 def _is_clear_photograph(findings: Findings, level: float) -> bool:

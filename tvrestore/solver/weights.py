@@ -129,7 +129,7 @@ def first_weights(
             r = np.where(suspect, guess, r)
             if is_counted:
                 # H(X) is slow to reach a star, which would lose its say and never be reached.
-                weigher = replace(weigher, suspects=box_mean(suspect.astype(r.dtype), 3) > 0.01)
+                weigher = replace(weigher, suspects=widened(suspect, 3))
         else:
             weigher = replace(weigher, capture=replace(capture, outliers=0.0))
     if not (uneven or smear or weigher.capture.outliers):
@@ -183,6 +183,12 @@ def in_runs(marked: Array) -> Array:
     runs[..., 1:-1] = marked[..., :-2] & marked[..., 2:]
     runs[..., 1:-1, :] |= marked[..., :-2, :] & marked[..., 2:, :]
     return np.asarray(runs & marked)
+
+
+def widened(marked: Array, side: int) -> Array:
+    """Mark the samples that have a marked one in the box around them."""
+    one_sample = 1 / side ** (marked.ndim - 1)
+    return np.asarray(box_mean(marked.astype(np.float32), side) > one_sample / 2)
 
 
 def box_mean(x: Array, side: int) -> Array:

@@ -21,9 +21,9 @@ from problems import seconds
 from quality import psnr
 
 import tvrestore
-from tvrestore.arrays import Array
-from tvrestore.operators.kernels import disk
-from tvrestore.solver.capture import Tone, decode, encode
+from tvrestore.forward.kernels import disk
+from tvrestore.forward.tone import Tone, decode, encode
+from tvrestore.imageops.arrays import Array
 
 BORDER = 40
 """Pixels left out of a score on each side."""

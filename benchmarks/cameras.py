@@ -6,7 +6,7 @@ The simulation is SciPy's and owes nothing to tvrestore.
 import numpy as np
 import scipy.signal
 
-from tvrestore.arrays import Array
+from tvrestore.imageops.arrays import Array
 
 KINDS = {"srgb": 1.0, "blown": 3.0, "night": 0.15}  # and their exposures
 _LAMPS, _NOISE = 10, 0.005

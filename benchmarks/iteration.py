@@ -15,8 +15,8 @@ from measure import print_header, print_row
 from problems import SETUPS, mosaic, seconds
 
 import tvrestore
-from tvrestore.arrays import Array, Shape
-from tvrestore.operators.kernels import gaussian_taps
+from tvrestore.forward.kernels import gaussian_taps
+from tvrestore.imageops.arrays import Array, Shape
 from tvrestore.operators.toeplitz import Toeplitz
 
 ROUNDS = 3

@@ -7,7 +7,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 
-from tvrestore.arrays import Array
+from tvrestore.imageops.arrays import Array
 
 BORDER = 15
 """Pixels left out of the score on each side, where the capture saw more than the sharp image."""

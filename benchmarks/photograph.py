@@ -13,7 +13,7 @@ from measure import MIB, print_header, print_row, release, scratch_folder, tvres
 from PIL import Image
 from skimage import data
 
-from tvrestore.operators import kernels
+from tvrestore.forward import kernels
 
 _MAKE, _COLOR_SPACE, _EXIF = 0x010F, 0xA001, 0x8769
 PLAIN = "--no-refine --tone linear"

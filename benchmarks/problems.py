@@ -11,9 +11,9 @@ import scipy.ndimage
 from skimage import data
 
 import tvrestore
-from tvrestore.arrays import Array
-from tvrestore.files import Picture, default_layer
-from tvrestore.run import InMemory, LocalEngine, Scene, restore
+from tvrestore.imageops.arrays import Array
+from tvrestore.io import Picture, default_layer
+from tvrestore.pipeline import InMemory, LocalEngine, Scene, restore
 from tvrestore.settings import Layer, resolve
 
 GAP = 1e-3

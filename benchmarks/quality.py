@@ -23,8 +23,8 @@ from measure import print_header, print_row, release, run
 from PIL import Image
 
 import tvrestore
-from tvrestore.arrays import Array
-from tvrestore.operators import kernels
+from tvrestore.forward import kernels
+from tvrestore.imageops.arrays import Array
 
 SIDE = 320  # larger photographs are cropped to this, to keep the run short
 Score = Callable[[Array], float]

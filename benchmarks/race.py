@@ -23,7 +23,7 @@ from scico import functional, linop, loss
 from scico.optimize import admm
 from sporco.admm import tvl1, tvl2
 
-from tvrestore.arrays import Array
+from tvrestore.imageops.arrays import Array
 
 WARM_UP = 2
 PATIENCE = 26  # times tvrestore's time, after which a peer is stopped

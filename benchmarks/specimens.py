@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, signal
 
-from tvrestore.arrays import Array, Shape
-from tvrestore.operators.widefield import Objective
+from tvrestore.forward.widefield import Objective
+from tvrestore.imageops.arrays import Array, Shape
 
 OBJECTIVE, VOXEL = Objective(1.45, 0.461, 1.512), (0.3, 0.13, 0.13)
 OPTICS, OFFSET = "widefield:1.45,461,1.512", 100

@@ -14,7 +14,7 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 import tvrestore
-from tvrestore.arrays import Array
+from tvrestore.imageops.arrays import Array
 
 SKY = 400
 

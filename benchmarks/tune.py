@@ -22,7 +22,7 @@ from measure import print_header, print_row, scratch_folder
 from scipy import ndimage
 from skimage import data, metrics, morphology
 
-from tvrestore.arrays import Array
+from tvrestore.imageops.arrays import Array
 
 SIDE, RADIUS, GAMMA = 384, 4, 2.2
 LAST = {"psf": f"disk:{RADIUS}", "smooth": "1.5"}

@@ -15,7 +15,7 @@ import tifffile
 from measure import print_header, print_row, scratch_folder
 
 import tvrestore
-from tvrestore.arrays import Array
+from tvrestore.imageops.arrays import Array
 
 
 def fitted_snr(image: Array, truth: Array) -> float:

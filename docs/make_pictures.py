@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import tvrestore
-from tvrestore.arrays import Array
+from tvrestore.imageops.arrays import Array
 
 FOLDER = Path(__file__).with_name("pictures")
 GAP, CAPTION = 6, 26

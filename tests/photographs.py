@@ -5,7 +5,7 @@ import scipy.ndimage
 import scipy.signal
 import skimage.data
 
-from tvrestore.operators.kernels import motion
+from tvrestore.forward.kernels import motion
 
 CAMERA = skimage.data.camera() / 255
 HOOK = (np.pad(motion(11, 20), [(0, 6), (6, 0)]) + np.pad(motion(7, 100), [(7, 3), (3, 7)])) / 2

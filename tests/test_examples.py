@@ -14,7 +14,7 @@ from scipy import integrate
 from skimage import data
 
 import tvrestore
-from tvrestore.files import config_layer, default_layer
+from tvrestore.io import config_layer, default_layer
 from tvrestore.settings import resolve
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

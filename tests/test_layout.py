@@ -9,32 +9,10 @@ import tvrestore
 
 PACKAGE = Path(tvrestore.__file__).parent
 ORDER = [
-    "__main__",
-    "cli",
-    "tune",
-    "api",
-    "batch",
-    "run",
-    "report",
-    "plan",
-    "examine",
-    "files",
-    "settings",
-    "solver",
-    "operators",
+    *("__main__", "cli", "tune", "api", "batch", "pipeline", "report", "verify", "estimate", "io"),
+    *("settings", "learned", "solver", "forward", "operators", "imageops", "runtime"),
+    *("diagnostic", "errors", "__version__"),
 ]
-SHARED = {
-    "arrays",
-    "blas",
-    "cancelling",
-    "errors",
-    "extras",
-    "layout",
-    "limits",
-    "machine",
-    "pipes",
-}
-SHARED |= {"stages", "__version__"}
 
 
 def imported_parts(path):
@@ -51,6 +29,6 @@ def imported_parts(path):
 )
 def test_imports_point_down(part):
     name = part.removesuffix(".py")
-    allowed = SHARED if name in SHARED else {*ORDER[ORDER.index(name) :], *SHARED}
+    allowed = set(ORDER[ORDER.index(name) :])
     for path in (PACKAGE / part).rglob("*.py") if name == part else [PACKAGE / part]:
         assert set(imported_parts(path)) <= allowed, path

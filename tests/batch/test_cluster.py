@@ -86,7 +86,7 @@ def test_tiles_survive_a_worker_killed_midway(cluster, monkeypatch):
         import itertools
         import os
 
-        from tvrestore.run import engine
+        from tvrestore.pipeline import engine
 
         def minimise(*args, calls=itertools.count(), real=engine.minimise, **keywords):  # noqa: B008
             return os.kill(os.getpid(), 9) if next(calls) else real(*args, **keywords)

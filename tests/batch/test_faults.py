@@ -12,7 +12,7 @@ import psutil
 import pytest
 from commands import GIVEN, contents, photo, refusal, reports, run, start, wait_for
 
-from tvrestore.run import engine
+from tvrestore.pipeline import engine
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs signals and forked workers")
 

@@ -199,7 +199,7 @@ def test_a_fault_gets_one_line_and_no_output(arguments, status, cause, monkeypat
     np.save("nan.npy", np.full((5, 5), np.nan))
     np.save("color.npy", np.arange(27).reshape(3, 3, 3))
     np.save("eye.npy", np.eye(5))
-    monkeypatch.setattr("tvrestore.run.engine.solve_tile", pytest.fail)
+    monkeypatch.setattr("tvrestore.pipeline.engine.solve_tile", pytest.fail)
     assert cause in refusal(f"deblur {arguments}", status=status)
 
 

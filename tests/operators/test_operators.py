@@ -7,13 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from tvrestore.forward.blur import Blur
+from tvrestore.forward.kernels import gaussian_taps, outer
+from tvrestore.imageops.bases import Cosine, Eigenvectors, Fourier
 from tvrestore.operators.base import Chain, Identity
-from tvrestore.operators.bases import Cosine, Eigenvectors, Fourier
-from tvrestore.operators.blur import Blur
 from tvrestore.operators.channels import ChannelMix
 from tvrestore.operators.convolution import Convolution
 from tvrestore.operators.differences import Gradient, Hessian
-from tvrestore.operators.kernels import gaussian_taps, outer
 from tvrestore.operators.toeplitz import Factors, Toeplitz
 
 BOUNDARIES = ["zero", "reflect", "periodic"]

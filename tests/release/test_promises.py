@@ -15,7 +15,7 @@ from commands import reports, run
 
 import tvrestore
 from tvrestore.cli import main
-from tvrestore.files import read_image
+from tvrestore.io import read_image
 
 STORED = Path(__file__).with_name("1.0")
 RELEASE = json.loads((STORED / "release.json").read_text())

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from tvrestore.examine import Facts
-from tvrestore.files import default_layer, load_arrays
+from tvrestore.estimate.survey import Facts
+from tvrestore.io import default_layer, load_arrays
+from tvrestore.pipeline.engine import solve_tile
+from tvrestore.pipeline.restore import plan_frame
 from tvrestore.report import Preview, make_record, score, snr
-from tvrestore.run.engine import solve_tile
-from tvrestore.run.restore import plan_frame
 from tvrestore.settings import Layer, resolve
 
 

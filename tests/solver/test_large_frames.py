@@ -6,9 +6,10 @@ import skimage.data
 from numpy.testing import assert_allclose
 
 import tvrestore
-from tvrestore.operators.blur import Blur
-from tvrestore.operators.kernels import gaussian_taps, motion, outer
-from tvrestore.solver import problem, steps, strips
+from tvrestore.forward.blur import Blur
+from tvrestore.forward.kernels import gaussian_taps, motion, outer
+from tvrestore.imageops import strips
+from tvrestore.solver import problem, steps
 from tvrestore.solver.problem import Model, Tuning, minimise
 
 GAUSSIAN = outer([gaussian_taps(1.2, 3)] * 2)[np.newaxis]

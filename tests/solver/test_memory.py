@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tvrestore.operators.blur import Blur
-from tvrestore.operators.kernels import motion
-from tvrestore.solver.learned.stage import Refinement
+from tvrestore.forward.blur import Blur
+from tvrestore.forward.kernels import motion
+from tvrestore.learned.stage import Refinement
 from tvrestore.solver.memory import Footprint
 from tvrestore.solver.problem import Model, Tuning, minimise
 

@@ -9,11 +9,11 @@ import pytest
 import skimage.data
 
 import tvrestore
-from tvrestore.operators import kernels
-from tvrestore.operators.blur import Blur
+from tvrestore.forward import kernels
+from tvrestore.forward.blur import Blur
+from tvrestore.forward.camera import Capture
 from tvrestore.operators.differences import Gradient
 from tvrestore.solver.adm import adm
-from tvrestore.solver.capture import Capture
 from tvrestore.solver.problem import Model, Tuning, minimise
 from tvrestore.solver.splits import System
 from tvrestore.solver.steps import fast_step
@@ -96,7 +96,7 @@ CAMERA = Capture("srgb", saturation=0.8, noise=0.01, outliers=1e-3, doubt=0.1)
     ],
 )
 def test_the_compiled_loops_take_the_same_steps(boundary, model, monkeypatch):
-    monkeypatch.setattr("tvrestore.solver.strips._STRIP_SAMPLES", 2000)
+    monkeypatch.setattr("tvrestore.imageops.strips._STRIP_SAMPLES", 2000)
     frame = np.float32(skimage.data.astronaut()[100:160, 200:250] / 255).transpose(2, 0, 1).copy()
     frame[0, ::7, ::5] = np.nan
     blur, tuning = Blur(kernels.motion(7, 30)[np.newaxis], boundary), Tuning(0.01, 0.1, 0, 14)

@@ -12,10 +12,10 @@ import pytest
 from commands import GIVEN, contents, photo, run, start
 from tuning import asking, blurred_photo, finished, pixels, psnr, recipe_of, request, session_of
 
-from tvrestore.files import read_image
-from tvrestore.run import LocalEngine, Scene, engine
-from tvrestore.run.frames import open_frames
-from tvrestore.run.window import Study
+from tvrestore.io import read_image
+from tvrestore.pipeline import LocalEngine, Scene, engine
+from tvrestore.pipeline.frames import open_frames
+from tvrestore.pipeline.preview import Study
 from tvrestore.tune.worker import Task
 
 STROKE = np.ones((1, 5))

@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike
 from tvrestore import report
 from tvrestore.api.images import Image, as_array, as_picture, hidden_samples
 from tvrestore.api.result import Result
-from tvrestore.arrays import Array, size_of
 from tvrestore.errors import InputError, SettingsError
-from tvrestore.files import Picture, default_layer, read_sidecar
-from tvrestore.machine import solver_threads
-from tvrestore.run import InMemory, LocalEngine, Scene, Step, degrade, restore
-from tvrestore.run.budget import PROCESS_BYTES, default_budget
+from tvrestore.imageops.arrays import Array, size_of
+from tvrestore.io import Picture, default_layer, read_sidecar
+from tvrestore.pipeline import InMemory, LocalEngine, Scene, Step, degrade, restore
+from tvrestore.runtime.budget import PROCESS_BYTES, default_budget
+from tvrestore.runtime.machine import solver_threads
 from tvrestore.settings import SPECS, Command, Layer, parsers, resolve
 from tvrestore.settings.keywords import BlurKeywords, DeblurKeywords
 from tvrestore.solver.adm import Progress

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvrestore.arrays import Array
-from tvrestore.files import Picture, picture_of_pil, read_image
-from tvrestore.run import Scene
+from tvrestore.imageops.arrays import Array
+from tvrestore.io import Picture, picture_of_pil, read_image
+from tvrestore.pipeline import Scene
 
 if TYPE_CHECKING:
     import PIL.Image

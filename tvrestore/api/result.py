@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from tvrestore.arrays import Array, all_of, read_whole
 from tvrestore.errors import SettingsError
-from tvrestore.files import check_writable, identity
-from tvrestore.run import ImageFile, Restoration, write_record
-from tvrestore.run.storing import record_path
+from tvrestore.imageops.arrays import Array, all_of, read_whole
+from tvrestore.io import check_writable, identity
+from tvrestore.pipeline import ImageFile, Restoration, write_record
+from tvrestore.pipeline.storing import record_path
 
 
 @dataclass(frozen=True, eq=False)

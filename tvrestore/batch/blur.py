@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from tvrestore import __version__
-from tvrestore.arrays import Array, all_of
 from tvrestore.batch.job import Job, Verdict
 from tvrestore.batch.names import check_destinations
-from tvrestore.files import Picture, read_image, sidecar_path, write_image, write_psf, write_sidecar
-from tvrestore.layout import Layout
-from tvrestore.pipes import is_pipe
-from tvrestore.run import Scene, degrade
-from tvrestore.run.degrade import Degradation
+from tvrestore.imageops.arrays import Array, all_of
+from tvrestore.imageops.layout import Layout
+from tvrestore.io import Picture, read_image, sidecar_path, write_image, write_psf, write_sidecar
+from tvrestore.pipeline import Scene, degrade
+from tvrestore.pipeline.degrade import Degradation
+from tvrestore.runtime.pipes import is_pipe
 
 SAMPLE = Path("tvrestore_sample.png")
 

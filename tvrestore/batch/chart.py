@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from tvrestore.arrays import Array
+from tvrestore.imageops.arrays import Array
 
 _HEIGHT, _WIDTH = 384, 512
 _OVERSAMPLING = 3  # drawn this much larger and averaged down, so that edges are smooth but sharp

@@ -6,8 +6,8 @@ from pathlib import Path
 from tvrestore.batch.job import Job, Request, Verdict
 from tvrestore.batch.names import has_record, record_of, written_by
 from tvrestore.errors import SettingsError
-from tvrestore.files import identity, sidecar_path
-from tvrestore.pipes import is_pipe
+from tvrestore.io import identity, sidecar_path
+from tvrestore.runtime.pipes import is_pipe
 
 
 def check_clashes(entries: Sequence[Job | Verdict], request: Request) -> None:

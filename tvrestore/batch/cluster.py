@@ -13,14 +13,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from tvrestore.arrays import Source, read_whole
 from tvrestore.batch.job import Finished, Jobs, Watch, Work
 from tvrestore.errors import InputError, SettingsError
-from tvrestore.extras import lacking
-from tvrestore.plan import Plan
-from tvrestore.run import Advance, Step
-from tvrestore.run.budget import PROCESS_BYTES, WORKING_BYTES, room_to_solve
-from tvrestore.run.engine import Piece, Planning, Solutions, solve_tile
+from tvrestore.estimate.plan import Plan
+from tvrestore.imageops.arrays import Source, read_whole
+from tvrestore.pipeline import Advance, Step
+from tvrestore.pipeline.engine import Piece, Planning, Solutions, solve_tile
+from tvrestore.runtime.budget import PROCESS_BYTES, WORKING_BYTES, room_to_solve
+from tvrestore.runtime.extras import lacking
 
 _CONNECT_SECONDS = 3.0
 _WORKER_SECONDS = 60.0

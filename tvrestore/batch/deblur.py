@@ -4,9 +4,8 @@ from dataclasses import replace
 
 from tvrestore.batch.job import Job, Verdict
 from tvrestore.batch.names import check_destinations
-from tvrestore.files import read_image, write_bytes
-from tvrestore.report import Preview, render_plot
-from tvrestore.run import (
+from tvrestore.io import read_image, write_bytes
+from tvrestore.pipeline import (
     Advance,
     Engine,
     ImageFile,
@@ -16,7 +15,8 @@ from tvrestore.run import (
     restore,
     write_record,
 )
-from tvrestore.run.pace import paced
+from tvrestore.pipeline.progress import paced
+from tvrestore.report import Preview, render_plot
 
 
 def deblur_file(job: Job, engine: Engine, advance: Advance) -> Verdict:

@@ -9,7 +9,7 @@ from tvrestore.batch.clashes import check_clashes, not_inputs
 from tvrestore.batch.inputs import ReferenceFolder, expand
 from tvrestore.batch.job import Job, Request, Verdict
 from tvrestore.errors import InputError, SettingsError
-from tvrestore.files import (
+from tvrestore.io import (
     check_psf_name,
     check_writable,
     config_layer,
@@ -18,10 +18,10 @@ from tvrestore.files import (
     load_arrays,
     read_sidecar,
 )
-from tvrestore.files.disk import file_behind
-from tvrestore.files.formats import format_of_name
-from tvrestore.pipes import STDOUT, is_pipe
+from tvrestore.io.disk import file_behind
+from tvrestore.io.formats import format_of_name
 from tvrestore.report import check_plot
+from tvrestore.runtime.pipes import STDOUT, is_pipe
 from tvrestore.settings import Layer, resolve
 
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from tvrestore.batch.names import untagged_stem
 from tvrestore.errors import InputError
-from tvrestore.files import identity, is_image_name, split_name
-from tvrestore.files.foreign import foreign_by_name
-from tvrestore.files.reading import holds_image, why_unread
+from tvrestore.io import identity, is_image_name, split_name
+from tvrestore.io.formats.foreign import foreign_by_name
+from tvrestore.io.images.reading import holds_image, why_unread
 
 
 class Found(NamedTuple):

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from tvrestore.errors import InputError, SettingsError
-from tvrestore.files import Picture
-from tvrestore.files.formats import format_of_name
+from tvrestore.io import Picture
+from tvrestore.io.formats import format_of_name
+from tvrestore.pipeline import Advance, Step
 from tvrestore.report import Preview, failure_record
-from tvrestore.run import Advance, Step
-from tvrestore.run.budget import OverBudget
+from tvrestore.runtime.budget import OverBudget
 from tvrestore.settings import Command, Settings
 
 

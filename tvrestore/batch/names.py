@@ -6,10 +6,10 @@ from typing import Any
 
 from tvrestore.batch.job import Job, Request
 from tvrestore.errors import SettingsError
-from tvrestore.files import check_writable, read_image, sidecar_path, split_name
-from tvrestore.limits import MAX_CONFIG_BYTES
-from tvrestore.pipes import STDOUT, is_nameless, is_pipe
-from tvrestore.run.storing import found_psf_path, record_path
+from tvrestore.io import check_writable, read_image, sidecar_path, split_name
+from tvrestore.pipeline.storing import found_psf_path, record_path
+from tvrestore.runtime.limits import MAX_CONFIG_BYTES
+from tvrestore.runtime.pipes import STDOUT, is_nameless, is_pipe
 from tvrestore.settings import Command, Settings
 
 _TAGS = {"blur": "_blurred", "deblur": "_restored"}

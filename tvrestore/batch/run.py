@@ -8,16 +8,16 @@ from tvrestore.batch.blur import blur_file
 from tvrestore.batch.deblur import deblur_file
 from tvrestore.batch.gather import Batch
 from tvrestore.batch.job import Finished, Job, Jobs, Request, Verdict, Watch
-from tvrestore.machine import solver_threads, usable_cores
-from tvrestore.run import Advance, Step
-from tvrestore.run.budget import (
+from tvrestore.pipeline import Advance, Step
+from tvrestore.pipeline.engine import Engine, LocalEngine
+from tvrestore.runtime.budget import (
     PROCESS_BYTES,
     WORKING_BYTES,
     OverBudget,
     default_budget,
     workers_within,
 )
-from tvrestore.run.engine import Engine, LocalEngine
+from tvrestore.runtime.machine import solver_threads, usable_cores
 
 _DONE = Step("done", 1.0)
 

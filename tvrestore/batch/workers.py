@@ -15,10 +15,10 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import NoReturn
 
-from tvrestore import pipes
 from tvrestore.batch.job import Finished, Job, Jobs, Verdict, Watch, Work
 from tvrestore.errors import InputError
-from tvrestore.run import Step
+from tvrestore.pipeline import Step
+from tvrestore.runtime import pipes
 
 _GRACE_SECONDS = 5
 _PROGRESS_SECONDS = 0.2

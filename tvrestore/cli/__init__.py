@@ -13,8 +13,9 @@ from typing import Any, NoReturn
 
 import click
 
-from tvrestore import __version__, blas, pipes
+from tvrestore import __version__
 from tvrestore.errors import InputError, SettingsError
+from tvrestore.runtime import blas, pipes
 
 SUMMARIES = {
     "blur": "Make test data: blur images and add noise.",
@@ -43,7 +44,7 @@ class _Program(click.Group):
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
-            from tvrestore.files.disk import failure  # every other file has explained itself
+            from tvrestore.io.disk import failure  # every other file has explained itself
 
             _fail(str(failure("write", "standard output", error)), status=1)
         finally:

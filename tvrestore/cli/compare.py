@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from tvrestore.cli.options import SectionedCommand
-from tvrestore.pipes import STDIN
+from tvrestore.runtime.pipes import STDIN
 from tvrestore.settings import Layer
 
 _IMAGE = click.Path(readable=False)
@@ -25,8 +25,8 @@ def compare(image: str, reference: str, axes: str | None, json: bool) -> None:
       tvrestore compare in_restored.png photo.png
     """
     from tvrestore.cli.terminal import print_scores
-    from tvrestore.files import read_image
-    from tvrestore.run import compare_pictures
+    from tvrestore.io import read_image
+    from tvrestore.pipeline import compare_pictures
 
     axes = Layer.parse("flag", {"axes": axes}).values["axes"]
     ours, true = (STDIN if name == "-" else Path(name) for name in (image, reference))

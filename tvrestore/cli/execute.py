@@ -12,9 +12,9 @@ from tvrestore.cli import terminal
 from tvrestore.cli.progress import ProgressBar
 from tvrestore.cli.request import unused_options
 from tvrestore.errors import SettingsError
-from tvrestore.files import write_bytes
+from tvrestore.io import write_bytes
+from tvrestore.pipeline import Step
 from tvrestore.report import render_csv, render_json, render_page, to_json
-from tvrestore.run import Step
 
 
 def execute(batch: Batch, *, json: bool, quiet: bool) -> None:

@@ -60,7 +60,7 @@ def for_option(
 def for_last_input(inputs: Sequence[str]) -> str | None:
     """Explain a call whose last name is no file, and so seems meant for something else."""
     from tvrestore.batch.inputs import is_pattern
-    from tvrestore.files import is_image_name
+    from tvrestore.io import is_image_name
 
     *sources, last = inputs
     if not sources or os.path.lexists(last) or is_pattern(last):

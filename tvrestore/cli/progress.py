@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING, NamedTuple, Self
 
+from tvrestore.pipeline import Step
 from tvrestore.report.text import printable
-from tvrestore.run import Step
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

@@ -9,8 +9,8 @@ from typing import Any
 from tvrestore.batch import Batch, Call, Request
 from tvrestore.cli import hints
 from tvrestore.errors import SettingsError
-from tvrestore.files.formats import format_of_name
-from tvrestore.pipes import STDIN, STDOUT, is_nameless
+from tvrestore.io.formats import format_of_name
+from tvrestore.runtime.pipes import STDIN, STDOUT, is_nameless
 from tvrestore.settings import SPECS, Command, Layer
 from tvrestore.settings.schema import FILE_SETTINGS
 

@@ -7,11 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from tvrestore.files import default_layer
-from tvrestore.pipes import is_pipe
+from tvrestore.io import default_layer
+from tvrestore.pipeline.storing import record_path
 from tvrestore.report import Record
 from tvrestore.report.text import figures, setting_text
-from tvrestore.run.storing import record_path
+from tvrestore.runtime.pipes import is_pipe
 from tvrestore.settings import SPECS
 
 Rows: TypeAlias = dict[str, list[str]]

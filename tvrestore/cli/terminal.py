@@ -16,11 +16,11 @@ from tvrestore.batch import Verdict
 from tvrestore.cli import summary
 from tvrestore.cli.summary import Rows
 from tvrestore.errors import InputError
-from tvrestore.files.foreign import foreign_by_name
-from tvrestore.files.reading import why_unread
-from tvrestore.pipes import STDOUT
+from tvrestore.io.formats.foreign import foreign_by_name
+from tvrestore.io.images.reading import why_unread
 from tvrestore.report import Record, to_json
 from tvrestore.report.text import figures, printable
+from tvrestore.runtime.pipes import STDOUT
 from tvrestore.settings import Command
 
 _LEAST_COLUMNS = 30

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-from tvrestore.arrays import Array
-from tvrestore.operators.bases import Basis
+from tvrestore.imageops.arrays import Array
+from tvrestore.imageops.bases import Basis
 
 
 class Operator(ABC):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tvrestore.arrays import Array
-from tvrestore.operators.axes import along, multiply_along
+from tvrestore.imageops.arrays import Array
+from tvrestore.imageops.axes import along, multiply_along
+from tvrestore.imageops.bases import Basis
 from tvrestore.operators.base import Operator
-from tvrestore.operators.bases import Basis
 
 
 class ChannelMix(Operator):

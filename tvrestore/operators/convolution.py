@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape
-from tvrestore.operators.axes import at, fold
+from tvrestore.imageops.arrays import Array, Shape
+from tvrestore.imageops.axes import at, fold
+from tvrestore.imageops.bases import Basis, Cosine, Fourier, Waves, fast_size, is_awkward
 from tvrestore.operators.base import Operator
-from tvrestore.operators.bases import Basis, Cosine, Fourier, Waves, fast_size, is_awkward
 
 
 class Convolution(Operator):

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tvrestore.arrays import Array
-from tvrestore.operators.axes import at
+from tvrestore.imageops.arrays import Array
+from tvrestore.imageops.axes import at
+from tvrestore.imageops.bases import Basis
 from tvrestore.operators.base import Operator
-from tvrestore.operators.bases import Basis
 
 
 class Gradient(Operator):

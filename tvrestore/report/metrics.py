@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape, Source, Window
 from tvrestore.errors import InputError
+from tvrestore.imageops.arrays import Array, Shape, Source, Window
 
 _WINDOW_SAMPLES = 2**15  # few enough that SSIM's temporaries stay in cache
 _SSIM_SIDE, _SSIM_C1, _SSIM_C2 = 7, 0.01**2, 0.03**2

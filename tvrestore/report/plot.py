@@ -6,10 +6,10 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from tvrestore.errors import SettingsError
-from tvrestore.extras import lacking
 from tvrestore.report.preview import Curve, Preview, View
 from tvrestore.report.record import Record
 from tvrestore.report.text import figures, printable, setting_text
+from tvrestore.runtime.extras import lacking
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

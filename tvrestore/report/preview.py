@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape, Source, Window
+from tvrestore.imageops.arrays import Array, Shape, Source, Window
 from tvrestore.solver.adm import Outcome
 
 Curve: TypeAlias = tuple[tuple[int, float], ...]

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from tvrestore import __version__
-from tvrestore.plan import Plan
+from tvrestore.estimate.plan import Plan
 from tvrestore.settings import Settings, plain
 from tvrestore.solver.adm import Outcome
 

@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import Any, ClassVar
 
-from tvrestore.limits import MAX_RADIUS
+from tvrestore.runtime.limits import MAX_RADIUS
 from tvrestore.settings.parsers import Numbers, Parser, file_or_array, number, several, whole, word
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from tvrestore.limits import MAX_RADIUS
+from tvrestore.runtime.limits import MAX_RADIUS
 from tvrestore.settings import parsers
 from tvrestore.settings.parsers import Numbers, Parser, choice, number, or_word, per_axis, whole
 from tvrestore.settings.psf import Psf, parse_psf

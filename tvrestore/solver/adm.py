@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from tvrestore.arrays import Array, Window
-from tvrestore.cancelling import checkpoint
 from tvrestore.errors import InputError
+from tvrestore.imageops.arrays import Array, Window
+from tvrestore.imageops.strips import norm, relative_change
+from tvrestore.runtime.cancelling import checkpoint
 from tvrestore.solver.splits import System, objective
-from tvrestore.solver.strips import norm, relative_change
 
 _RENEWAL = 6  # iterations between renewals of the weights; more often gains nothing
 

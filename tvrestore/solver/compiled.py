@@ -10,7 +10,7 @@ from typing import ParamSpec, TypeVar, cast
 import numba
 import numpy as np
 
-from tvrestore.arrays import Array
+from tvrestore.imageops.arrays import Array
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvrestore.arrays import Array, Window
-from tvrestore.operators.axes import fold
+from tvrestore.imageops.arrays import Array, Window
+from tvrestore.imageops.axes import fold
+from tvrestore.imageops.strips import Strip, each
 from tvrestore.operators.base import Chain, Operator
 from tvrestore.operators.channels import ChannelMix
 from tvrestore.solver.splits import Split, System
-from tvrestore.solver.strips import Strip, each
 from tvrestore.solver.terms import Fit, NonNegative, PoissonFit, SquaredFit, Term, Variation
 
 LEAST_SAMPLES = 2**21

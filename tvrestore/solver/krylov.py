@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tvrestore.arrays import Array
+from tvrestore.imageops.arrays import Array
+from tvrestore.imageops.strips import norm
 from tvrestore.solver.splits import System
-from tvrestore.solver.strips import norm
 
 _BASIS_BYTES = 2**30
 _FEWEST_VECTORS, _MOST_VECTORS = 8, 400

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvrestore.arrays import Shape
-from tvrestore.operators.blur import Blur
+from tvrestore.forward.blur import Blur
+from tvrestore.imageops.arrays import Shape, is_rgb
 from tvrestore.solver.krylov import basis_capacity
-from tvrestore.solver.learned.network import is_rgb
 from tvrestore.solver.problem import grid_shape
 
 # Measured peaks, in arrays the size of X: for any solve, for each component of a split, and for

@@ -5,9 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from tvrestore.arrays import Array
-from tvrestore.operators.axes import at
-from tvrestore.solver.fill import without_impulses
+from tvrestore.imageops.arrays import Array
+from tvrestore.imageops.filters import _around, local_range, within_neighbours, without_impulses
 
 MANY = 0.02
 """The share of outliers from which they no longer stand alone among sound samples."""
@@ -57,34 +56,3 @@ def is_impossible(light: Array, kernel: Array) -> Array:
     core = point > point.max() / 2
     sharpest = np.max(point[core] / np.maximum(_around(point)[core], 1e-3 * point.max()))
     return np.asarray((light < 0) | (light > _SHARPER * sharpest * _around(light)))
-
-
-def _around(x: Array) -> Array:
-    """Return the sum of each sample's four neighbours in its plane."""
-    return _beside(np.add, x, -1, _beside(np.add, x, -2, np.zeros_like(x)))
-
-
-def local_range(x: Array) -> Array:
-    """Return the highest less the lowest of the 3×3 samples around each, in its plane."""
-    high, low = x, x
-    for axis in (-1, -2):
-        high = _beside(np.maximum, high, axis, high.copy())
-        low = _beside(np.minimum, low, axis, low.copy())
-    return np.asarray(high - low)
-
-
-def within_neighbours(x: Array) -> Array:
-    """Clip each sample to the range of the eight around it, which spares a thin streak."""
-    bounds = []
-    for pick, far in (np.minimum, np.inf), (np.maximum, -np.inf):
-        across = _beside(pick, x, -1, np.full_like(x, far))
-        bounds.append(_beside(pick, pick(across, x), -2, across))
-    return np.asarray(np.clip(x, *bounds) if x[0].size > 1 else x)
-
-
-def _beside(pick: np.ufunc, x: Array, axis: int, out: Array) -> Array:
-    """Let `pick` choose between `out` and the samples of `x` on either side."""
-    ahead, behind = at(axis, slice(1, None)), at(axis, slice(-1))
-    pick(out[ahead], x[behind], out=out[ahead])
-    pick(out[behind], x[ahead], out=out[behind])
-    return out

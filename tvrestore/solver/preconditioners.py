@@ -5,13 +5,14 @@ import math
 import numpy as np
 import scipy.fft
 
-from tvrestore.arrays import Array
-from tvrestore.operators.axes import at, ends, fold, multiply_along, set_ends
+from tvrestore.imageops.arrays import Array
+from tvrestore.imageops.axes import at, ends, fold, multiply_along, set_ends
+from tvrestore.imageops.bands import factor_matrix
+from tvrestore.imageops.bases import Basis, Fourier, Waves
+from tvrestore.imageops.strips import Strip, copy, each, norm, scale, strips_of
 from tvrestore.operators.base import Chain
-from tvrestore.operators.bases import Basis, Fourier, Waves
-from tvrestore.operators.toeplitz import Toeplitz, factor_matrix
+from tvrestore.operators.toeplitz import Toeplitz
 from tvrestore.solver.splits import System
-from tvrestore.solver.strips import Strip, copy, each, norm, scale, strips_of
 from tvrestore.solver.terms import Term
 
 _TAIL = 0.02

@@ -7,23 +7,24 @@ from typing import cast
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape, Window
+from tvrestore.forward.blur import Blur
+from tvrestore.forward.camera import Capture
+from tvrestore.imageops.arrays import Array, Shape, Window
+from tvrestore.imageops.bases import fast_size
+from tvrestore.imageops.fill import bridge, fill_missing
+from tvrestore.imageops.filters import without_impulses
+from tvrestore.imageops.strips import keep_freed_memory, using_threads
+from tvrestore.learned.stage import Refinement, refine
 from tvrestore.operators.base import Chain, Identity, Operator
-from tvrestore.operators.bases import fast_size
-from tvrestore.operators.blur import Blur
 from tvrestore.operators.channels import ChannelMix
 from tvrestore.operators.differences import Gradient, Hessian
 from tvrestore.solver.adm import Callback, Outcome, Stage, adm
-from tvrestore.solver.capture import Capture
-from tvrestore.solver.fill import bridge, fill_missing, without_impulses
 from tvrestore.solver.fused import FusedSystem, can_fuse
+from tvrestore.solver.irls import Weigher, first_weights, stages_for
 from tvrestore.solver.krylov import GrowingGKS
-from tvrestore.solver.learned.stage import Refinement, refine
 from tvrestore.solver.splits import System, is_quadratic, objective
 from tvrestore.solver.steps import fast_step
-from tvrestore.solver.strips import keep_freed_memory, using_threads
 from tvrestore.solver.terms import FITS, Fit, NonNegative, Term, Variation
-from tvrestore.solver.weights import Weigher, first_weights, stages_for
 
 _RELAXATION = {"l1": 1.7, "l2": 1.8, "kl": 1.8}
 # A small β undoes the blur sooner, and a large one then settles the edges.

@@ -7,9 +7,9 @@ from operator import iadd
 
 import numpy as np
 
-from tvrestore.arrays import Array
+from tvrestore.imageops.arrays import Array
+from tvrestore.imageops.strips import Strip, each, strips_of
 from tvrestore.operators.base import Operator
-from tvrestore.solver.strips import Strip, each, strips_of
 from tvrestore.solver.terms import Fit, NonNegative, SquaredFit, Term
 
 

@@ -5,25 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tvrestore.arrays import Array, Shape
-from tvrestore.operators.axes import multiply_along
+from tvrestore.forward.blur import Blur
+from tvrestore.forward.kernels import is_symmetric
+from tvrestore.imageops.arrays import Array, Shape
+from tvrestore.imageops.axes import multiply_along
+from tvrestore.imageops.bands import factor_matrix
+from tvrestore.imageops.bases import Basis, Cosine, Eigenvectors, Fourier, fast_size, is_awkward
+from tvrestore.imageops.strips import Strip, add_scaled, copy, each, scale, shared_dot, strips_of
 from tvrestore.operators.base import Operator
-from tvrestore.operators.bases import (
-    Basis,
-    Cosine,
-    Eigenvectors,
-    Fourier,
-    fast_size,
-    is_awkward,
-)
-from tvrestore.operators.blur import Blur
 from tvrestore.operators.convolution import Convolution
-from tvrestore.operators.kernels import is_symmetric
-from tvrestore.operators.toeplitz import Factors, Toeplitz, factor_matrix
+from tvrestore.operators.toeplitz import Factors, Toeplitz
 from tvrestore.solver.adm import XStep
 from tvrestore.solver.preconditioners import Preconditioner, inverse_diagonal, is_short_ranged
 from tvrestore.solver.splits import System
-from tvrestore.solver.strips import Strip, add_scaled, copy, each, scale, shared_dot, strips_of
 
 _DENSE_SIDE = 160  # up to here, dense products cost no more than a fast transform
 _MARGIN = 24  # by which a basis outgrows an awkward size, for M⁻¹ to die away in

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvrestore.arrays import Array, Window
+from tvrestore.imageops.arrays import Array, Window
 from tvrestore.operators.base import Operator
 
 

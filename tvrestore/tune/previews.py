@@ -4,14 +4,14 @@ from collections.abc import Hashable
 from functools import partial
 from typing import NamedTuple
 
-from tvrestore import stages
-from tvrestore.arrays import Array, Window
-from tvrestore.cancelling import cancelled_when, checkpoint
-from tvrestore.operators.kernels import likeness
-from tvrestore.plan import Plan
+from tvrestore.estimate.plan import Plan
+from tvrestore.forward.kernels import likeness
+from tvrestore.imageops.arrays import Array, Window
+from tvrestore.pipeline import Scene, Step
+from tvrestore.pipeline.preview import Study, smoother
 from tvrestore.report.text import printable
-from tvrestore.run import Scene, Step
-from tvrestore.run.window import Study, smoother
+from tvrestore.runtime import stages
+from tvrestore.runtime.cancelling import cancelled_when, checkpoint
 from tvrestore.settings import Settings
 from tvrestore.tune.screen import Screen, data_url, kernel_png
 from tvrestore.tune.worker import Task

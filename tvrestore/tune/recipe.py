@@ -11,9 +11,9 @@ from typing import Any
 from tvrestore.batch import Batch
 from tvrestore.batch.job import Job
 from tvrestore.errors import InputError, SettingsError
-from tvrestore.files.configs import FORMAT
-from tvrestore.pipes import is_pipe
+from tvrestore.io.config.configs import FORMAT
 from tvrestore.report.text import printable
+from tvrestore.runtime.pipes import is_pipe
 from tvrestore.settings import SPECS
 
 _BLUR = ("sigma", "psf", "r", "h1", "h2")

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvrestore.arrays import Array, Source
-from tvrestore.files import Picture
-from tvrestore.files.tone import light_to_srgb
+from tvrestore.imageops.arrays import Array, Source
+from tvrestore.io import Picture
+from tvrestore.io.images.tone import light_to_srgb
 from tvrestore.report.preview import Levels, _bands, _levels
 
 _WHOLE_SIDE = 800  # twice the width of the page's map, for dense displays

@@ -5,19 +5,19 @@ from dataclasses import replace
 from functools import partial
 from threading import Event
 
-from tvrestore import stages
 from tvrestore.batch import Batch, Verdict, run_batch
 from tvrestore.batch.job import Job
 from tvrestore.batch.names import check_destinations
-from tvrestore.cancelling import cancelled_when, checkpoint
 from tvrestore.errors import InputError, SettingsError
-from tvrestore.files import read_image
-from tvrestore.machine import solver_threads
+from tvrestore.io import read_image
+from tvrestore.pipeline import LocalEngine, Scene, Step
+from tvrestore.pipeline.frames import open_frames
+from tvrestore.pipeline.preview import Study
 from tvrestore.report.text import printable
-from tvrestore.run import LocalEngine, Scene, Step
-from tvrestore.run.budget import PROCESS_BYTES, default_budget
-from tvrestore.run.frames import open_frames
-from tvrestore.run.window import Study
+from tvrestore.runtime import stages
+from tvrestore.runtime.budget import PROCESS_BYTES, default_budget
+from tvrestore.runtime.cancelling import cancelled_when, checkpoint
+from tvrestore.runtime.machine import solver_threads
 from tvrestore.settings import plain
 from tvrestore.tune.previews import Area, Previews, is_to_be_found, topic_of
 from tvrestore.tune.recipe import Recipe

@@ -8,8 +8,8 @@ from threading import Event, Lock
 from typing import NoReturn, TypeAlias
 
 from tvrestore.batch.job import explain
-from tvrestore.cancelling import Cancelled
 from tvrestore.report.text import printable
+from tvrestore.runtime.cancelling import Cancelled
 
 Message: TypeAlias = dict[str, object]
 _WAKE = 0.5  # seconds; on Windows, a wait without an end is deaf to Ctrl-C

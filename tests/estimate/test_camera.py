@@ -1,0 +1,226 @@
+"""What cameras store, simulated with SciPy. The photograph is scikit-image's camera (CC0)."""
+
+import numpy as np
+import pytest
+import scipy.signal
+import skimage.data
+from commands import reports
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+
+import tvrestore
+from tvrestore.estimate.survey import Facts, examine
+from tvrestore.io import default_layer
+from tvrestore.settings import resolve
+
+SCENE = skimage.data.camera()[90:194, 190:294] / 255
+DISK = 1.0 * (np.hypot(*np.mgrid[-4:5, -4:5]) < 4.1)
+SHAKE = np.eye(9) + np.eye(9, k=1) * (np.arange(9) > 4)
+INNER = np.s_[4:-4, 4:-4]
+
+
+def to_light(stored):
+    return np.where(stored < 0.04045, stored / 12.92, ((stored + 0.055) / 1.055) ** 2.4)
+
+
+def to_stored(light):
+    return np.where(light < 0.0031308, 12.92 * light, 1.055 * light.clip(0) ** (1 / 2.4) - 0.055)
+
+
+def blurred(light, psf):
+    return scipy.signal.convolve(light, psf / psf.sum(), "valid")
+
+
+def stored(values, noise=0.004, peak=255):
+    noisy = np.where(values < 1, np.random.default_rng(0).normal(values, noise), 1)
+    return np.rint(peak * noisy.clip(0, 1)).astype(np.uint8 if peak == 255 else np.uint16)
+
+
+def gain(restored, before, truth, counted=...):
+    errors = [np.mean((a.clip(0, 1) - truth.clip(0, 1))[counted] ** 2) for a in (before, restored)]
+    return 10 * np.log10(errors[0] / errors[1])
+
+
+def with_lamps(light):
+    light = light.copy()
+    light[20:23, 70:73] = light[70:73, 30:33] = 30
+    return light
+
+
+@pytest.mark.parametrize("psf", [DISK, SHAKE], ids=["disk", "shake"])
+@pytest.mark.parametrize("tone", ["linear", "srgb"])
+def test_the_picture_shows_its_tone(tone, psf):
+    shot = blurred(SCENE, psf) if tone == "linear" else to_stored(blurred(to_light(SCENE), psf))
+    report = tvrestore.deblur(stored(shot), psf=psf, max_iter=1, refine=False).report
+    assert (report["settings"]["tone"], report["settings"]["doubt"]) == (tone, 0)
+
+
+def test_blur_makes_a_cameras_picture():
+    made = tvrestore.blur(SCENE, psf=DISK, tone="srgb", boundary="open")
+    assert made == pytest.approx(to_stored(blurred(to_light(SCENE), DISK)), abs=1e-5)
+
+
+def test_lamps_become_points_and_the_report_repeats_it():
+    light = with_lamps(0.15 * to_light(SCENE))
+    shot = stored(to_stored(blurred(light, SHAKE)))
+    result = tvrestore.deblur(shot, psf=SHAKE)
+    assert gain(result.image, shot / 255, to_stored(light)[INNER]) > 8
+    assert not result.report["warnings"]
+    assert np.array_equal(tvrestore.deblur(shot, **result.report["settings"]).image, result.image)
+
+
+def test_an_inexact_kernel_is_doubted_and_that_helps():
+    light = with_lamps(0.15 * to_light(SCENE))
+    shot, truth = stored(to_stored(blurred(light, SHAKE))), to_stored(light)[INNER]
+    wrong = {"psf": ndimage.gaussian_filter(SHAKE, 1.3), "tone": "srgb", "refine": False}
+    careful, trusting = (tvrestore.deblur(shot, doubt=d, **wrong) for d in ("auto", 0))
+    assert careful.report["settings"]["doubt"] > 0
+    assert gain(careful.image, trusting.image, truth) > 0.5
+
+
+def small_lamps():
+    """Return a developed night whose lamps cover under 2% of it, and its sharp scene."""
+    light = with_lamps(0.15 * to_light(skimage.data.camera()[60:220, 160:320] / 255))
+    noisy = np.random.default_rng(0).normal(to_stored(blurred(light, SHAKE)).clip(0, 1), 0.01)
+    return np.rint(255 * noisy.clip(0, 1)).astype(np.uint8), to_stored(light)[INNER]
+
+
+def test_lamps_show_the_tone_through_an_inexact_kernel():
+    shot, truth = small_lamps()
+    result = tvrestore.deblur(shot, psf=np.eye(9), refine=False)
+    assert result.report["settings"]["tone"] == "srgb"
+    assert gain(result.image, shot / 255, truth) > 6
+
+
+@pytest.mark.parametrize(("ghost", "doubt"), [(0, 0), (0.5, 0.08)])
+def test_a_kernel_that_misses_only_at_lamps_is_doubted(ghost, doubt):
+    psf = SHAKE + ghost * SHAKE[::-1]
+    report = tvrestore.deblur(small_lamps()[0], psf=psf, max_iter=1, refine=False).report
+    assert (report["settings"]["tone"], report["settings"]["doubt"]) == ("srgb", doubt)
+
+
+def test_an_exact_kernel_is_not_doubted_for_want_of_noise():
+    scene = skimage.data.astronaut()[:200, 100:300, 1] / 255
+    shot = tvrestore.blur(scene, psf=SHAKE, boundary="open", saltpepper=0.1)
+    report = tvrestore.deblur(stored(shot, noise=0), psf=SHAKE, max_iter=1).report
+    assert report["settings"]["doubt"] == 0
+
+
+def test_a_sensors_own_ceiling_is_found():
+    shot = stored(blurred(with_lamps(0.5 * SCENE), DISK), peak=4095)
+    result = tvrestore.deblur(shot, psf=DISK, refine=False)
+    assert result.report["settings"]["saturation"] == 4095
+    assert gain(result.image * 16, shot / 4095, with_lamps(0.5 * SCENE)[INNER]) > 6
+
+
+@pytest.mark.parametrize("share", [0.002, 0.5])
+def test_outliers_lose_their_say_whatever_their_share(share):
+    rng, clean = np.random.default_rng(1), stored(blurred(0.5 * SCENE, DISK))
+    hit = rng.random(clean.shape) < share
+    shot = np.where(hit, rng.integers(0 if share > 0.1 else 180, 255, clean.shape, np.uint8), clean)
+    result = tvrestore.deblur(shot, psf=DISK, refine=False)
+    assert result.report["settings"]["outliers"] == pytest.approx(hit.mean(), rel=0.35)
+    assert gain(result.image, clean / 255, 0.5 * SCENE[INNER]) > 3
+
+
+def test_dense_outliers_are_found_up_to_the_rims_of_a_large_frames_crops():
+    rng, clean = np.random.default_rng(0), stored(blurred(skimage.data.moon()[:340] / 255, DISK))
+    shot = np.where(
+        rng.random(clean.shape) < 0.5, rng.integers(1, 255, clean.shape, np.uint8), clean
+    )
+    assert tvrestore.deblur(shot, psf=DISK, max_iter=1).report["settings"]["noise"][0] < 0.006
+
+
+def test_dense_outliers_are_no_star_field():
+    sharp, rng = skimage.data.camera()[100:400, 100:400], np.random.default_rng(2)
+    clean = tvrestore.blur(sharp, sigma=3, boundary="open")
+    frame = np.where(rng.random(clean.shape) < 0.5, rng.random(clean.shape), clean)[np.newaxis]
+    findings = examine(frame, Facts(), resolve("deblur", default_layer()))
+    assert findings.noise.outliers and findings.stars is None
+
+
+def test_a_border_of_zeros_is_no_data():
+    shot = stored(blurred(0.2 + 0.7 * SCENE, DISK))
+    shot[:9] = shot[:, -6:] = 0
+    result = tvrestore.deblur(shot, psf=DISK, refine=False)
+    assert not result.image[shot == 0].any()
+    assert gain(result.image, shot / 255, 0.2 + 0.7 * SCENE[INNER], shot > 0) > 4
+
+
+def test_the_noise_is_at_least_the_rounding():
+    ramp = np.add.outer(np.linspace(0.2, 0.3, 56), np.linspace(0, 0.2, 56))
+    ramp[15:30, 20:40] += 0.3
+    shot = stored(ndimage.gaussian_filter(ramp, 1.3), noise=0)[INNER]
+    result = tvrestore.deblur(shot, sigma=1.3, refine=False)
+    assert result.report["settings"]["noise"][0] > 0.99 / 255 / 12**0.5
+    assert gain(result.image, shot / 255, ramp[INNER]) > 3
+
+
+def test_enlarged_noise_is_not_taken_for_detail():
+    small = SCENE[20:68, 20:68]
+    noisy = np.random.default_rng(0).normal(ndimage.gaussian_filter(small, 1), 0.02)
+    shot, truth = (ndimage.zoom(a, 3, mode="reflect", grid_mode=True) for a in (noisy, small))
+    assert gain(tvrestore.deblur(shot, sigma=3, refine=False).image, shot, truth) > 0.5
+
+
+@pytest.mark.parametrize(
+    ("named", "words"),
+    [
+        ({"sigma": 8}, "doesn't fit"),
+        ({"psf": "motion:15,100"}, "doesn't fit"),
+        ({"sigma": 90}, "pixels wide"),
+        ({"psf": "motion:15,10", "model": "tv2l2", "mu": 1e-8}, "--smooth"),
+        ({"psf": "motion:15,10"}, None),
+    ],
+)
+def test_a_blur_or_weight_that_does_not_fit_draws_a_warning(named, words):
+    sharp = skimage.data.camera()[60:220, 170:330]
+    shot = stored(tvrestore.blur(sharp, psf="motion:15,10", boundary="open"), noise=0.01)
+    report = tvrestore.deblur(shot, max_iter=1, refine=False, **named).report
+    said = [warning for warning in report["warnings"] if "converging" not in warning]
+    assert any(words in warning for warning in said) if words else not said
+
+
+def test_peaks_that_the_output_cannot_hold_draw_a_warning():
+    beads = np.zeros((64, 64))
+    beads[12::20, 12::20] = 9e5
+    shot = np.random.default_rng(0).poisson(ndimage.gaussian_filter(beads, 2) + 100)
+    np.save("a.npy", shot.astype(np.uint16))
+    (report,) = reports("deblur a.npy --sigma 2 --depth 16 -o b.tif")
+    assert any("clipped" in said and "--depth float" in said for said in report["warnings"])
+
+
+def test_smooth_changes_the_weight_and_nothing_else():
+    shot = stored(blurred(SCENE, DISK)[:48, :48], noise=0.02)
+    usual, smoother = (tvrestore.deblur(shot, psf=DISK, smooth=f) for f in (1, 8))
+    changed = {
+        k for k, v in usual.report["settings"].items() if smoother.report["settings"][k] != v
+    }
+    assert changed <= {"smooth", "beta", "rho", "tol"}
+    assert np.abs(np.diff(smoother.image)).sum() < 0.9 * np.abs(np.diff(usual.image)).sum()
+
+
+@settings(derandomize=True, deadline=None, max_examples=12)
+@given(
+    curved=st.booleans(),
+    exposure=st.floats(0.1, 3),
+    offset=st.sampled_from([0, 0.03]),
+    noise=st.floats(0, 0.03),
+    photons=st.sampled_from([None, 300, 1e4]),
+    outliers=st.sampled_from([0, 0.002, 0.1]),
+    peak=st.sampled_from([255, 4095, 65535]),
+    size=st.tuples(st.integers(40, 80), st.integers(40, 80)),
+)
+def test_no_capture_is_made_worse_in_silence(
+    curved, exposure, offset, noise, photons, outliers, peak, size
+):
+    rng, light = np.random.default_rng(0), exposure * to_light(SCENE[: size[0], : size[1]])
+    seen = blurred(light, DISK)
+    seen = rng.poisson(photons * seen) / photons if photons else seen
+    seen, truth = (to_stored(a + offset) if curved else a + offset for a in (seen, light[INNER]))
+    seen = np.where(rng.random(seen.shape) < outliers, rng.random(seen.shape), seen)
+    shot = stored(seen, noise, peak)
+    result = tvrestore.deblur(shot, psf=DISK)
+    restored = result.image * np.iinfo(shot.dtype).max / peak
+    assert result.report["warnings"] or gain(restored, shot / peak, truth) > 0

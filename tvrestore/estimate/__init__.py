@@ -1,0 +1,1 @@
+"""What `auto` decides. `plan.make_plan` lists the steps."""

@@ -1,0 +1,1 @@
+"""The camera model: noise, saturation, background, tone curve and outliers."""

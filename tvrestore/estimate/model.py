@@ -1,0 +1,118 @@
+"""The objective's terms, as settings name them or as the noise asks for them."""
+
+from dataclasses import replace
+
+from tvrestore.estimate.axes import per_axis
+from tvrestore.estimate.coupling import coupling_axes, edge_likeness
+from tvrestore.estimate.psf.margin import is_hazy
+from tvrestore.estimate.result import Choice, merged
+from tvrestore.estimate.survey import Findings
+from tvrestore.forward.blur import Blur
+from tvrestore.forward.camera import Capture
+from tvrestore.settings import Settings
+from tvrestore.solver.problem import Model
+
+_SECOND_ORDER, _UNDER_HAZE = 0.3, 0.4
+_BORDER_KEPT = "The border of exact zeros looks like missing data, and may ring. Give --mask zeros."
+_BORDER_HIDDEN = "The border of exact zeros was taken for no data."
+_MOST_DYES = 8  # more channels are a spectrum
+_ALIKE = 0.9  # the correlation of edges, which stains in one light reach and dyes don't
+
+
+def choose_model(settings: Settings, blur: Blur, findings: Findings) -> Choice[Model]:
+    """Settle the objective, but for its weight: the model has mu 1."""
+    fit, terms = _choose_fit(settings, findings), _choose_terms(settings, blur, findings)
+    spacing = per_axis("spacing", settings.spacing or 1.0, findings.frame.shape)
+    coupled = settings.color == "coupled" or "color" in terms.chosen
+    second_order = _second_order(blur) if "second_order" in terms.chosen else settings.second_order
+    model = Model(
+        fit=fit.value[3:],
+        mu=1.0,
+        isotropic=fit.value.startswith("tv2"),
+        second_order=second_order,
+        nonnegative=settings.nonnegative,
+        coupling=coupling_axes(findings.cleaned_survey) if coupled else None,
+        weights=tuple(min(spacing) / distance for distance in spacing),
+    )
+    return merged(model, _choose_mask(settings, findings), fit, terms)
+
+
+def best_suited(model: Model, blur: Blur, findings: Findings) -> Model:
+    """Return `model` with the fit and the terms that suit the image best."""
+    return replace(
+        model,
+        fit="l2",
+        isotropic=True,
+        second_order=_second_order(blur),
+        coupling=None if _are_dyes(findings) else coupling_axes(findings.cleaned_survey),
+    )
+
+
+def with_capture(
+    settings: Settings, findings: Findings, model: Model, capture: Capture
+) -> Choice[Model]:
+    """Put the capture in the model. Light is never negative, so say so once X is light."""
+    is_light = capture.tone != "linear" or findings.clipped_share(capture.saturation) > 0
+    is_open = settings.is_automatic and not settings.given("nonnegative")
+    if is_light and is_open and capture.background is None:
+        return Choice(replace(model, capture=capture, nonnegative=True), {"nonnegative": True})
+    return Choice(replace(model, capture=capture))
+
+
+def _choose_mask(settings: Settings, findings: Findings) -> Choice[None]:
+    """Leave out the samples that are known by their value to be no data."""
+    share = findings.noise.salt_and_pepper
+    if findings.blank_border and not settings.is_automatic:
+        return Choice(None, warnings=() if settings.is_simulated else (_BORDER_KEPT,))
+    if findings.blank_border:
+        return Choice(None, {"mask": "zeros"}, (_BORDER_HIDDEN,))
+    if share and settings.is_automatic and not settings.given("mask"):
+        said = (
+            f"About {100 * share:.2g}% of the samples are salt and pepper; "
+            "they were left out and filled in."
+        )
+        return Choice(None, {"mask": "impulses"}, (said,))
+    return Choice(None)
+
+
+def _choose_fit(settings: Settings, findings: Findings) -> Choice[str]:
+    if settings.model != "auto":
+        return Choice(settings.model)
+    noise = findings.noise
+    if settings.is_automatic or not (noise.outliers or noise.salt_and_pepper):
+        return Choice("tv2l2", {"model": "tv2l2"})
+    said = "Some samples stand far out from the rest; the L1 fit resists them."
+    return Choice("tv2l1", {"model": "tv2l1"}, (said,))
+
+
+def _choose_terms(settings: Settings, blur: Blur, findings: Findings) -> Choice[None]:
+    if not settings.is_automatic:
+        return Choice(None)
+    useful: dict[str, tuple[object, str]] = {}
+    if second_order := _second_order(blur):
+        useful["second_order"] = (second_order, "a second-order term against staircases")
+    if findings.frame.shape[0] > 1 and not _are_dyes(findings):
+        useful["color"] = ("coupled", "edges shared among the channels")
+    added = {name: useful[name] for name in useful if not settings.given(name)}
+    said = (f"Added {'; '.join(words for _, words in added.values())}.",) if added else ()
+    return Choice(None, {name: value for name, (value, _) in added.items()}, said)
+
+
+def _second_order(blur: Blur) -> float:
+    """Return the weight of curvature, which doubles a volume's time and memory.
+
+    Under a haze it fills in what the microscope cannot see. Under a compact PSF it gains little on
+    smooth things, and blunts the surfaces of solid ones.
+    """
+    if len(blur.radius) == 2:
+        return _SECOND_ORDER
+    return _UNDER_HAZE if is_hazy(blur) else 0.0
+
+
+def _are_dyes(findings: Findings) -> bool:
+    """Say whether the channels may be a microscope's, and show different things."""
+    channels, *space = findings.frame.shape
+    facts = findings.facts
+    is_micrograph = len(space) == 3 or channels == 2 or bool(facts.instrument and facts.microns)
+    few = 1 < channels <= _MOST_DYES
+    return few and is_micrograph and edge_likeness(findings.cleaned_survey) < _ALIKE

@@ -1,0 +1,1 @@
+"""The blur: its PSF, given or estimated, and its boundary condition."""

@@ -1,0 +1,1 @@
+"""Blind kernel estimation from one photograph. `search` is the entry point."""

@@ -1,0 +1,105 @@
+"""The kernel of a PSF that was given, as (1 or channels, *space) to suit the image."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tvrestore.errors import InputError
+from tvrestore.estimate.axes import per_axis
+from tvrestore.estimate.psf import kinds as psf
+from tvrestore.estimate.psf.optics import widefield_kernel
+from tvrestore.estimate.psf.repair import Scale, repair
+from tvrestore.estimate.result import Choice, merged
+from tvrestore.estimate.survey import Facts, Findings, examine
+from tvrestore.forward import kernels
+from tvrestore.imageops.arrays import Array, Shape, extent_of
+from tvrestore.io import Arrays, Picture, PsfFile
+from tvrestore.io.images.instrument import Instrument
+from tvrestore.settings import Settings
+from tvrestore.settings.psf import Measured, PerChannel, Psf, Widefield
+
+
+def given_kernel(
+    settings: Settings, arrays: Arrays, shape: Shape, facts: Facts | None
+) -> Choice[Array]:
+    """Draw the PSF or take it from its files. With the image's `facts`, those are examined."""
+    kind, files = settings.psf, iter(arrays.psfs)
+    if isinstance(kind, Widefield):
+        return widefield_kernel(kind, per_axis("spacing", settings.spacing or 0.0, shape), shape)
+
+    def of_part(part: Psf, frame: Shape) -> Choice[Array]:
+        file = next(files) if isinstance(part, Measured) else PsfFile(psf.draw(part))
+        kernel = channels_first(file, frame)
+        if facts is None or not isinstance(part, Measured):
+            return Choice(kernel)
+        mended = repair(kernel, file, settings, facts)
+        channels = [kernels.centred(channel[np.newaxis]) for channel in mended.value]
+        return merged(kernels.stacked(channels), mended)
+
+    assert kind
+    if not isinstance(kind, PerChannel):
+        return of_part(kind, shape)
+    parts = [of_part(part, (1, *shape[1:])) for part in kind.parts]
+    if shape[0] == 1:
+        said = f"--psf names {len(parts)} PSFs for one channel. Only the last was used."
+        return merged(parts[-1].value, parts[-1], Choice(None, warnings=(said,)))
+    if len(parts) != shape[0]:
+        raise InputError(
+            f"--psf names {len(parts)} PSFs, but the image has {count_of_channels(shape[0])}. "
+            "Give one, or one for each channel."
+        )
+    return merged(kernels.stacked([kernels.centred(part.value) for part in parts]), *parts)
+
+
+def channels_first(file: PsfFile, shape: Shape) -> Array:
+    """Return a PSF as (1 or channels, *space). A flat one blurs each plane of a volume alone."""
+    kernel, counts = np.atleast_2d(file.values), (1, shape[0])
+    if file.ends_in_layers and kernel.ndim == 3 < len(shape):
+        kernel = np.moveaxis(kernel, -1, 0)
+        return kernel[:, np.newaxis] if len(kernel) == shape[0] else kernel[np.newaxis]
+    if kernel.ndim < len(shape):
+        return kernel.reshape((1,) * (len(shape) - kernel.ndim) + kernel.shape)
+    if kernel.ndim == len(shape) and kernel.shape[-1] in counts:
+        return np.moveaxis(kernel, -1, 0)
+    if kernel.ndim == len(shape) and kernel.shape[0] in counts:
+        return kernel
+    extent = extent_of(kernel.shape, "YXC" if len(shape) == 3 else "ZYXC")
+    raise InputError(
+        f"the PSF is {extent}, but the image is {extent_of(shape[1:])} with "
+        f"{count_of_channels(shape[0])}. Give a gray PSF or one per channel, "
+        "or --axes ZYX for a volume."
+    )
+
+
+def examine_other(picture: Picture, settings: Settings, shape: Shape) -> Findings:
+    """Examine the image of `points:FILE`. Where it names no axes, they are like the input's."""
+    own = settings.axes or ""
+    alike = own, own.replace("T", ""), "ZYX"[4 - len(shape) :], "YX"
+    axes = picture.axes or next((a for a in alike if len(a) == len(picture.shape)), None)
+    frames = picture.frames(picture.layout(axes), np.float32, hide_transparent=True)
+    frame = frames[len(frames) // 2]
+    if len(frame.shape) > len(shape):
+        raise InputError(
+            f"{picture.path} is a volume, but the image is flat. Give its plane in focus."
+        )
+    return examine(frame, Facts.of(picture), replace(settings, mask=None))
+
+
+def from_other(
+    kernel: Array, picture: Picture, settings: Settings, findings: Findings
+) -> Choice[Array]:
+    """Bring a kernel that was measured in another `picture` to the image's axes and steps."""
+    shape = findings.frame.shape
+    kernel = kernel if len(kernel) == shape[0] else kernel.mean(axis=0, keepdims=True)
+    kernel = kernel if kernel.ndim == len(shape) else kernel[:, np.newaxis]
+    file = PsfFile(kernel, "", picture.microns, picture.instrument or Instrument())
+    repairs = list(map(Scale.between(file, settings, findings.facts).applied, kernel))
+    if not repairs[0]:
+        return Choice(kernel)
+    said = f"That file {repairs[0].fault}, so the PSF was resampled."
+    return Choice(np.stack([done.kernel for done in repairs if done]), findings=(said,))
+
+
+def count_of_channels(count: int) -> str:
+    """Write "1 channel" or "3 channels"."""
+    return f"{count} channel" + "s" * (count != 1)

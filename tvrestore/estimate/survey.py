@@ -1,0 +1,115 @@
+"""One look at a frame, whose results every choice is made from."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from tvrestore.estimate.camera.impulses import Impulses, find_impulses
+from tvrestore.estimate.camera.levels import Levels, has_blank_border, without_zeros
+from tvrestore.estimate.camera.noise import Noise, noise_level
+from tvrestore.estimate.psf.stars import Stars, find_star_field
+from tvrestore.forward.tone import Tone, decode
+from tvrestore.imageops.arrays import Altered, Array, Shape, Source
+from tvrestore.imageops.filters import in_runs
+from tvrestore.imageops.sample import Sample
+from tvrestore.io import Picture
+from tvrestore.io.images.instrument import Instrument
+from tvrestore.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """What a picture's file says about its samples."""
+
+    jpeg_table: Array | None = None
+    tone: Tone | None = None
+    ceiling: float | None = None
+    peak: int = 1
+    """The stored value of white: 1 for floats."""
+    instrument: Instrument | None = None
+    microns: Mapping[str, float] = field(default_factory=dict)
+    """The step along each axis that the file gives as a length."""
+    lowest_in_series: float = math.inf
+    """The lowest mean of a block at any time point, if there are several."""
+
+    @classmethod
+    def of(cls, picture: Picture) -> "Facts":
+        """Take the facts without the samples, so that they can be sent to a worker."""
+        return cls(
+            picture.jpeg_table,
+            picture.tone,
+            picture.ceiling,
+            picture.coding.peak,
+            picture.instrument,
+            picture.microns,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What a frame shows. Questions that depend on the blur are put to `frame` once it is known."""
+
+    frame: Source
+    facts: Facts
+    survey: Sample
+    """A sample for statistics, which stays small however wide the blur is."""
+    impulses: Impulses | None
+    noise: Noise
+    blank_border: bool
+    """Whether the frame has a border of zeros. Unless settings forbid it, `frame` has NaN there."""
+
+    @cached_property
+    def levels(self) -> Levels:
+        """The ends of the frame's range, which take a pass over all of it."""
+        return Levels.of(self.cleaned_frame)
+
+    @cached_property
+    def stars(self) -> Stars | None:
+        """The shape of the stars or beads, if the frame is a field of them."""
+        return find_star_field(self.light)
+
+    @property
+    def light(self) -> Source:
+        """The cleaned frame, with the tone curve undone if the file states one."""
+        tone = self.facts.tone or "linear"
+        return Altered(self.cleaned_frame, lambda samples, _: decode(samples, tone))
+
+    @cached_property
+    def cleaned_survey(self) -> Array:
+        """The survey's values with NaN in place of their impulses."""
+        return self.cleaned(self.survey.values)
+
+    @cached_property
+    def noise_level(self) -> float:
+        """The deviation of the finest noise but for impulses, or 0 if it cannot be measured."""
+        return noise_level(self.cleaned_survey) or 0.0
+
+    @property
+    def cleaned_frame(self) -> Source:
+        """The frame with NaN in place of its impulses."""
+        return Altered(self.frame, lambda samples, _: self.cleaned(samples))
+
+    def clipped_share(self, saturation: float | None) -> float:
+        """Return the share of samples that lie in clipped areas."""
+        return float(in_runs(self.cleaned_survey >= saturation).mean()) if saturation else 0.0
+
+    def cleaned(self, samples: Array) -> Array:
+        """Return `samples` with NaN in place of their impulses."""
+        return self.impulses.remove(samples) if self.impulses else samples
+
+
+def examine(frame: Source, facts: Facts, settings: Settings) -> Findings:
+    """Survey `frame`, reading only samples of a large one."""
+    border = not settings.given("mask") and settings.h1 is None and has_blank_border(frame)
+    if settings.mask_word == "zeros" or (border and settings.is_automatic):
+        frame = Altered(frame, lambda samples, _: without_zeros(samples))
+    survey = sample_of(frame, settings, (0,) * (len(frame.shape) - 1))
+    impulses = find_impulses(survey.values, insist=settings.mask_word == "impulses")
+    noise = Noise.of(survey.values, impulses, facts.jpeg_table)
+    return Findings(frame, facts, survey, impulses, noise, border)
+
+
+def sample_of(frame: Source, settings: Settings, radius: Shape) -> Sample:
+    """Return a stand-in for `frame` under a blur of this radius. Matrices need all of it."""
+    return Sample.of(frame, radius) if settings.h1 is None else Sample.whole(frame)

@@ -1,0 +1,1 @@
+"""The regularization weight μ, and the ADM's penalties."""

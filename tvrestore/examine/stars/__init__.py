@@ -1,6 +1,0 @@
-"""The PSF that stars or beads show, in a flat image or a volume."""
-
-from tvrestore.examine.stars.find import find_star_field, find_stars
-from tvrestore.examine.stars.result import FEWEST, Stars
-
-__all__ = ["FEWEST", "Stars", "find_star_field", "find_stars"]

@@ -1,5 +1,0 @@
-"""JPEG XL through libjxl. imagecodecs gives only the samples, so the rest is read here."""
-
-from tvrestore.files.formats.jpegxl.reader import read
-
-__all__ = ["read"]

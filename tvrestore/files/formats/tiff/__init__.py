@@ -1,6 +1,0 @@
-"""TIFF through tifffile, with what ImageJ, OME, LSM and GeoTIFF add to it."""
-
-from tvrestore.files.formats.tiff.reader import read
-from tvrestore.files.formats.tiff.writer import allocate, losses, write
-
-__all__ = ["allocate", "losses", "read", "write"]

@@ -1,0 +1,1 @@
+"""The forward model, by which a scene became a file: blur models, PSF shapes and the camera."""

@@ -1,0 +1,139 @@
+"""Point spread functions: the built-in shapes, and facts about any kernel."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tvrestore.imageops.arrays import Array
+
+
+def gaussian_taps(sigma: float, r: int) -> Array:
+    """Return the paper's Toeplitz entries, exp(−i²/2σ²) / (σ√2π) for |i| ≤ r."""
+    if sigma < 1e-6:
+        return np.ones(1)
+    return np.exp(-0.5 * (np.arange(-r, r + 1) / sigma) ** 2) / (sigma * math.sqrt(2 * math.pi))
+
+
+def outer(taps: Sequence[Array]) -> Array:
+    """Return the kernel that has `taps` along each axis."""
+    return functools.reduce(np.multiply.outer, taps)
+
+
+def motion(length: float, degrees: float) -> Array:
+    """Return an even stroke through the centre, at an angle anticlockwise from the horizontal."""
+    r = math.ceil(length / 2)
+    count = 64 * r
+    along = length * ((np.arange(count) + 0.5) / count - 0.5)
+    angle = math.radians(degrees)
+    kernel = np.zeros((2 * r + 1, 2 * r + 1))
+    # Eight parallel lines give the stroke the width of one pixel.
+    for across in (np.arange(8) + 0.5) / 8 - 0.5:
+        rows = r + np.rint(across * math.cos(angle) - along * math.sin(angle)).astype(int)
+        columns = r + np.rint(across * math.sin(angle) + along * math.cos(angle)).astype(int)
+        np.add.at(kernel, (rows, columns), 1)
+    return kernel / (8 * count)
+
+
+def disk(radius: float) -> Array:
+    """Return the blur of a lens out of focus: each pixel weighs the share of it inside a circle."""
+    r, slices = math.ceil(radius), 64
+    heights = np.abs(np.arange(-r, r + 1))[:, np.newaxis]
+    kernel = np.zeros((2 * r + 1, 2 * r + 1))
+    for offset in (np.arange(slices) + 0.5) / slices - 0.5:
+        chord = np.sqrt(np.maximum(radius**2 - (np.arange(-r, r + 1) + offset) ** 2, 0))
+        kernel += np.maximum(
+            np.minimum(chord, heights + 0.5) - np.maximum(-chord, heights - 0.5), 0
+        )
+    kernel += kernel.T
+    return kernel / kernel.sum() if radius > 0.5 else np.ones((1, 1))
+
+
+class Likeness(NamedTuple):
+    """The Gaussian, the disk and the stroke that spread light as far as some kernel does."""
+
+    sigma: float
+    radius: float
+    length: float
+    degrees: float
+
+
+def likeness(kernel: Array) -> Likeness:
+    """Match the built-in shapes to the second moments of a (rows, columns) kernel."""
+    rows, columns = np.indices(kernel.shape)
+    places = [columns.ravel(), -rows.ravel()]
+    moments = np.cov(places, aweights=np.maximum(kernel, 0).ravel(), bias=True)
+    variances, axes = np.linalg.eigh(moments)
+    across, along = np.maximum(variances, 0)
+    sigma = math.sqrt((across + along) / 2)
+    degrees = math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180
+    return Likeness(sigma, 2 * sigma, math.sqrt(12 * along), degrees)
+
+
+def centred(kernel: Array) -> Array:
+    """Return a (channels, *space) kernel at the least odd size that keeps index n//2 central."""
+    kernel = np.pad(kernel, [(0, 0)] + [(0, 1 - size % 2) for size in kernel.shape[1:]])
+    window = [slice(None)]
+    for axis, size in enumerate(kernel.shape[1:], 1):
+        used = np.flatnonzero(np.moveaxis(kernel, axis, 0).reshape(size, -1).any(axis=1))
+        r = int(np.abs(used - size // 2).max(initial=0))
+        window.append(slice(size // 2 - r, size // 2 + r + 1))
+    return kernel[tuple(window)]
+
+
+def cut(kernel: Array, radius: Sequence[int]) -> Array:
+    """Return a centred (channels, *space) kernel cut to at most `radius`, with the sum it had."""
+    spare = [max(size // 2 - r, 0) for size, r in zip(kernel.shape[1:], radius, strict=True)]
+    if not any(spare):
+        return kernel
+    kept, space = kernel[:, *(slice(n, -n or None) for n in spare)], tuple(range(1, kernel.ndim))
+    return np.asarray(kept * (kernel.sum(space, keepdims=True) / kept.sum(space, keepdims=True)))
+
+
+def stacked(kernels: Sequence[Array]) -> Array:
+    """Join centred (channels, *space) kernels, padded to one size."""
+    sizes = np.max([kernel.shape[1:] for kernel in kernels], axis=0)
+    spares = ([(0, 0), *((n // 2,) * 2 for n in sizes - kernel.shape[1:])] for kernel in kernels)
+    return np.concatenate(list(map(np.pad, kernels, spares)))
+
+
+def resampled(kernel: Array, axis: int, factor: float, *, binned: bool) -> Array:
+    """Return `kernel` on samples `factor` times as far apart along `axis`, with the sum it had.
+
+    If `binned`, a sample is the light on a pixel. Otherwise it is taken at a point, as a plane is.
+    """
+    from scipy.interpolate import CubicSpline
+
+    size = kernel.shape[axis]
+    places = np.arange(size) - size // 2
+    r = int(size // 2 / factor + binned / 2)
+    if binned:
+        edges = np.r_[places, places[-1] + 1] - 0.5
+        running = CubicSpline(edges, np.insert(kernel.cumsum(axis), 0, 0, axis), axis)
+        wanted = factor * (np.arange(-r, r + 2) - 0.5)
+        new = np.diff(running(wanted.clip(edges[0], edges[-1])), axis=axis)
+    else:
+        wanted = factor * np.arange(-r, r + 1)
+        new = CubicSpline(places, kernel, axis)(wanted.clip(places[0], places[-1]))
+    new = new.clip(min(kernel.min(), 0))
+    return np.asarray(new * (kernel.sum() / new.sum()))
+
+
+def separate(kernel: Array) -> list[Array] | None:
+    """Return one set of taps per axis whose outer product is `kernel`, or None if there is none."""
+    peak = tuple(map(int, np.unravel_index(np.abs(kernel).argmax(), kernel.shape)))
+    taps = [np.moveaxis(kernel, a, -1)[peak[:a] + peak[a + 1 :]] for a in range(kernel.ndim)]
+    taps = [taps[0], *(line / kernel[peak] for line in taps[1:])]
+    return taps if _same(outer(taps), kernel) else None
+
+
+def is_symmetric(kernel: Array) -> bool:
+    """Say whether a (channels, *space) kernel is its own mirror image along every axis."""
+    return all(_same(np.flip(kernel, axis), kernel) for axis in range(1, kernel.ndim))
+
+
+def _same(a: Array, b: Array) -> bool:
+    """Compare two kernels to the precision of a float32 file."""
+    return bool(np.abs(a - b).sum() <= 2e-7 * np.abs(b).sum())

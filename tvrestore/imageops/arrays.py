@@ -1,0 +1,88 @@
+"""The array types that the package shares.
+
+A *frame* is one image as the numerical code sees it: floats of shape (channels, rows, columns),
+or (channels, planes, rows, columns) for a volume. NaN marks a sample that is missing.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+Window: TypeAlias = tuple[slice, ...]
+
+_STRIP_SAMPLES = 2**20
+
+
+class Source(Protocol):
+    """A frame that may be too big for memory, read a window at a time. An array is one."""
+
+    @property
+    def shape(self) -> Shape: ...
+
+    def __getitem__(self, window: Window, /) -> Array:
+        """Return the samples under `window`, which has one slice per axis, channels first."""
+
+
+@dataclass(frozen=True)
+class Altered:
+    """A frame whose samples pass through `change(samples, window)` as they are read."""
+
+    frame: Source
+    change: Callable[[Array, Window], Array]
+
+    @property
+    def shape(self) -> Shape:
+        return self.frame.shape
+
+    def __getitem__(self, window: Window, /) -> Array:
+        return self.change(self.frame[window], window)
+
+
+def all_of(shape: Shape) -> Window:
+    """Return the window that covers a frame."""
+    return tuple(slice(0, length) for length in shape)
+
+
+def read_whole(frame: Source) -> Array:
+    """Return all of `frame`."""
+    return frame[all_of(frame.shape)]
+
+
+def strips_of_rows(shape: Shape, multiple: int = 1) -> Iterator[Window]:
+    """Cover a frame with strips that are small enough to read, each a `multiple` of rows high."""
+    step = multiple * max(1, _STRIP_SAMPLES * shape[-2] // math.prod(shape) // multiple)
+    for row in range(0, shape[-2], step):
+        yield (*[slice(None)] * (len(shape) - 2), slice(row, row + step), slice(None))
+
+
+def series_shape(frames: Sequence[Source]) -> Shape:
+    """Return (time points, channels, *space)."""
+    return (len(frames), *frames[0].shape)
+
+
+def size_of(shape: Shape) -> str:
+    """Write an array's or a matrix's shape in the order of its axes."""
+    return "×".join(map(str, shape))
+
+
+def extent_of(shape: Shape, axes: str | None = None) -> str:
+    """Write a picture's size width first, as in 640×480×3. Without `axes`, all are in space."""
+    if axes is None or len(axes) != len(shape):
+        return size_of(shape[::-1])
+    return size_of(tuple(shape[axes.index(axis)] for axis in "XYZCT" if axis in axes))
+
+
+def known(values: Array) -> Array:
+    """Return the values that aren't NaN, in one row."""
+    return np.asarray(values[~np.isnan(values)])
+
+
+def is_rgb(shape: Shape) -> bool:
+    """Say whether a frame is one colour picture to the network. Any other is gray planes."""
+    return len(shape) == 3 and shape[0] == 3

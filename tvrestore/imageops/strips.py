@@ -1,0 +1,162 @@
+"""Work on a frame in strips of rows that fit the cache, shared among threads."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import Context, ContextVar, copy_context
+from typing import TypeVar
+
+import numpy as np
+import scipy.fft
+
+from tvrestore.imageops.arrays import Array, Shape, Window
+from tvrestore.imageops.axes import at
+from tvrestore.runtime import blas
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_STRIP_SAMPLES = 2**18
+_SAMPLES_PER_THREAD = 2**18  # with fewer, handing work over costs more than it saves
+_team: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("team", default=None)
+
+
+@contextmanager
+def using_threads(threads: int, samples: int) -> Iterator[None]:
+    """Share strips and transforms among up to `threads`, and keep BLAS from adding its own."""
+    count = max(1, min(threads, samples // _SAMPLES_PER_THREAD))
+    with (
+        blas.on_one_thread(),
+        scipy.fft.set_workers(count),
+        ThreadPoolExecutor(max(1, count - 1)) as pool,
+    ):
+        token = _team.set((pool, count))
+        try:
+            yield
+        finally:
+            _team.reset(token)
+
+
+def keep_freed_memory(frame_bytes: int) -> None:
+    """Have the allocator reuse an iteration's temporaries, which halves a small frame's time.
+
+    By default glibc hands them back to the system, and every page faults again. Once it has freed
+    one block of up to 32 MiB, it keeps twice that much: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    np.empty(min(8 * frame_bytes, 31 * 2**20), np.uint8)
+
+
+def each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Map `work` over `items`, each thread taking one run of them."""
+    team = _team.get()
+    if team is None or team[1] == 1:
+        return [work(item) for item in items]
+    pool, count = team
+    runs = [items[len(items) * i // count : len(items) * (i + 1) // count] for i in range(count)]
+
+    def do(run: Sequence[Item], context: Context) -> list[Result]:
+        return [context.run(work, item) for item in run]  # NumPy keeps its error state there
+
+    others = [pool.submit(do, run, copy_context()) for run in runs[1:]]
+    return [*map(work, runs[0]), *(result for other in others for result in other.result())]
+
+
+class Strip:
+    """Some `rows` of a frame; in a volume, planes.
+
+    `wide` has `reach` more on each side, for a local operator to read, and `inner` says where the
+    strip lies among those.
+    """
+
+    def __init__(self, start: int, stop: int, shape: Shape, reach: int, periodic: bool) -> None:
+        self.start, self.stop, self._axis = start, stop, 1 - len(shape)
+        self.rows = at(self._axis, slice(start, stop))
+        low, high = start - reach, stop + reach
+        if periodic and (low < 0 or high > shape[1]):
+            self.wide = at(self._axis, np.arange(low, high) % shape[1])
+        else:
+            low = max(low, 0)
+            self.wide = at(self._axis, slice(low, high))
+        self.inner = at(self._axis, slice(start - low, stop - low))
+        self._margins = at(self._axis, slice(start - low)), at(self._axis, slice(stop - low, None))
+
+    def clear_margins(self, wide: Array) -> None:
+        """Set the rows that aren't this strip's own to zero."""
+        for margin in self._margins:
+            wide[margin] = 0
+
+    def outside(self, region: Window | None) -> Iterator[Window]:
+        """Yield the parts of this strip that lie outside a region of the frame."""
+        for axis, inside in enumerate(region or (), self._axis):
+            offset = self.start if axis == self._axis else 0
+            yield at(axis, slice(max(inside.start - offset, 0)))
+            yield at(axis, slice(max(inside.stop - offset, 0), None))
+
+
+def strips_of(shape: Shape, reach: int = 0, *, periodic: bool = False) -> list[Strip]:
+    """Cut a frame into an even number of strips, tall enough that `reach` more rows add little."""
+    height = max(_STRIP_SAMPLES * shape[1] // math.prod(shape), 12 * reach, 1)
+    count = shape[1] // height // 2 * 2
+    if not count:
+        return [Strip(0, shape[1], shape, 0, periodic)]
+    edges = (shape[1] * i // count for i in range(count + 1))
+    return [Strip(*ends, shape, reach, periodic) for ends in itertools.pairwise(edges)]
+
+
+def dot(a: Array, b: Array) -> float:
+    """Return the Frobenius inner product ⟨A, B⟩."""
+    return float(np.vdot(a, b))
+
+
+def norm(a: Array) -> float:
+    """Return the Frobenius norm ‖A‖."""
+    return math.sqrt(dot(a, a))
+
+
+def _runs(*arrays: Array) -> list[list[Array]]:
+    """Cut contiguous arrays alike into flat runs that fit the cache."""
+    flat = [array.reshape(-1) for array in arrays]
+    starts = range(0, flat[0].size, _STRIP_SAMPLES)
+    return [[array[start : start + _STRIP_SAMPLES] for array in flat] for start in starts]
+
+
+def add_scaled(total: Array, scale: float, x: Array) -> None:
+    """Add `scale·x` to the contiguous `total` in place, with no temporary of their size."""
+    each(lambda run: np.add(run[0], scale * run[1], out=run[0]), _runs(total, x))
+
+
+def shared_dot(a: Array, b: Array) -> float:
+    """Return ⟨A, B⟩ of two contiguous arrays, with the work shared among the threads."""
+    return sum(each(lambda run: dot(*run), _runs(a, b)))
+
+
+def copy(x: Array) -> Array:
+    """Return a contiguous copy of a frame."""
+    new = np.empty(x.shape, x.dtype)
+    each(lambda strip: np.copyto(new[strip.rows], x[strip.rows]), strips_of(x.shape))
+    return new
+
+
+def scale(x: Array, factors: Array) -> None:
+    """Multiply a frame in place by as many rows of `factors`."""
+
+    def multiply(strip: Strip) -> None:
+        x[strip.rows] *= factors[strip.rows]
+
+    each(multiply, strips_of(x.shape))
+
+
+def relative_change(x: Array, previous: Array, ceiling: float | None = None) -> float:
+    """Return ‖X − X_previous‖ / ‖X_previous‖, taking no change from zero as 0 and any as 1."""
+
+    def sizes(strip: Strip) -> tuple[float, float]:
+        new, old = x[strip.rows], np.ascontiguousarray(previous[strip.rows])
+        if ceiling is not None:
+            new, old = np.minimum(new, ceiling), np.minimum(old, ceiling)
+        return norm(new - old), norm(old)
+
+    parts = each(sizes, strips_of(x.shape))
+    change, size = (math.hypot(*column) for column in zip(*parts, strict=True))
+    return change / size if size else float(change > 0) if math.isfinite(change) else change

@@ -1,0 +1,122 @@
+"""The image formats, and what each can hold.
+
+A format's module has `read(path, limit) -> Picture` and `write(file, picture, name) -> warnings`.
+One that can be written through a memory map has `allocate(file, picture) -> array or None`.
+"""
+
+import importlib
+import re
+import zlib
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from tvrestore.errors import InputError, SettingsError
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file. `signature` is a pattern for its first bytes."""
+
+    name: str
+    module: str
+    signature: bytes
+    suffixes: tuple[str, ...]
+    types: str = ""
+    """NumPy's codes for the types that it is written with: none, if it is only read."""
+    holds: tuple[str, ...] = ()
+    side: int = 2**31 - 1
+
+    def stores(self, dtype: np.dtype[Any]) -> bool:
+        """Say whether the format has samples of `dtype`."""
+        return dtype.str[1:] in self.types.split()
+
+    def codec(self) -> ModuleType:
+        """Import the module that reads and writes the format."""
+        try:
+            return importlib.import_module(f"{__name__}.{self.module}")
+        except ModuleNotFoundError as error:
+            package = (error.name or "").partition(".")[0]
+            if package not in _EXTRAS:
+                raise
+            from tvrestore.runtime.extras import lacking
+
+            raise InputError(lacking(self.name, package)) from None
+
+
+_EXTRAS = ("astropy", "rawpy")
+_NUMBERS = "u1 u2 u4 u8 i1 i2 i4 i8 f4 f8"
+_FITS = (".fits", ".fit", ".fts")
+_PACKED_FITS = (*(name + packing for name in _FITS for packing in (".gz", ".fz")), ".fz")
+_PHOTO = ("ICC profile", "EXIF")
+_LAYER = ("transparency", "animation")
+
+# fmt: off
+RAW = Format(  # the TIFF reader finds the many that look like a TIFF
+    "camera raw", "raw", rb"II\*\0....CR\x02|....ftypcrx |FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|\0MRM",
+    (".dng", ".cr2", ".cr3", ".nef", ".nrw", ".arw", ".sr2", ".raf", ".orf", ".rw2", ".pef", ".srw",
+     ".rwl", ".3fr", ".iiq", ".mrw"),
+)
+FORMATS = (
+    RAW,
+    Format("PNG", "png", rb"\x89PNG", (".png", ".apng"), "u1 u2",
+           (*_PHOTO, *_LAYER, "resolution", "colour space"), side=10**6),
+    Format("JPEG", "jpeg", rb"\xff\xd8\xff", (".jpg", ".jpeg", ".jpe", ".jfif"), "u1",
+           (*_PHOTO, "resolution", "CMYK"), side=65500),
+    Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff", ".btf"), f"{_NUMBERS} f2",
+           (*_PHOTO, *_LAYER, "resolution", "CMYK", "stacks", "voxel size")),
+    Format("WebP", "common", rb"RIFF....WEBP", (".webp",), "u1", (*_PHOTO, *_LAYER), side=16383),
+    Format("BMP", "common", rb"BM....\0\0", (".bmp",), "u1", ("resolution",)),
+    Format("GIF", "common", rb"GIF8[79]a", (".gif",), "u1", _LAYER, side=65535),
+    Format("PNM", "pnm", rb"P[2356][\s#]", (".pnm", ".pgm", ".ppm"), "u1 u2"),
+    Format("PBM", "pnm", rb"P[14][\s#]", (".pbm",), "b1"),
+    Format("PFM", "pnm", rb"P[Ff]\s", (".pfm",), "f4"),
+    Format("NumPy", "npy", rb"\x93NUMPY", (".npy",), f"{_NUMBERS} f2", ("stacks",)),
+    Format("FITS", "fits", rb"SIMPLE  =", (*_FITS, *_PACKED_FITS), _NUMBERS,
+           ("stacks",)),
+    Format("AVIF", "heif", rb"....ftyp(.{4}){0,8}avi[fs]", (".avif", ".avifs")),
+    Format("HEIC", "heif", rb"....ftyp(he[iv][cxms]|m[is]f1)", (".heic", ".heif", ".hif")),
+    Format("JPEG XL", "jpegxl", rb"\xff\x0a|\0\0\0\x0cJXL ", (".jxl",)),
+    Format("JPEG 2000", "jpeg2000", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+           (".jp2", ".j2k", ".j2c", ".jpx", ".jpf", ".jpc", ".jph")),
+)
+# fmt: on
+_BY_SUFFIX = {suffix: kind for kind in FORMATS for suffix in kind.suffixes}
+_OTHER_TIFFS = (".lsm", ".stk", ".tf2", ".tf8")  # read as TIFF, and written as .tif
+
+
+def split_name(path: Path) -> tuple[str, str]:
+    """Return the stem and the suffix of `path`, with one such as .fits.gz kept whole."""
+    double = "".join(path.suffixes[-2:])
+    suffix = double if double.lower() in _PACKED_FITS else path.suffix
+    return path.name.removesuffix(suffix), suffix
+
+
+def is_image_name(path: Path) -> bool:
+    """Say whether `path` ends as an image's name does."""
+    return split_name(path)[1].lower() in (*_BY_SUFFIX, *_OTHER_TIFFS)
+
+
+def format_of_name(path: Path) -> Format:
+    """Return the format that the suffix of `path` asks for."""
+    kind = _BY_SUFFIX.get(split_name(path)[1].lower())
+    if kind is None or not kind.types:
+        fault = (
+            "names a format that is only read" if is_image_name(path) else "names no image format"
+        )
+        suffixes = ", ".join(known.suffixes[0] for known in FORMATS if known.types)
+        raise SettingsError(f"{path} {fault}. End it with one of {suffixes}.")
+    return kind
+
+
+def format_of_content(start: bytes) -> Format | None:
+    """Return the format of a file that begins with `start`."""
+    if start.startswith(b"\x1f\x8b"):
+        with suppress(zlib.error):
+            inside = format_of_content(zlib.decompressobj(31).decompress(start, 16))
+            return inside if inside and inside.name == "FITS" else None
+    return next((kind for kind in FORMATS if re.match(kind.signature, start, re.DOTALL)), None)

@@ -1,0 +1,1 @@
+"""Images in memory with their metadata, and how they are read and written."""

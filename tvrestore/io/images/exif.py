@@ -1,0 +1,82 @@
+"""EXIF: turn a picture the way up that viewers show it, and keep the rest true."""
+
+from dataclasses import replace
+
+import numpy as np
+from PIL import ExifTags, Image
+
+from tvrestore.io.images.exif_block import Block
+from tvrestore.io.images.picture import Picture
+
+_TAGS = ExifTags.Base
+# For each orientation: whether rows and columns swap, and then which of them run backwards.
+_TURNS = {
+    2: (False, "X"),
+    3: (False, "YX"),
+    4: (False, "Y"),
+    5: (True, ""),
+    6: (True, "X"),
+    7: (True, "YX"),
+    8: (True, "Y"),
+}
+
+
+def parse(exif: bytes) -> Image.Exif:
+    """Return the tags in an EXIF block."""
+    tags = Image.Exif()
+    tags.load(exif)
+    return tags
+
+
+def is_from_camera(exif: bytes) -> bool:
+    """Say whether the block names a camera or an exposure, or declares sRGB."""
+    tags = parse(exif)
+    shot = tags.get_ifd(ExifTags.IFD.Exif)
+    is_srgb = shot.get(_TAGS.ColorSpace) == 1
+    return (
+        bool(tags.get(_TAGS.Make) or tags.get(_TAGS.Model)) or is_srgb or _TAGS.ExposureTime in shot
+    )
+
+
+def upright(picture: Picture, exif: bytes, *, is_turned: bool = False) -> Picture:
+    """Return `picture` turned as `exif` says, with EXIF that will not turn it again."""
+    orientation = None
+    try:
+        tags = parse(exif)
+        orientation = tags.get(_TAGS.Orientation)
+        tags.tobytes()  # which reads every directory, and so finds any damage
+        block = Block(exif)
+        block.update({_TAGS.Orientation: 1})
+        if orientation in (5, 6, 7, 8):
+            block.swap(_TAGS.XResolution, _TAGS.YResolution)
+        block.drop_thumbnail()
+        kept = bytes(block) if tags else None
+        picture = replace(picture, metadata=replace(picture.metadata, exif=kept))
+    except Exception:  # Pillow meets damage with every kind of exception
+        picture = replace(picture, warnings=(*picture.warnings, "Damaged EXIF was left out."))
+    return picture if is_turned else turned(picture, orientation)
+
+
+def turned(picture: Picture, orientation: object) -> Picture:
+    """Apply an EXIF orientation. Viewers ignore any but 2 to 8."""
+    if not isinstance(orientation, int) or orientation not in _TURNS:
+        return picture
+    swap, backwards = _TURNS[orientation]
+    y = picture.stored.ndim - (3 if picture.color or picture.alpha else 2)
+    y = picture.axes.index("Y") if picture.axes else y
+    stored = picture.stored.swapaxes(y, y + 1) if swap else picture.stored
+    picture = replace(picture, stored=np.flip(stored, tuple(y + "YX".index(a) for a in backwards)))
+    if not swap:
+        return picture
+    metadata, table = picture.metadata, picture.jpeg_table
+    voxel = {{"X": "Y", "Y": "X"}.get(axis, axis): step for axis, step in metadata.voxel.items()}
+    metadata = replace(metadata, dpi=metadata.dpi and metadata.dpi[::-1], voxel=voxel)
+    return replace(picture, metadata=metadata, jpeg_table=None if table is None else table.T)
+
+
+def resized(exif: bytes, width: int, height: int) -> bytes:
+    """Return `exif` with this size in place of the one that it records."""
+    block = Block(exif)
+    block.update({_TAGS.ImageWidth: width, _TAGS.ImageLength: height})
+    block.update({_TAGS.ExifImageWidth: width, _TAGS.ExifImageHeight: height})
+    return bytes(block)

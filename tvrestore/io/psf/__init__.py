@@ -1,0 +1,1 @@
+"""PSFs and matrices, to and from files."""

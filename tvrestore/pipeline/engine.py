@@ -1,0 +1,116 @@
+"""Where the numerical work is done: in this process, unless a cluster stands in for it."""
+
+import math
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from tvrestore.estimate.plan import Plan
+from tvrestore.imageops.arrays import Array, Source
+from tvrestore.imageops.strips import using_threads
+from tvrestore.pipeline.tiles import Tile
+from tvrestore.runtime.budget import room_to_solve
+from tvrestore.runtime.parallel import abreast
+from tvrestore.solver.adm import Callback, Outcome, Progress
+from tvrestore.solver.problem import minimise
+
+
+class Step(NamedTuple):
+    """How far one picture has come: its `stage` in a word or two, and the `share` that is done."""
+
+    stage: str
+    share: float
+    warnings: tuple[str, ...] = ()
+    progress: Progress | None = None
+    outlook: tuple[float, float] | None = None
+    """For a stage that will tell no more: the share at its end, and the seconds it may take."""
+
+
+Advance: TypeAlias = Callable[[Step], object]
+Piece: TypeAlias = tuple[Source, Tile]
+Solutions: TypeAlias = Generator[tuple[Array, Outcome], None, None]
+Planning: TypeAlias = Callable[[Source], Plan]
+
+
+class Engine(Protocol):
+    """Makes a picture's plan and solves its tiles."""
+
+    def room(self, held: int) -> int:
+        """Return the bytes for one solve of a picture whose images take `held`."""
+
+    def plan(self, planning: Planning, frame: Source) -> Plan:
+        """Return `planning(frame)`."""
+
+    def solve(
+        self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
+    ) -> Solutions:
+        """Yield the solution of each piece, in order. `trace` records every objective."""
+
+
+@dataclass(frozen=True)
+class LocalEngine:
+    """Solves within `memory` bytes, with one tile on each of `threads` or all of them on one."""
+
+    memory: int
+    threads: int
+
+    def room(self, held: int) -> int:
+        return room_to_solve(self.memory, held)
+
+    def plan(self, planning: Planning, frame: Source) -> Plan:
+        return planning(frame)
+
+    def solve(
+        self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
+    ) -> Solutions:
+        count = min(self.threads, len(pieces), pieces[0][1].abreast)
+        shares = [0.0] * len(pieces)
+
+        def watch(number: int, progress: Progress) -> None:
+            shares[number] = max(shares[number], _share_done(progress))
+            advance(Step("restoring", sum(shares) / len(pieces), (), progress))
+
+        def solve(piece: Piece, callback: Callback) -> tuple[Array, Outcome]:
+            frame, tile = piece
+            return solve_tile(tile.read(frame), plan, self.threads // count, callback, trace)
+
+        solutions: Solutions
+        if count == 1:
+            solutions = (solve(piece, partial(watch, n)) for n, piece in enumerate(pieces))
+        else:
+            solutions = abreast((partial(solve, piece) for piece in pieces), count, watch)
+        # Threads that each set and reset the number of BLAS's own would undo each other's limit.
+        with using_threads(1, 0), closing(solutions):
+            for number in range(len(pieces)):
+                yield next(solutions)
+                shares[number] = 1.0
+
+
+def solve_tile(
+    tile: Array, plan: Plan, threads: int = 1, callback: Callback | None = None, trace: bool = False
+) -> tuple[Array, Outcome]:
+    """Restore a frame or a part of one. NaN marks the samples to fill in."""
+    tile = np.ascontiguousarray(tile, plan.footprint.dtype)
+    x, outcome = minimise(
+        plan.trusted(tile),
+        plan.blur,
+        plan.model,
+        plan.tuning,
+        threads=threads,
+        callback=callback,
+        trace=trace,
+        compiled=plan.is_large,
+    )
+    return (x * tile.any(axis=0) if plan.hides_zeros and not plan.blur.factors else x), outcome
+
+
+def _share_done(progress: Progress) -> float:
+    """Guess how far a solve has come, taking its change to fall from 1 to `tol` geometrically."""
+    share = progress.iteration / progress.max_iter
+    if 0 < progress.tol < progress.change < 1:
+        share = max(share, (math.log(progress.change) / math.log(progress.tol)) ** 2)
+    return share

@@ -1,0 +1,109 @@
+"""The two places that a result can go, and the files that are written beside an image."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tvrestore.errors import InputError
+from tvrestore.imageops.arrays import Array, Shape, Source, Window, series_shape
+from tvrestore.io import read_image, write_bytes, write_image, write_psf
+from tvrestore.pipeline.frames import Frames, layout_like
+from tvrestore.pipeline.restore import Canvas, Restoration
+from tvrestore.pipeline.scene import Scene
+from tvrestore.report import Record, to_json
+from tvrestore.runtime.pipes import is_pipe
+from tvrestore.settings import Settings
+
+
+class Series:
+    """A canvas that is an array of (time points, channels, *space)."""
+
+    def __init__(self, scene: Scene, shape: Shape) -> None:
+        own_order = scene.layout.from_series(np.broadcast_to(0, shape)).shape
+        self.values = scene.layout.to_series(np.empty(own_order, scene.settings.dtype))
+        self.resident_bytes = self.values.nbytes
+        self.clips = False
+        self.warnings: list[str] = []
+
+    def __setitem__(self, place: tuple[int, Window], values: Array) -> None:
+        self.values[place[0]][place[1]] = values
+
+
+class InMemory:
+    """Floats, neither rounded nor clipped."""
+
+    def open(self, scene: Scene, shape: Shape) -> AbstractContextManager[Canvas]:
+        return nullcontext(Series(scene, shape))
+
+    def keep_kernel(self, kernel: Array | None) -> None:
+        pass
+
+    def read_back(self, scene: Scene, frames: Frames, canvas: Canvas) -> Sequence[Source]:
+        assert isinstance(canvas, Series)
+        return canvas.values  # type: ignore[return-value]  # an array is a sequence of frames
+
+
+@dataclass(frozen=True)
+class ImageFile:
+    """A file like the input's. It is read back if it will be scored or `looked_at`."""
+
+    path: Path
+    depth: str | None = None
+    psf_path: Path | None = None
+    looked_at: bool = False
+    suffix: str = ""
+    """The format of a pipe whose name has none."""
+
+    def open(self, scene: Scene, shape: Shape) -> AbstractContextManager[Canvas]:
+        return write_image(
+            self.path,
+            like=scene.picture,
+            layout=scene.layout,
+            shape=shape,
+            depth=self.depth,
+            suffix=self.suffix,
+            outdated=record_path(self.path),
+        )
+
+    def keep_kernel(self, kernel: Array | None) -> None:
+        if self.psf_path and kernel is not None:
+            write_psf(self.psf_path, kernel)
+
+    def read_back(self, scene: Scene, frames: Frames, canvas: Canvas) -> Sequence[Source] | None:
+        if not (self.looked_at or frames.reference):
+            return None
+        with suppress(InputError):
+            picture = read_image(self.path)
+            written = picture.frames(layout_like(picture, scene.picture, scene.layout), np.float64)
+            if series_shape(written) == frames.shape:
+                return written
+        canvas.warnings.append(
+            f"{self.path} is not scored or pictured, because its format changed the image's shape."
+        )
+        return None
+
+
+def write_record(done: Restoration, output: Path) -> Record:
+    """Write the report beside the image at `output`, and the kernel if that was found."""
+    record, kernel = done.record(output), done.plan.blur.kernel
+    if is_pipe(output):  # which has nothing beside it
+        return record
+    if (path := found_psf_path(output, done.scene.settings)) and kernel is not None:
+        write_psf(path, kernel)
+        record["settings"]["psf"] = str(path.absolute())
+    write_bytes(record_path(output), f"{to_json(record, indent=2)}\n".encode())
+    return record
+
+
+def record_path(output: Path) -> Path:
+    """Name the report that goes beside a restored image."""
+    return output.with_name(f"{output.name}.json")
+
+
+def found_psf_path(output: Path, settings: Settings) -> Path | None:
+    """Name the kernel that goes beside a restored image, if the settings leave it to be found."""
+    is_found = settings.psf and settings.psf.is_found
+    return output.with_name(f"{output.name}.psf.npy") if is_found else None

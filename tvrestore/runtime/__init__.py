@@ -1,0 +1,1 @@
+"""Threads, memory, limits, pipes and cancellation."""

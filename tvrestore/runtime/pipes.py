@@ -1,0 +1,98 @@
+"""Pipes can be read only once and cannot seek, so a file in TMPDIR stands in for each."""
+
+import os
+import shutil
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import BinaryIO
+
+from tvrestore.errors import InputError, SettingsError
+from tvrestore.runtime.limits import MAX_PIPE_BYTES
+
+STDIN, STDOUT = Path("/dev/stdin"), Path("/dev/stdout")
+"""What `-` stands for. They are reached through `sys`, so they needn't exist."""
+
+_DEVICES = (STDIN, STDOUT, Path("/dev/stderr"), Path(os.devnull))
+_DESCRIPTORS = (Path("/dev/fd"), Path("/proc/self/fd"))
+_BLOCK_BYTES = 2**20
+
+stand_ins: dict[Path, Path] = {}
+"""The file that holds what came from each pipe, or went into it."""
+
+_folders: list[Path] | None = None  # those to remove, while pipes are allowed
+
+
+def is_nameless(path: Path) -> bool:
+    """Say whether `path` is a stream that lies in no folder, as /dev/stdin and <(command) are."""
+    return path in _DEVICES or path.parent in _DESCRIPTORS
+
+
+def is_pipe(path: Path) -> bool:
+    """Say whether `path` is a stream, named or not."""
+    try:
+        return path in stand_ins or is_nameless(path) or stat.S_ISFIFO(path.stat().st_mode)
+    except OSError:
+        return False
+
+
+@contextmanager
+def allowed() -> Iterator[None]:
+    """Let pipes be used within the block, and then remove their stand-ins."""
+    global _folders
+    _folders = folders = list[Path]()
+    try:
+        yield
+    finally:
+        _folders = None
+        stand_ins.clear()
+        for folder in folders:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def drained(path: Path, limit: int = MAX_PIPE_BYTES) -> Path:
+    """Return the file that holds the content of `path`, which is `path` unless it is a pipe."""
+    if is_pipe(path) and path not in stand_ins:
+        stand_in = _new_file(path)
+        with _source(path) as pipe, stand_in.open("wb") as file:
+            while block := pipe.read(_BLOCK_BYTES):
+                if file.tell() + len(block) > limit:
+                    raise InputError(
+                        f"{path} is over the limit of {limit >> 20:,} MB for such a pipe. "
+                        "Check the command that feeds it."
+                    )
+                file.write(block)
+        stand_ins[path] = stand_in
+    return stand_ins.get(path, path)
+
+
+@contextmanager
+def sending(path: Path) -> Iterator[BinaryIO]:
+    """Give a file whose content goes into the pipe once the block has ended without an error."""
+    stand_in = _new_file(path)
+    with stand_in.open("w+b") as file:
+        yield file
+    sink = nullcontext(sys.stdout.buffer) if path == STDOUT else path.open("wb")
+    with sink as pipe, stand_in.open("rb") as file:
+        shutil.copyfileobj(file, pipe)
+        pipe.flush()
+    stand_ins[path] = stand_in
+
+
+def _source(path: Path) -> AbstractContextManager[BinaryIO]:
+    if path != STDIN:
+        return path.open("rb")
+    if sys.stdin is None or sys.stdin.isatty():
+        raise SettingsError("nothing is piped into standard input. Give the name of a file.")
+    return nullcontext(sys.stdin.buffer)
+
+
+def _new_file(pipe: Path) -> Path:
+    import tempfile
+
+    if _folders is None:
+        raise InputError(f"{pipe} is a pipe, which only the command takes. Give a file.")
+    _folders.append(Path(tempfile.mkdtemp(prefix="tvrestore-")))
+    return _folders[-1] / pipe.name

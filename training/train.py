@@ -18,7 +18,7 @@ from network import PASSES, WIDTH, Network
 from problems import Problems, decode, encode, laplacian, noisy_patches, problems
 from scenes import library
 
-WEIGHTS = Path(__file__).parents[1] / "tvrestore" / "solver" / "learned" / "weights.npz"
+WEIGHTS = Path(__file__).parents[1] / "tvrestore" / "learned" / "weights.npz"
 SEED = 0
 ROUND = 100  # steps between checkpoints
 USUAL_SLOPE = 0.07  # between neighbouring pixels of a photograph

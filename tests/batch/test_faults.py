@@ -64,7 +64,7 @@ def test_ctrl_c_keeps_the_earlier_output(monkeypatch):
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_dead_worker_costs_only_its_file(jobs, monkeypatch):
     def solve_or_die(frame, *args, solve=engine.solve_tile, **keywords):
-        if len(frame) == 1:
+        if frame.shape[0] == 1:
             os.kill(os.getpid(), signal.SIGKILL)
         return solve(frame, *args, **keywords)
 

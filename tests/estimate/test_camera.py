@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import tvrestore
-from tvrestore.estimate.survey import Facts, examine
+from tvrestore.estimate.survey import FileInfo, survey_frame
 from tvrestore.io import default_layer
 from tvrestore.settings import resolve
 
@@ -136,7 +136,7 @@ def test_dense_outliers_are_no_star_field():
     sharp, rng = skimage.data.camera()[100:400, 100:400], np.random.default_rng(2)
     clean = tvrestore.blur(sharp, sigma=3, boundary="open")
     frame = np.where(rng.random(clean.shape) < 0.5, rng.random(clean.shape), clean)[np.newaxis]
-    findings = examine(frame, Facts(), resolve("deblur", default_layer()))
+    findings = survey_frame(frame, FileInfo(), resolve("deblur", default_layer()))
     assert findings.noise.outliers and findings.stars is None
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import KernelBlur
 from tvrestore.forward.kernels import gaussian_taps, outer
 from tvrestore.imageops.bases import Cosine, Eigenvectors, Fourier
 from tvrestore.operators.base import Chain, Identity
@@ -33,9 +33,9 @@ def test_the_gaussian_is_the_papers_kronecker_product():
         band = np.exp(-(i**2) / (2 * sigma**2)) / (sigma * np.sqrt(2 * np.pi)) * (i <= r)
         return scipy.linalg.toeplitz(band)
 
-    blur = Blur(outer([gaussian_taps(1.3, 3)] * 2)[np.newaxis], "zero")
-    assert isinstance(blur.operator(), Toeplitz)
-    assert_is(blur.operator(), np.kron(factor(5), factor(37)), (1, 5, 37))
+    blur = KernelBlur(outer([gaussian_taps(1.3, 3)] * 2)[np.newaxis], boundary="zero")
+    assert isinstance(blur.operator((1, 5, 37)), Toeplitz)
+    assert_is(blur.operator((1, 5, 37)), np.kron(factor(5), factor(37)), (1, 5, 37))
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
@@ -88,7 +88,7 @@ def test_any_blur_is_scipys_convolution(shape, radius, boundary, separable, dtyp
     rng = np.random.default_rng(3)
     sizes = [2 * r + 1 for r in radius]
     kernel = outer([rng.random(size) for size in sizes]) if separable else rng.random(sizes)
-    operator = Blur(kernel[np.newaxis], boundary).operator()
+    operator = KernelBlur(kernel[np.newaxis], boundary=boundary).operator((1, 8, 8))
     x, y = rng.random((2, 1, *shape)).astype(dtype)
     blurred = operator.apply(x)
     assert blurred.dtype == dtype
@@ -109,7 +109,7 @@ def test_any_blur_is_scipys_convolution(shape, radius, boundary, separable, dtyp
 )
 def test_waves_diagonalise_the_normal_operator(basis, operator):
     x, waves = np.random.default_rng(4).random((1, 6, 9)), basis((6, 9), None)
-    filtered = waves.synthesise(waves.analyse(x) * operator.power(waves))
+    filtered = waves.synthesise(waves.analyse(x) * operator.gram_diagonal(waves))
     assert_allclose(filtered, operator.adjoint(operator.apply(x)), atol=1e-9)
 
 
@@ -117,5 +117,5 @@ def test_eigenvectors_diagonalise_any_factors():
     rng = np.random.default_rng(5)
     operator, x = Factors([rng.random((7, 4)), rng.random((3, 5))]), rng.random((1, 4, 5))
     basis = Eigenvectors(operator.matrices, None, np.float64)
-    filtered = basis.synthesise(basis.analyse(x) * operator.power(basis))
+    filtered = basis.synthesise(basis.analyse(x) * operator.gram_diagonal(basis))
     assert_allclose(filtered, operator.adjoint(operator.apply(x)), atol=1e-9)

@@ -6,7 +6,7 @@ import skimage.data
 
 import tvrestore
 from tvrestore.runtime.cancelling import checkpoint
-from tvrestore.runtime.parallel import abreast
+from tvrestore.runtime.parallel import parallel_map
 
 
 def test_results_keep_their_order_and_news_reaches_the_callers_thread():
@@ -25,7 +25,7 @@ def test_results_keep_their_order_and_news_reaches_the_callers_thread():
     def listen(number, news):
         heard.append((number, news, threading.current_thread()))
 
-    assert list(abreast([first, second], 2, listen)) == [1, 2]
+    assert list(parallel_map([first, second], 2, listen)) == [1, 2]
     assert heard == [(1, "early", threading.main_thread()), (0, "late", threading.main_thread())]
 
 
@@ -35,7 +35,7 @@ def test_a_fault_in_one_job_ends_the_others():
             checkpoint()
 
     with pytest.raises(ZeroDivisionError):
-        list(abreast([lambda tell: 1 / 0, endless, endless], 2, print))
+        list(parallel_map([lambda tell: 1 / 0, endless, endless], 2, print))
 
 
 def test_a_camera_picture_is_the_same_in_tiles_on_any_number_of_cores(monkeypatch):

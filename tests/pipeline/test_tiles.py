@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from skimage import data, metrics
 
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import KernelBlur
 from tvrestore.pipeline.tiles import cut
 from tvrestore.runtime.budget import OverBudget
 from tvrestore.solver.memory import Footprint
@@ -23,7 +23,7 @@ class Cheap:
     weighted = refined = False
 
     def __init__(self, boundary, radius):
-        self.blur = Blur(np.ones((1, *(2 * r + 1 for r in radius))), boundary)
+        self.blur = KernelBlur(np.ones((1, *(2 * r + 1 for r in radius))), boundary=boundary)
 
     def peak_bytes(self, shape):
         return np.prod(shape)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tvrestore.estimate.survey import Facts
+from tvrestore.estimate.survey import FileInfo
+from tvrestore.forward.observation import Observation
 from tvrestore.io import default_layer, load_arrays
 from tvrestore.pipeline.engine import solve_tile
 from tvrestore.pipeline.restore import plan_frame
@@ -18,9 +19,11 @@ class Run:
         self.before = self.truth + scale * np.random.default_rng(0).normal(0, 0.03, shape)
         self.settings = resolve("deblur", default_layer(), Layer.parse("flag", flags))
         self.plan = plan_frame(
-            self.settings, load_arrays(self.settings), Facts(), 2**34, self.before
+            self.settings, load_arrays(self.settings), FileInfo(), 2**34, self.before
         )
-        self.after, self.outcome = solve_tile(self.before, self.plan, trace=True)
+        self.after, self.outcome = solve_tile(
+            Observation(self.before, self.plan.blur), self.plan, trace=True
+        )
 
     def record(self, **changes):
         parts = {

@@ -6,8 +6,9 @@ import skimage.data
 from numpy.testing import assert_allclose
 
 import tvrestore
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import KernelBlur
 from tvrestore.forward.kernels import gaussian_taps, motion, outer
+from tvrestore.forward.observation import Observation
 from tvrestore.imageops import strips
 from tvrestore.solver import problem, steps
 from tvrestore.solver.problem import Model, Tuning, minimise
@@ -19,7 +20,7 @@ STROKE = motion(5, 30)[np.newaxis]
 def blurred(blur, shape):
     scene = skimage.data.camera()[np.newaxis, 100:, 200:][:, : shape[0], : shape[1]] / 255
     noise = 0.01 * np.random.default_rng(0).standard_normal(scene.shape)
-    return blur.operator().apply(scene) + noise
+    return blur.operator(scene.shape).apply(scene) + noise
 
 
 class ConjugateGradients:
@@ -44,34 +45,42 @@ class ConjugateGradients:
 @pytest.mark.parametrize("kernel", [GAUSSIAN, STROKE], ids=["gaussian", "stroke"])
 def test_fast_steps_on_a_prime_size_keep_up_with_exact_ones(kernel, boundary, monkeypatch):
     # 7 iterations at the soft β, then 15 at the full one.
-    blur, model, tuning = Blur(kernel, boundary), Model("l2", 5e-3), Tuning(0.08, 2, 0, 22)
+    blur, model, tuning = (
+        KernelBlur(kernel, boundary=boundary),
+        Model("l2", 5e-3),
+        Tuning(0.08, 2, 0, 22),
+    )
     b = blurred(blur, (80, 211))
-    fast = minimise(b.astype(np.float32), blur, model, tuning)[1].objective
+    fast = minimise(Observation(b.astype(np.float32), blur), model, tuning).outcome.objective
     monkeypatch.setattr(problem, "fast_step", ConjugateGradients)
     # No basis follows a slanted blur that reflects, so there the inexact steps lag a little.
     lag = 4e-3 if kernel is STROKE and boundary == "reflect" else 3e-4
-    assert fast == pytest.approx(minimise(b, blur, model, tuning)[1].objective, rel=lag)
+    assert fast == pytest.approx(
+        minimise(Observation(b, blur), model, tuning).outcome.objective, rel=lag
+    )
 
 
 def test_the_zero_boundary_takes_about_one_transform_pair_per_iteration(monkeypatch):
     calls, direction = [], steps.Preconditioner.direction
     counted = lambda self, residual: calls.append(1) or direction(self, residual)  # noqa: E731
     monkeypatch.setattr(steps.Preconditioner, "direction", counted)
-    blur = Blur(outer([gaussian_taps(2, 8)] * 2)[np.newaxis], "zero")
-    minimise(blurred(blur, (200, 200)), blur, Model("l2", 1e-3), Tuning(0.015, 2, 0, 20))
+    blur = KernelBlur(outer([gaussian_taps(2, 8)] * 2)[np.newaxis], boundary="zero")
+    minimise(
+        Observation(blurred(blur, (200, 200)), blur), Model("l2", 1e-3), Tuning(0.015, 2, 0, 20)
+    )
     assert 20 <= len(calls) <= 30
 
 
 @pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic", "open"])
 def test_strips_and_threads_change_nothing(boundary, monkeypatch):
-    blur, tuning = Blur(GAUSSIAN, boundary), Tuning(2, 20, 0, 6)
+    blur, tuning = KernelBlur(GAUSSIAN, boundary=boundary), Tuning(2, 20, 0, 6)
     model, b = Model("l1", 0.1, second_order=0.3), blurred(blur, (120, 40))
-    whole, outcome = minimise(b, blur, model, tuning)
+    whole = minimise(Observation(b, blur), model, tuning)
     monkeypatch.setattr(strips, "_STRIP_SAMPLES", 64)
     monkeypatch.setattr(strips, "_SAMPLES_PER_THREAD", 64)
-    cut, cut_outcome = minimise(b, blur, model, tuning, threads=3)
-    assert_allclose(cut, whole, atol=1e-10)
-    assert cut_outcome.objective == pytest.approx(outcome.objective)
+    cut = minimise(Observation(b, blur), model, tuning, threads=3)
+    assert_allclose(cut.image(), whole.image(), atol=1e-10)
+    assert cut.outcome.objective == pytest.approx(whole.outcome.objective)
 
 
 @pytest.mark.parametrize("model", ["tv2l1", "tv2l2"])

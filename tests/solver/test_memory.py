@@ -4,9 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import KernelBlur
 from tvrestore.forward.kernels import motion
-from tvrestore.learned.stage import Refinement
+from tvrestore.forward.observation import Observation
+from tvrestore.learned.stage import Refinement, refine
 from tvrestore.solver.memory import Footprint
 from tvrestore.solver.problem import Model, Tuning, minimise
 
@@ -15,24 +16,37 @@ LEARNED = Refinement(span=1, noise=0.01)
 
 
 @pytest.mark.parametrize(
-    ("shape", "blur", "model", "arnoldi_steps"),
+    ("shape", "blur", "model", "variant"),
     [
-        ((1, 700, 600), Blur(STROKE, "open"), Model("l2", 0.01), None),
-        ((1, 509, 601), Blur(STROKE, "reflect"), Model("l1", 0.1), None),
-        ((3, 300, 400), Blur(STROKE, "open"), Model("kl", 0.1, True, 0.3, True, np.eye(3)), None),
-        ((1, 48, 64, 64), Blur(CUBE, "zero"), Model("l1", 0.1, second_order=0.3), None),
-        ((1, 100, 100), Blur(STROKE, "zero"), Model("l1", 0.1), 3),
-        ((1, 700, 600), Blur(STROKE, "open"), Model("l2", 0.01, refinement=LEARNED), None),
+        ((1, 700, 600), KernelBlur(STROKE, boundary="open"), Model("l2", 0.01), None),
+        ((1, 509, 601), KernelBlur(STROKE, boundary="reflect"), Model("l1", 0.1), None),
+        (
+            (3, 300, 400),
+            KernelBlur(STROKE, boundary="open"),
+            Model("kl", 0.1, True, 0.3, True, np.eye(3)),
+            None,
+        ),
+        (
+            (1, 48, 64, 64),
+            KernelBlur(CUBE, boundary="zero"),
+            Model("l1", 0.1, second_order=0.3),
+            None,
+        ),
+        ((1, 100, 100), KernelBlur(STROKE, boundary="zero"), Model("l1", 0.1), 3),
+        ((1, 700, 600), KernelBlur(STROKE, boundary="open"), Model("l2", 0.01), LEARNED),
     ],
 )
-def test_the_bound_holds_and_wastes_little(shape, blur, model, arnoldi_steps):
+def test_the_bound_holds_and_wastes_little(shape, blur, model, variant):
+    """`variant` is the paper's number of Arnoldi steps, the learned stage, or neither."""
+    arnoldi_steps = None if variant is LEARNED else variant
     tuning = Tuning(2, 10, 0, 2, arnoldi_steps)
     tracemalloc.start()
     frame = np.random.default_rng(0).random(shape, np.float32)
     frame[..., ::3, ::2] = np.nan
-    minimise(frame, blur, model, tuning)
+    solution = minimise(Observation(frame, blur), model, tuning)
+    (refine(solution, LEARNED) if variant is LEARNED else solution).image()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     solve = Footprint(blur, frame.dtype, bool(model.second_order), model.nonnegative, arnoldi_steps)
-    solve = replace(solve, refined=model.refinement is not None)
+    solve = replace(solve, refined=variant is LEARNED)
     assert 1 < solve.peak_bytes(shape) / peak < 2

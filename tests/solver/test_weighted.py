@@ -10,8 +10,9 @@ import skimage.data
 
 import tvrestore
 from tvrestore.forward import kernels
-from tvrestore.forward.blur import Blur
-from tvrestore.forward.camera import Capture
+from tvrestore.forward.blur import KernelBlur
+from tvrestore.forward.camera import CameraModel
+from tvrestore.forward.observation import Observation
 from tvrestore.operators.differences import Gradient
 from tvrestore.solver.adm import adm
 from tvrestore.solver.problem import Model, Tuning, minimise
@@ -47,8 +48,8 @@ def test_uneven_variances_slopes_and_lower_bounds(fit):
     optimum = cp.Problem(cp.Minimize(objective)).solve(solver=cp.CLARABEL)
 
     b, variance, slope, clipped = (a.reshape(1, *SHAPE) for a in (B, variance, slope, clipped))
-    blur, start = Blur(PSF[np.newaxis], "periodic"), np.zeros_like(b)
-    term = FITS[fit](blur.operator(), 3.0, None, b, None, clipped, variance)
+    blur, start = KernelBlur(PSF[np.newaxis], boundary="periodic"), np.zeros_like(b)
+    term = FITS[fit](blur.operator(b.shape), 3.0, None, b, None, clipped, variance)
     prior = Variation(Gradient((1, 1), periodic=True), 0.5, None, MU, True, False, slope)
     system, step = System(term, [prior], b, start, 1.8), partial(fast_step, blur, None)
     x.value = adm(system, step, start, watched=(), tol=1e-9, max_iter=2000)[0].ravel()
@@ -72,24 +73,24 @@ def test_saturation_and_background_as_settings(fit):
 
 
 def test_the_srgb_curve_is_the_standards():
-    stored, capture = np.linspace(0, 1, 50), Capture("srgb")
+    stored, camera = np.linspace(0, 1, 50), CameraModel("srgb")
     rgb = np.repeat(stored, 3).reshape(1, -1, 3)
     light = skimage.color.rgb2xyz(rgb)[0, :, 1]
-    assert capture.to_light(stored) == pytest.approx(light, abs=1e-6)
-    assert capture.to_stored(light) == pytest.approx(stored, abs=1e-5)
-    rise = (capture.to_stored(light + 1e-7) - capture.to_stored(light)) / 1e-7
-    assert capture.slope(light)[10:] == pytest.approx(rise[10:], rel=1e-3)
+    assert camera.to_light(stored) == pytest.approx(light, abs=1e-6)
+    assert camera.to_stored(light) == pytest.approx(stored, abs=1e-5)
+    rise = (camera.to_stored(light + 1e-7) - camera.to_stored(light)) / 1e-7
+    assert camera.slope(light)[10:] == pytest.approx(rise[10:], rel=1e-3)
 
 
 MIX = np.array([[0.35, 0.35, 0.35], [0.7, 0, -0.7], [0.4, -0.8, 0.4]])
-CAMERA = Capture("srgb", saturation=0.8, noise=0.01, outliers=1e-3, doubt=0.1)
+CAMERA = CameraModel("srgb", saturation=0.8, noise=0.01, outliers=1e-3, doubt=0.1)
 
 
 @pytest.mark.parametrize(
     ("boundary", "model"),
     [
         ("open", Model("l2", 1e-3, True, 0.3, True, MIX, None, CAMERA)),
-        ("open", Model("l2", 1e-3, capture=Capture(noise=0.01, outliers=0.3))),
+        ("open", Model("l2", 1e-3, camera=CameraModel(noise=0.01, outliers=0.3))),
         ("reflect", Model("l1", 0.2, False, 0.3)),
         ("periodic", Model("l1", 0.2, weights=(1.0, 0.5))),
         ("zero", Model("kl", 0.01, False, 0, False, MIX)),
@@ -99,7 +100,12 @@ def test_the_compiled_loops_take_the_same_steps(boundary, model, monkeypatch):
     monkeypatch.setattr("tvrestore.imageops.strips._STRIP_SAMPLES", 2000)
     frame = np.float32(skimage.data.astronaut()[100:160, 200:250] / 255).transpose(2, 0, 1).copy()
     frame[0, ::7, ::5] = np.nan
-    blur, tuning = Blur(kernels.motion(7, 30)[np.newaxis], boundary), Tuning(0.01, 0.1, 0, 14)
-    plain, compiled = (minimise(frame, blur, model, tuning, compiled=c)[0] for c in (False, True))
+    blur, tuning = (
+        KernelBlur(kernels.motion(7, 30)[np.newaxis], boundary=boundary),
+        Tuning(0.01, 0.1, 0, 14),
+    )
+    plain, compiled = (
+        minimise(Observation(frame, blur), model, tuning, compiled=c).image() for c in (False, True)
+    )
     assert not np.array_equal(compiled, plain)  # it rounds otherwise
     assert np.abs(compiled - plain).max() < 2e-3 * np.abs(plain).max()

@@ -25,7 +25,7 @@ class Result:
     @property
     def psf(self) -> Array | None:
         """The kernel that was used, as `psf=` takes it. None for `h1` and `h2`."""
-        kernel = self._done.plan.blur.kernel if self._done else None
+        kernel = self._done.plan.blur.psf if self._done else None
         if kernel is None:
             return None
         return np.array(kernel[0] if len(kernel) == 1 else np.moveaxis(kernel, 0, -1))

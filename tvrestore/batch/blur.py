@@ -33,8 +33,8 @@ def blur_file(job: Job) -> Verdict:
     check_destinations(job)
     scene = Scene.of(picture, job.settings, keeps_coding=job.keeps_coding(picture))
     made = degrade(scene)
-    if job.request.save_psf and made.blur.kernel is not None:
-        write_psf(job.request.save_psf, made.blur.kernel)
+    if job.request.save_psf and made.blur.psf is not None:
+        write_psf(job.request.save_psf, made.blur.psf)
     sidecar, reference = sidecar_path(job.output), job.companion or job.source
     options = {"depth": job.request.depth, "suffix": job.suffix, "outdated": sidecar}
     warnings = _write(job.output, made.blurred, picture, scene.layout, **options)
@@ -79,7 +79,7 @@ def _sidecar(job: Job, scene: Scene, made: Degradation) -> dict[str, Any]:
 
 def _numbers(name: str, scene: Scene, made: Degradation) -> object:
     """Return a matrix or the PSF as lists, since the pipe that it came through is gone."""
-    if name != "psf" or (kernel := made.blur.kernel) is None:
+    if name != "psf" or (kernel := made.blur.psf) is None:
         matrix = getattr(scene.arrays, name, None)
         return None if matrix is None else matrix.tolist()
     return (kernel[0] if len(kernel) == 1 else np.moveaxis(kernel, 0, -1)).tolist()

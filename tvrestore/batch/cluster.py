@@ -184,9 +184,10 @@ class ClusterEngine:
         for done in range(1, len(pieces) + 1):
             while waiting and len(sent) < width:
                 frame, tile = waiting.popleft()
-                samples = tile.read(frame)
-                sent.append(self.cluster.submit(solve_tile, samples, plan, trace=trace))
-                affordable = self.memory // self.files // (2 * _COPIES_IN_TRANSIT * samples.nbytes)
+                observation = tile.observe(frame, plan.blur)
+                sent.append(self.cluster.submit(solve_tile, observation, plan, trace=trace))
+                size = observation.samples.nbytes
+                affordable = self.memory // self.files // (2 * _COPIES_IN_TRANSIT * size)
                 width = max(1, min(affordable, 2 * self.cluster.slots))
             advance(Step("restoring", (done - 1) / len(pieces)))
             yield self.cluster.result(sent.popleft())

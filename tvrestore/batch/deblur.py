@@ -15,7 +15,7 @@ from tvrestore.pipeline import (
     restore,
     write_record,
 )
-from tvrestore.pipeline.progress import paced
+from tvrestore.pipeline.progress import overall_progress
 from tvrestore.report import Preview, render_plot
 
 
@@ -30,7 +30,7 @@ def deblur_file(job: Job, engine: Engine, advance: Advance) -> Verdict:
     previewed = request.plot is not None or request.wants_page
     destination = ImageFile(job.output, request.depth, request.save_psf, previewed, job.suffix)
     advance(Step("reading", 0, scene.warnings))
-    with paced(scene, advance) as tell:
+    with overall_progress(scene, advance) as tell:
         done = restore(scene, destination, engine, tell, trace=request.plot is not None)
     record = write_record(done, job.output)
     preview = _preview(job, done) if previewed else None
@@ -44,9 +44,9 @@ def _preview(job: Job, done: Restoration) -> Preview | None:
         return None
     frames, t = done.frames, done.frames.middle
     reference = frames.reference[t] if frames.reference and job.request.plot else None
-    kernel, outcome = done.plan.blur.kernel, done.outcomes[len(done.outcomes) // 2]
+    kernel, outcome = done.plan.blur.psf, done.outcomes[len(done.outcomes) // 2]
     model, steps = done.plan.model, done.plan.model.weights or (1.0,)
     # Eight bits were made to be looked at as they are.
-    is_light = model.capture.background is not None and done.scene.picture.coding.peak != 255
+    is_light = model.camera.background is not None and done.scene.picture.coding.peak != 255
     shown = frames.observed[t], done.restored[t], reference, kernel, outcome, job.among
     return Preview.of(*shown, is_light=is_light, depth=steps[-1] / steps[0])

@@ -1,16 +1,15 @@
 """Whether the learned stage follows the ADM, and what it is told of the picture."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from tvrestore.errors import SettingsError
 from tvrestore.estimate.camera.noise import noise_level
-from tvrestore.estimate.result import Choice
-from tvrestore.estimate.survey import Findings
+from tvrestore.estimate.result import Estimate
+from tvrestore.estimate.survey import Survey
 from tvrestore.estimate.trials import Trials
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import BlurModel
 from tvrestore.imageops.arrays import Array, is_rgb, known
 from tvrestore.learned.stage import Refinement
 from tvrestore.settings import Settings
@@ -24,25 +23,25 @@ _SAID = "A small trained network cleaned the result. For plain TV, add --no-refi
 
 
 def choose_refinement(
-    settings: Settings, findings: Findings, blur: Blur, model: Model
-) -> Choice[Model]:
-    """Add the learned stage to a `model` that is settled but for `smooth`."""
-    if not _may_refine(settings, findings, blur):
-        return Choice(model)
-    even = known(model.capture.to_even(findings.cleaned_survey))
-    span, noise = float(np.ptp(even)) if even.size else 0.0, _noise(findings, blur, model)
+    settings: Settings, survey: Survey, blur: BlurModel, model: Model
+) -> Estimate[Refinement | None]:
+    """Decide on the learned stage, for a `model` that is settled but for `smooth`."""
+    if not _may_refine(settings, survey, blur):
+        return Estimate(None)
+    even = known(model.camera.stabilize_variance(survey.cleaned_sample))
+    span, noise = float(np.ptp(even)) if even.size else 0.0, _noise(survey, blur, model)
     if not settings.refine and not _TRAINED_NOISE[0] * span < noise < _TRAINED_NOISE[1] * span:
-        return Choice(model)
+        return Estimate(None)
     noise *= _CAUTION * math.sqrt(settings.smooth)
     # Other noise is brought within the trained range by taking white to be elsewhere.
     relative = float(np.clip(noise / (span or noise), *_TRAINED_NOISE))
-    model = replace(model, refinement=Refinement(noise / relative, relative))
-    return Choice(model, {} if settings.refine else {"refine": True}, (_SAID,))
+    refinement = Refinement(noise / relative, relative)
+    return Estimate(refinement, {} if settings.refine else {"refine": True}, (_SAID,))
 
 
-def _may_refine(settings: Settings, findings: Findings, blur: Blur) -> bool:
+def _may_refine(settings: Settings, survey: Survey, blur: BlurModel) -> bool:
     """Say whether the stage was asked for, or else whether this is a photograph left to us."""
-    if settings.refine and blur.kernel is None:
+    if settings.refine and not blur.is_local:
         raise SettingsError(
             "refine needs a blur that is the same everywhere, which h1 and h2 need not be. "
             "Give sigma or psf, or drop --refine."
@@ -50,29 +49,29 @@ def _may_refine(settings: Settings, findings: Findings, blur: Blur) -> bool:
     if settings.given("refine"):
         return settings.refine
     is_ours = settings.is_automatic and settings.solver == "fast"
-    return is_ours and blur.kernel is not None and blur.mixing is None and _is_photograph(findings)
+    return is_ours and blur.is_local and blur.mixing is None and _is_photograph(survey)
 
 
-def _is_photograph(findings: Findings) -> bool:
+def _is_photograph(survey: Survey) -> bool:
     """Say whether the frame is like those that the network learned from."""
-    channels, *sides = findings.frame.shape
+    channels, *sides = survey.frame.shape
     if len(sides) != 2 or channels not in (1, 3) or min(sides) < _SMALLEST_SIDE:
         return False
-    has_impulses = findings.noise.salt_and_pepper or findings.noise.outliers
-    return not (findings.facts.instrument or has_impulses or findings.stars)
+    has_impulses = survey.noise.salt_and_pepper or survey.noise.outliers
+    return not (survey.info.instrument or has_impulses or survey.stars)
 
 
-def _noise(findings: Findings, blur: Blur, model: Model) -> float:
+def _noise(survey: Survey, blur: BlurModel, model: Model) -> float:
     """Return the deviation of what H(X) cannot explain.
 
     The measured noise leaves out the kernel's error, for which mu was raised. So this lies midway
     between that noise and the one that mu would suit.
     """
-    noise = model.capture.noise
+    noise = model.camera.noise
     if model.fit == "l2":
-        suited = math.sqrt(model.mu / Trials(findings.survey, blur).usual_weight(model, 1.0))
+        suited = math.sqrt(model.mu / Trials(survey.sample, blur).usual_weight(model, 1.0))
         noise = math.sqrt(noise * suited)
-    share = _JPEG_ERROR if findings.noise.jpeg_step else _share_in_mean(findings.cleaned_survey)
+    share = _JPEG_ERROR if survey.noise.jpeg_step else _share_in_mean(survey.cleaned_sample)
     return max(share * noise, 1e-30)
 
 

@@ -8,7 +8,7 @@ Value = TypeVar("Value", covariant=True)
 
 
 @dataclass(frozen=True, eq=False)
-class Choice(Generic[Value]):
+class Estimate(Generic[Value]):
     """A value for the solver, the settings that would give it again, and what to tell the user."""
 
     value: Value
@@ -17,9 +17,9 @@ class Choice(Generic[Value]):
     warnings: tuple[str, ...] = ()
 
 
-def merged(value: Value, *steps: Choice[object]) -> Choice[Value]:  # type: ignore[misc]
+def merged(value: Value, *steps: Estimate[object]) -> Estimate[Value]:  # type: ignore[misc]
     """Return `value` with all that `steps` chose and said. A later choice beats an earlier one."""
-    return Choice(
+    return Estimate(
         value,
         {name: chosen for step in steps for name, chosen in step.chosen.items()},
         tuple(sentence for step in steps for sentence in step.findings),

@@ -19,7 +19,7 @@ from tvrestore.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class Facts:
+class FileInfo:
     """What a picture's file says about its samples."""
 
     jpeg_table: Array | None = None
@@ -34,7 +34,7 @@ class Facts:
     """The lowest mean of a block at any time point, if there are several."""
 
     @classmethod
-    def of(cls, picture: Picture) -> "Facts":
+    def of(cls, picture: Picture) -> "FileInfo":
         """Take the facts without the samples, so that they can be sent to a worker."""
         return cls(
             picture.jpeg_table,
@@ -47,12 +47,12 @@ class Facts:
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class Survey:
     """What a frame shows. Questions that depend on the blur are put to `frame` once it is known."""
 
     frame: Source
-    facts: Facts
-    survey: Sample
+    info: FileInfo
+    sample: Sample
     """A sample for statistics, which stays small however wide the blur is."""
     impulses: Impulses | None
     noise: Noise
@@ -72,18 +72,18 @@ class Findings:
     @property
     def light(self) -> Source:
         """The cleaned frame, with the tone curve undone if the file states one."""
-        tone = self.facts.tone or "linear"
+        tone = self.info.tone or "linear"
         return Altered(self.cleaned_frame, lambda samples, _: decode(samples, tone))
 
     @cached_property
-    def cleaned_survey(self) -> Array:
+    def cleaned_sample(self) -> Array:
         """The survey's values with NaN in place of their impulses."""
-        return self.cleaned(self.survey.values)
+        return self.cleaned(self.sample.values)
 
     @cached_property
     def noise_level(self) -> float:
         """The deviation of the finest noise but for impulses, or 0 if it cannot be measured."""
-        return noise_level(self.cleaned_survey) or 0.0
+        return noise_level(self.cleaned_sample) or 0.0
 
     @property
     def cleaned_frame(self) -> Source:
@@ -92,22 +92,22 @@ class Findings:
 
     def clipped_share(self, saturation: float | None) -> float:
         """Return the share of samples that lie in clipped areas."""
-        return float(in_runs(self.cleaned_survey >= saturation).mean()) if saturation else 0.0
+        return float(in_runs(self.cleaned_sample >= saturation).mean()) if saturation else 0.0
 
     def cleaned(self, samples: Array) -> Array:
         """Return `samples` with NaN in place of their impulses."""
         return self.impulses.remove(samples) if self.impulses else samples
 
 
-def examine(frame: Source, facts: Facts, settings: Settings) -> Findings:
+def survey_frame(frame: Source, info: FileInfo, settings: Settings) -> Survey:
     """Survey `frame`, reading only samples of a large one."""
     border = not settings.given("mask") and settings.h1 is None and has_blank_border(frame)
     if settings.mask_word == "zeros" or (border and settings.is_automatic):
         frame = Altered(frame, lambda samples, _: without_zeros(samples))
-    survey = sample_of(frame, settings, (0,) * (len(frame.shape) - 1))
-    impulses = find_impulses(survey.values, insist=settings.mask_word == "impulses")
-    noise = Noise.of(survey.values, impulses, facts.jpeg_table)
-    return Findings(frame, facts, survey, impulses, noise, border)
+    sample = sample_of(frame, settings, (0,) * (len(frame.shape) - 1))
+    impulses = find_impulses(sample.values, insist=settings.mask_word == "impulses")
+    noise = Noise.of(sample.values, impulses, info.jpeg_table)
+    return Survey(frame, info, sample, impulses, noise, border)
 
 
 def sample_of(frame: Source, settings: Settings, radius: Shape) -> Sample:

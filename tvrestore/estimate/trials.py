@@ -9,7 +9,8 @@ import numpy as np
 
 from tvrestore.estimate.camera.noise import contrast
 from tvrestore.estimate.weight.penalties import choose_tuning
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import BlurModel
+from tvrestore.forward.observation import Observation
 from tvrestore.imageops.arrays import Array, known
 from tvrestore.imageops.filters import box_mean, in_runs
 from tvrestore.imageops.sample import Sample
@@ -32,7 +33,7 @@ class Trials:
     """A sample and its blur, to try models on."""
 
     sample: Sample
-    blur: Blur
+    blur: BlurModel
 
     @property
     def values(self) -> Array:
@@ -63,12 +64,12 @@ class Trials:
 
     def usual_weight(self, model: Model, variance: float) -> float:
         """Return the μ that suits white noise of this variance, give or take a factor of two."""
-        even = model.capture.to_even(self.values)
+        even = model.camera.stabilize_variance(self.values)
         edges = max(contrast(even), 1e-3 * float(np.ptp(known(even)) or self.span))
         channels = 1 if model.coupling is None else 2.1 * math.sqrt(len(model.coupling))
         if model.fit == "l1":
-            return 0.7 * self.blur.sharpness() * math.sqrt(channels)
-        mu = 1.8 * variance * self.blur.sharpness() * channels / edges
+            return 0.7 * self.blur.noise_gain() * math.sqrt(channels)
+        mu = 1.8 * variance * self.blur.noise_gain() * channels / edges
         return mu if model.fit == "l2" else mu / (2 * self.brightness)
 
     def with_usual_weight(self, model: Model, variance: float) -> Model:
@@ -89,17 +90,19 @@ class Trials:
     def solve(self, model: Model, iterations: int | None = None, *, most: int = 0) -> Trial:
         """Restore the sample for exactly so many `iterations`, or roughly in the `most`."""
         tuning = choose_tuning(self.sample, self.blur, model)
-        most = most or _MOST_ITERATIONS * (3 if model.capture.outliers else 1)
+        most = most or _MOST_ITERATIONS * (3 if model.camera.outliers else 1)
         tuning = replace(
             tuning, tol=0 if iterations else 2 * tuning.tol, max_iter=iterations or most
         )
-        blur = self.blur.within(self.values.shape)
+        blur = self.blur
         # Where NaN lies all round the sample, the boundary is never felt, and this one is fastest.
         if all(np.isnan(self.values.take(0, axis)).all() for axis in range(1, self.values.ndim)):
-            blur = replace(blur, boundary="periodic") if blur.kernel is not None else blur
-        x, outcome = minimise(self.values.astype(np.float32), blur, model, tuning, margin=True)
-        blurred = model.capture.to_stored(blur.operator().apply(model.capture.to_light(x)))
+            blur = replace(blur, boundary="periodic") if blur.is_local else blur
+        observation = Observation(self.values.astype(np.float32), blur, self.sample.origin)
+        solution, blur = minimise(observation, model, tuning), observation.blur
+        x = solution.image(with_margin=True)
+        blurred = model.camera.to_stored(blur.operator(x.shape).apply(model.camera.to_light(x)))
         if blur.boundary == "open":
             inner = (..., *(slice(r, -r or None) for r in blur.margin))
             x, blurred = x[inner], blurred[inner]
-        return Trial(x.astype(float), blurred, self.values - blurred, outcome.iterations)
+        return Trial(x.astype(float), blurred, self.values - blurred, solution.outcome.iterations)

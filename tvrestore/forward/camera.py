@@ -17,7 +17,7 @@ _DARKEST = 0.01  # of white. A tone curve is steeper below, but a camera's noise
 
 
 @dataclass(frozen=True)
-class Capture:
+class CameraModel:
     """A description of the camera. The default is the paper's: light, unclipped, evenly noisy."""
 
     tone: Tone = "linear"
@@ -31,7 +31,7 @@ class Capture:
     """What each stored unit above the background adds to the noise's variance."""
     outliers: float = 0.0
     """The share of samples that are expected to fit no blur."""
-    doubt: float = 0.0
+    psf_error: float = 0.0
     """The error of the kernel: the share of the scene's fine detail that H(X) gets wrong."""
 
     @property
@@ -42,9 +42,9 @@ class Capture:
     @property
     def is_ideal(self) -> bool:
         """Whether this is the paper's capture, with any level of noise."""
-        return self == Capture(noise=self.noise)
+        return self == CameraModel(noise=self.noise)
 
-    def with_noise(self, noise: float) -> "Capture":
+    def with_noise(self, noise: float) -> "CameraModel":
         """Return this capture with all its noise scaled, to be `noise` at the background."""
         return replace(self, noise=noise, gain=self.gain and self.gain * (noise / self.noise) ** 2)
 
@@ -74,15 +74,15 @@ class Capture:
         """Return the variance of the noise in these stored values."""
         return self.noise**2 + self.gain * np.maximum(stored - (self.background or 0), 0)
 
-    def to_even(self, stored: Array) -> Array:
+    def stabilize_variance(self, stored: Array) -> Array:
         """Return values whose noise is `noise` throughout: Anscombe's transform, generalised."""
         if not self.gain:
             return stored
         above, knee = stored - (self.background or 0), self.noise**2 / self.gain
         return np.where(above > 0, 2 * above / (1 + np.sqrt(1 + np.abs(above) / knee)), above)
 
-    def from_even(self, even: Array) -> Array:
-        """Invert `to_even`."""
+    def invert_stabilization(self, even: Array) -> Array:
+        """Invert `stabilize_variance`."""
         if not self.gain:
             return even
         knee = self.noise**2 / self.gain

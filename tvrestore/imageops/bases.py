@@ -31,7 +31,7 @@ class Basis(ABC):
         return x if self.channels is None else multiply_along(self.channels, x, -x.ndim)
 
     @abstractmethod
-    def roughness(self, axis: int) -> Array:
+    def laplacian_eigenvalues(self, axis: int) -> Array:
         """Return ‖C·u‖² for each vector u along `axis`, C being the difference matrix."""
 
     @abstractmethod
@@ -48,7 +48,7 @@ class Waves(Basis):
     def frequencies(self, axis: int) -> Array:
         """Return the frequency of each vector along `axis`, in radians per pixel."""
 
-    def roughness(self, axis: int) -> Array:
+    def laplacian_eigenvalues(self, axis: int) -> Array:
         return along(2 - 2 * np.cos(self.frequencies(axis)), axis)
 
     def phases(self, axis: int, taps: int) -> Array:
@@ -103,7 +103,7 @@ class Eigenvectors(Basis):
             np.linalg.eigh(factor.T @ factor)[1].astype(dtype) for factor in factors
         ]
 
-    def roughness(self, axis: int) -> Array:
+    def laplacian_eigenvalues(self, axis: int) -> Array:
         return along(np.sum(np.diff(self.vectors[axis], axis=0) ** 2, axis=0), axis)
 
     def gain(self, factor: Array, axis: int) -> Array:

@@ -28,7 +28,7 @@ def _local_mean(total: Array, weight: Array) -> Array:
     return np.asarray((total + trust * coarse) / np.maximum(weight + trust, 1e-30))
 
 
-def bridge(x: Array, shape: Shape, offset: Shape) -> Array:
+def edge_taper(x: Array, shape: Shape, offset: Shape) -> Array:
     """Place `x` at `offset` on a periodic grid, blending each edge into the opposite one."""
     for axis in range(1 - x.ndim, 0):
         gap = shape[axis] - x.shape[axis]

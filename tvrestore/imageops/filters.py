@@ -17,7 +17,7 @@ def in_runs(marked: Array) -> Array:
     return np.asarray(runs & marked)
 
 
-def widened(marked: Array, side: int) -> Array:
+def dilate(marked: Array, side: int) -> Array:
     """Mark the samples that have a marked one in the box around them."""
     one_sample = 1 / side ** (marked.ndim - 1)
     return np.asarray(box_mean(marked.astype(np.float32), side) > one_sample / 2)
@@ -42,7 +42,7 @@ def local_range(x: Array) -> Array:
     return np.asarray(high - low)
 
 
-def within_neighbours(x: Array) -> Array:
+def clip_to_neighbours(x: Array) -> Array:
     """Clip each sample to the range of the eight around it, which spares a thin streak."""
     bounds = []
     for pick, far in (np.minimum, np.inf), (np.maximum, -np.inf):
@@ -59,7 +59,7 @@ def _beside(pick: np.ufunc, x: Array, axis: int, out: Array) -> Array:
     return out
 
 
-def without_impulses(x: Array, steps: Shape = (1, 2)) -> Array:
+def separable_median(x: Array, steps: Shape = (1, 2)) -> Array:
     """Return a cheap stand-in for a median filter: medians of three, one axis after another."""
     for step, axis in itertools.product(steps, range(1 - x.ndim, 0)):
         if x.shape[axis] > 2 * step:

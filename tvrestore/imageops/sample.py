@@ -40,6 +40,8 @@ class Sample:
 
     values: Array
     area: int
+    origin: Shape | None = None
+    """Where the first sample lies in the frame, unless there are several crops."""
 
     @classmethod
     def of(cls, frame: Source, radius: Shape) -> "Sample":
@@ -83,7 +85,9 @@ class Sample:
             sources, targets = zip(*pairs, strict=True)
             values[(slice(None), *targets)] = crop = frame[(slice(None), *sources)]
             area += crop.size
-        return cls(values, area)
+        is_single = all(len(cut.starts) == 1 for cut in cuts)
+        origin = tuple(cut.starts[0] - cut.gap for cut in cuts) if is_single else None
+        return cls(values, area, origin)
 
     def _unless_blank(self, frame: Source, cuts: list[_Cut]) -> "Sample":
         """Return this sample or, if it shows nothing, the most varied crop the size of `cuts`."""

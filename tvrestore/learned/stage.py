@@ -10,14 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tvrestore.forward.blur import Blur
-from tvrestore.forward.camera import Capture
+from tvrestore.forward.blur import BlurModel
+from tvrestore.forward.camera import CameraModel
 from tvrestore.imageops.arrays import Array, Window, is_rgb
 from tvrestore.imageops.axes import multiply_along
 from tvrestore.imageops.bases import Fourier, fast_size
 from tvrestore.imageops.filters import box_mean
 from tvrestore.learned.network import shipped
 from tvrestore.runtime.cancelling import checkpoint
+from tvrestore.solver.problem import Solution
 from tvrestore.solver.terms import Fit
 
 # The two results err in different ways, so a blend is safer than either, and keeps some grain.
@@ -38,25 +39,27 @@ class Refinement:
     """The deviation of what H(X) cannot explain, over `span`; in RGB, of the channels' mean."""
 
 
-def refine(
-    x: Array, fit: Fit, blur: Blur, capture: Capture, unit: float, refinement: Refinement
-) -> Array:
-    """Continue from the ADM's X. As in its last `fit`, X is light over `unit`, on its grid."""
-    scale, grid = _Scale(capture, unit, refinement.span), _Grid.around(x, blur)
+@np.errstate(all="ignore")
+def refine(solution: Solution, refinement: Refinement) -> Solution:
+    """Continue from the ADM's solution, under the weights of its last fit."""
+    x, fit, unit = solution.x, solution.fit, solution.unit
+    blur, camera = solution.observation.blur, solution.model.camera
+    scale, grid = _Scale(camera, unit, refinement.span), _Grid.around(x, blur)
     light = grid.place(blur.gain() * x, blur.boundary)
     start = np.minimum(scale.even(light), scale.lamp)
     data = _Data(
         grid,
         scale,
         stored=grid.place(scale.stored(fit.observed)),
-        trust=grid.place(_trust(fit, x, capture, unit)),
+        trust=grid.place(_trust(fit, x, camera, unit)),
         clipped=None if fit.clipped is None else grid.place(fit.clipped),
         glare=light - scale.light(start),
     )
     del light
     picture = _run_passes(start.copy(), data, refinement.noise)
     picture += _share_of_tv(refinement.noise, start >= scale.lamp) * (start - picture)
-    return np.asarray((scale.light(picture) + data.glare)[grid.frame] / blur.gain(), x.dtype)
+    x = np.asarray((scale.light(picture) + data.glare)[grid.frame] / blur.gain(), x.dtype)
+    return replace(solution, x=np.maximum(x, 0) if solution.model.has_floor else x)
 
 
 def _run_passes(picture: Array, data: "_Data", noise: float) -> Array:
@@ -79,32 +82,35 @@ def _run_passes(picture: Array, data: "_Data", noise: float) -> Array:
 class _Scale:
     """The way between the solver's light and the network's even units."""
 
-    capture: Capture
+    camera: CameraModel
     unit: float
     span: float
 
     def stored(self, light: Array) -> Array:
-        return self.capture.to_stored(light * self.unit)
+        return self.camera.to_stored(light * self.unit)
 
     def even(self, light: Array) -> Array:
-        return self.capture.to_even(self.stored(light)) / self.span
+        return self.camera.stabilize_variance(self.stored(light)) / self.span
 
     def light(self, even: Array) -> Array:
-        return self.capture.to_light(self.capture.from_even(even * self.span)) / self.unit
+        return self.camera.to_light(self.camera.invert_stabilization(even * self.span)) / self.unit
 
     def slope(self, stored: Array) -> Array | float:
         """Return the even units that one stored unit is worth, at these values."""
-        if not self.capture.gain:
+        if not self.camera.gain:
             return 1 / self.span
-        photons = replace(self.capture, tone="linear")
+        photons = replace(self.camera, tone="linear")
         return photons.slope(photons.to_light(stored)) / self.span
 
     @property
     def lamp(self) -> float:
         """The value from which a highlight is a lamp."""
-        if self.capture.saturation is None:
+        if self.camera.saturation is None:
             return np.inf
-        return float(self.capture.to_even(np.array(_LAMP * self.capture.saturation))) / self.span
+        return (
+            float(self.camera.stabilize_variance(np.array(_LAMP * self.camera.saturation)))
+            / self.span
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,15 +127,14 @@ class _Grid:
     mixing: Array | None
 
     @classmethod
-    def around(cls, x: Array, blur: Blur) -> "_Grid":
-        assert blur.kernel is not None
+    def around(cls, x: Array, blur: BlurModel) -> "_Grid":
         sizes = list(zip(x.shape[1:], blur.radius, strict=True))
         if blur.periodic:
             fourier, frame = Fourier(x.shape[1:], None), [slice(0, n) for n, _ in sizes]
         else:
             fourier = Fourier(tuple(fast_size(n + 2 * r) for n, r in sizes), None)
             frame = [slice(r, r + n) for n, r in sizes]
-        response = fourier.response(blur.kernel / blur.gain()).astype(np.complex64)
+        response = fourier.response(blur.psf_at() / blur.gain()).astype(np.complex64)
         return cls(fourier, (slice(0, len(x)), *frame), response, blur.mixing)
 
     def place(self, x: Array, boundary: str = "zero") -> Array:
@@ -184,14 +189,14 @@ class _Data:
         return np.asarray(misfit)
 
 
-def _trust(fit: Fit, x: Array, capture: Capture, unit: float) -> Array:
+def _trust(fit: Fit, x: Array, camera: CameraModel, unit: float) -> Array:
     """Return the say that the ADM left each sample, from 0 to 1, apart from the light's slope."""
     trust = np.zeros(x.shape, np.float32)
     trust[:, *(fit.region or ())] = 1
     if fit.missing is not None:
         trust *= ~fit.missing
     if fit.variance is not None:
-        slope = 1 if capture.is_even else capture.slope(fit.operator.apply(x) * unit)
+        slope = 1 if camera.is_even else camera.slope(fit.operator.apply(x) * unit)
         trust /= np.maximum(fit.variance * np.square(slope), 1)
     return trust
 

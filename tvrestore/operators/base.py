@@ -27,7 +27,7 @@ class Operator(ABC):
         """Return Kᵀ(Y)."""
 
     @abstractmethod
-    def power(self, basis: Basis) -> Array | float:
+    def gram_diagonal(self, basis: Basis) -> Array | float:
         """Return ‖K(u)‖² for each element u of `basis`: the diagonal of KᵀK."""
 
 
@@ -40,7 +40,7 @@ class Identity(Operator):
     def adjoint(self, y: Array) -> Array:
         return y.copy()
 
-    def power(self, basis: Basis) -> float:
+    def gram_diagonal(self, basis: Basis) -> float:
         return 1.0
 
 
@@ -59,5 +59,5 @@ class Chain(Operator):
     def adjoint(self, y: Array) -> Array:
         return self.first.adjoint(self.second.adjoint(y))
 
-    def power(self, basis: Basis) -> Array | float:
-        return self.first.power(basis) * self.second.power(basis)
+    def gram_diagonal(self, basis: Basis) -> Array | float:
+        return self.first.gram_diagonal(basis) * self.second.gram_diagonal(basis)

@@ -20,6 +20,6 @@ class ChannelMix(Operator):
     def adjoint(self, y: Array) -> Array:
         return multiply_along(self.matrix.T, y, -y.ndim)
 
-    def power(self, basis: Basis) -> Array:
+    def gram_diagonal(self, basis: Basis) -> Array:
         images = self.matrix if basis.channels is None else self.matrix @ basis.channels
         return along(np.sum(images**2, axis=0), -1 - len(basis.axes))

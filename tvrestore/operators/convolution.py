@@ -46,7 +46,7 @@ class Convolution(Operator):
                 grid[at(axis, source)] += grid[at(axis, position)]
         return grid[tuple(map(slice, y.shape))].copy()
 
-    def power(self, basis: Basis) -> Array | float:
+    def gram_diagonal(self, basis: Basis) -> Array | float:
         assert isinstance(basis, Waves)
         kernels = [self.kernel]
         if isinstance(basis, Cosine):  # a product of cosines holds waves of every diagonal slant

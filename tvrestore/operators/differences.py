@@ -36,8 +36,10 @@ class Gradient(Operator):
             x += self.difference_adjoint(y[axis], axis)
         return x
 
-    def power(self, basis: Basis) -> Array | float:
-        return sum(self.weights[axis] ** 2 * basis.roughness(axis) for axis in self.axes)
+    def gram_diagonal(self, basis: Basis) -> Array | float:
+        return sum(
+            self.weights[axis] ** 2 * basis.laplacian_eigenvalues(axis) for axis in self.axes
+        )
 
     def difference(self, x: Array, axis: int, out: Array | None = None) -> Array:
         """Return x[i+1] − x[i] along one axis, weighted."""
@@ -103,5 +105,5 @@ class Hessian(Operator):
                 slopes[a] += math.sqrt(2) * d.difference_adjoint(entry, b)
         return d.adjoint(slopes)
 
-    def power(self, basis: Basis) -> Array | float:
-        return self.gradient.power(basis) ** 2
+    def gram_diagonal(self, basis: Basis) -> Array | float:
+        return self.gradient.gram_diagonal(basis) ** 2

@@ -40,7 +40,7 @@ class Toeplitz(Operator):
         assert isinstance(basis, Waves)
         return along(np.abs(basis.phases(axis, len(taps)) @ taps) ** 2, axis)
 
-    def power(self, basis: Basis) -> Array | float:
+    def gram_diagonal(self, basis: Basis) -> Array | float:
         return math.prod(self.gain(basis, axis) for axis in basis.axes)
 
 
@@ -62,6 +62,6 @@ class Factors(Operator):
             y = multiply_along(matrix.T, y, axis)
         return y
 
-    def power(self, basis: Basis) -> Array | float:
+    def gram_diagonal(self, basis: Basis) -> Array | float:
         assert isinstance(basis, Eigenvectors)
         return math.prod(basis.gain(self.matrices[axis], axis) for axis in basis.axes)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tvrestore.errors import InputError
 from tvrestore.estimate.psf.named import named_blur
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import BlurModel
 from tvrestore.forward.tone import Tone, decode, encode
 from tvrestore.imageops.arrays import Array, read_whole
 from tvrestore.imageops.fill import fill_missing
@@ -21,7 +21,7 @@ class Degradation:
     blurred: Array
     reference: Array
     """The part of the sharp picture that a restoration of the blurred one should match."""
-    blur: Blur
+    blur: BlurModel
 
 
 def degrade(scene: Scene) -> Degradation:
@@ -43,10 +43,12 @@ def degrade(scene: Scene) -> Degradation:
     return Degradation(blurred, sharp, blur)
 
 
-def _blurred(frame: Array, blur: Blur) -> Array:
+def _blurred(frame: Array, blur: BlurModel) -> Array:
     missing = np.isnan(frame)
-    blurred = blur.operator().apply(fill_missing(frame, missing) if missing.any() else frame)
-    if blur.kernel is not None:
+    blurred = blur.operator(frame.shape).apply(
+        fill_missing(frame, missing) if missing.any() else frame
+    )
+    if blur.is_local:
         blurred[missing] = np.nan
     if blur.boundary != "open":
         return blurred

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from tvrestore.estimate.plan import Plan
+from tvrestore.forward.observation import Observation
 from tvrestore.imageops.arrays import Array, Source
 from tvrestore.imageops.strips import using_threads
+from tvrestore.learned.stage import refine
 from tvrestore.pipeline.tiles import Tile
 from tvrestore.runtime.budget import room_to_solve
-from tvrestore.runtime.parallel import abreast
+from tvrestore.runtime.parallel import parallel_map
 from tvrestore.solver.adm import Callback, Outcome, Progress
 from tvrestore.solver.problem import minimise
 
@@ -67,7 +69,7 @@ class LocalEngine:
     def solve(
         self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
     ) -> Solutions:
-        count = min(self.threads, len(pieces), pieces[0][1].abreast)
+        count = min(self.threads, len(pieces), pieces[0][1].concurrent)
         shares = [0.0] * len(pieces)
 
         def watch(number: int, progress: Progress) -> None:
@@ -76,13 +78,14 @@ class LocalEngine:
 
         def solve(piece: Piece, callback: Callback) -> tuple[Array, Outcome]:
             frame, tile = piece
-            return solve_tile(tile.read(frame), plan, self.threads // count, callback, trace)
+            observation = tile.observe(frame, plan.blur)
+            return solve_tile(observation, plan, self.threads // count, callback, trace)
 
         solutions: Solutions
         if count == 1:
             solutions = (solve(piece, partial(watch, n)) for n, piece in enumerate(pieces))
         else:
-            solutions = abreast((partial(solve, piece) for piece in pieces), count, watch)
+            solutions = parallel_map((partial(solve, piece) for piece in pieces), count, watch)
         # Threads that each set and reset the number of BLAS's own would undo each other's limit.
         with using_threads(1, 0), closing(solutions):
             for number in range(len(pieces)):
@@ -91,13 +94,16 @@ class LocalEngine:
 
 
 def solve_tile(
-    tile: Array, plan: Plan, threads: int = 1, callback: Callback | None = None, trace: bool = False
+    tile: Observation,
+    plan: Plan,
+    threads: int = 1,
+    callback: Callback | None = None,
+    trace: bool = False,
 ) -> tuple[Array, Outcome]:
-    """Restore a frame or a part of one. NaN marks the samples to fill in."""
-    tile = np.ascontiguousarray(tile, plan.footprint.dtype)
-    x, outcome = minimise(
-        plan.trusted(tile),
-        plan.blur,
+    """Restore a frame or a part of one: the ADM, then the learned stage if the plan has it."""
+    samples = np.ascontiguousarray(tile.samples, plan.footprint.dtype)
+    solution = minimise(
+        replace(tile, samples=plan.trusted(samples)),
         plan.model,
         plan.tuning,
         threads=threads,
@@ -105,7 +111,12 @@ def solve_tile(
         trace=trace,
         compiled=plan.is_large,
     )
-    return (x * tile.any(axis=0) if plan.hides_zeros and not plan.blur.factors else x), outcome
+    if plan.refinement:
+        with using_threads(threads, samples.size):
+            solution = refine(solution, plan.refinement)
+    x = solution.image()
+    is_masked = plan.hides_zeros and plan.blur.is_local
+    return (x * samples.any(axis=0) if is_masked else x), solution.outcome
 
 
 def _share_done(progress: Progress) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tvrestore.errors import InputError
 from tvrestore.estimate.camera.levels import Levels
-from tvrestore.estimate.survey import Facts
+from tvrestore.estimate.survey import FileInfo
 from tvrestore.imageops.arrays import (
     Altered,
     Array,
@@ -24,7 +24,7 @@ from tvrestore.imageops.arrays import (
 from tvrestore.imageops.layout import Layout
 from tvrestore.imageops.sample import Sample
 from tvrestore.io import Picture, read_image
-from tvrestore.io.images.underused_range import sliver_warnings
+from tvrestore.io.images.underused_range import underused_range_warnings
 from tvrestore.pipeline.scene import Scene
 from tvrestore.report import score
 from tvrestore.runtime.limits import MAX_VALUE
@@ -67,7 +67,7 @@ def open_frames(scene: Scene) -> Frames:
             held.append(_as_picture(settings.reference))
             reference = _reference_of_shape(shape, held[-1], scene)
             if held[-1].coding.peak != picture.coding.peak:
-                warnings += sliver_warnings(held[-1], is_reference=True)
+                warnings += underused_range_warnings(held[-1], is_reference=True)
         except InputError as error:
             if settings.sources["reference"] != "sidecar":
                 raise
@@ -76,13 +76,13 @@ def open_frames(scene: Scene) -> Frames:
     return Frames(observed, trusted, reference, middle, shape, resident, tuple(warnings))
 
 
-def facts_of(scene: Scene, frames: Frames) -> Facts:
+def file_info_of(scene: Scene, frames: Frames) -> FileInfo:
     """Return what planning needs to know that the middle frame cannot show."""
-    facts = Facts.of(scene.picture)
+    info = FileInfo.of(scene.picture)
     if len(frames.trusted) == 1:
-        return facts
+        return info
     lows = (levels.lowest for levels in map(Levels.of, frames.trusted) if levels.blocks)
-    return replace(facts, lowest_in_series=min(lows, default=facts.lowest_in_series))
+    return replace(info, lowest_in_series=min(lows, default=info.lowest_in_series))
 
 
 def compare_pictures(picture: Picture, reference: Picture, axes: str | None) -> dict[str, float]:

@@ -7,12 +7,12 @@ import numpy as np
 
 from tvrestore.estimate.plan import Plan, make_plan
 from tvrestore.estimate.psf.named import named_blur
-from tvrestore.estimate.survey import Findings, examine
-from tvrestore.forward.blur import Blur
+from tvrestore.estimate.survey import Survey, survey_frame
+from tvrestore.forward.blur import BlurModel
 from tvrestore.imageops.arrays import Array, Shape, Window
 from tvrestore.io import PsfFile
 from tvrestore.pipeline.engine import Advance, Engine
-from tvrestore.pipeline.frames import Frames, facts_of
+from tvrestore.pipeline.frames import Frames, file_info_of
 from tvrestore.pipeline.scene import Scene
 from tvrestore.pipeline.tiles import Span, Tile, cut, lead_in, least_overlap
 from tvrestore.settings import Layer
@@ -27,20 +27,22 @@ _FOLLOW_THE_WEIGHT = ("beta", "rho", "tol")
 class Study:
     """A frame that was examined once, to be planned for and restored in part again and again."""
 
-    findings: Findings
+    survey: Survey
     engine: Engine
     room: int
 
     @classmethod
     def of(cls, scene: Scene, frames: Frames, engine: Engine) -> "Study":
         """Examine the middle one of `frames`."""
-        findings = examine(frames.trusted[frames.middle], facts_of(scene, frames), scene.settings)
-        return cls(findings, engine, engine.room(frames.resident_bytes))
+        survey = survey_frame(
+            frames.trusted[frames.middle], file_info_of(scene, frames), scene.settings
+        )
+        return cls(survey, engine, engine.room(frames.resident_bytes))
 
     def plan(self, scene: Scene) -> Plan:
         """Return the plan that `restore` would make."""
-        afford = partial(cut, self.findings.frame.shape, room=self.room)
-        return make_plan(scene.settings, scene.arrays, self.findings, afford)
+        afford = partial(cut, self.survey.frame.shape, room=self.room)
+        return make_plan(scene.settings, scene.arrays, self.survey, afford)
 
     def reweigh(self, scene: Scene, earlier: Plan) -> Plan:
         """Return `plan(scene)` with no search, from a plan that differs only in `smooth`."""
@@ -51,16 +53,16 @@ class Study:
         if isinstance(kernel := chosen.get("psf"), np.ndarray):
             scene = replace(scene, arrays=replace(scene.arrays, psfs=(PsfFile(kernel),)))
         plan = self.plan(scene)
-        return replace(earlier, model=plan.model, tuning=plan.tuning)
+        return replace(earlier, model=plan.model, tuning=plan.tuning, refinement=plan.refinement)
 
     def guess(self, scene: Scene, earlier: Plan) -> Plan:
         """Return a plan to draft with: one for another blur, changed over to that of `scene`."""
-        shape = self.findings.frame.shape
+        shape = self.survey.frame.shape
         blur = replace(named_blur(scene.settings, scene.arrays, shape), boundary="open")
         footprint = replace(earlier.footprint, blur=blur)
         cut(shape, footprint, self.room)  # which refuses a blur too wide for the memory
         # A chosen weight goes with the share of the noise that the blur lets through.
-        factor = blur.sharpness() / earlier.blur.sharpness() if "mu" in earlier.chosen else 1
+        factor = blur.noise_gain() / earlier.blur.noise_gain() if "mu" in earlier.chosen else 1
         return smoother(replace(earlier, blur=blur, footprint=footprint), factor)
 
     def draft(self, plan: Plan, window: Window) -> Array:
@@ -68,9 +70,9 @@ class Study:
         iterations = min(plan.tuning.max_iter, _DRAFT_ITERATIONS)
         tuning = replace(plan.tuning, max_iter=iterations, beta=plan.tuning.beta / _DRAFT_SOFTNESS)
         # Among many outliers, the first iterations would undo none of the blur.
-        capture = replace(plan.model.capture, outliers=min(plan.model.capture.outliers, MANY / 2))
-        model = replace(plan.model, capture=capture, refinement=None)
-        rough = replace(plan, model=model, tuning=tuning)
+        camera = replace(plan.model.camera, outliers=min(plan.model.camera.outliers, MANY / 2))
+        model = replace(plan.model, camera=camera)
+        rough = replace(plan, model=model, tuning=tuning, refinement=None)
         return self.approach(rough, window, lambda _: None)
 
     def approach(self, plan: Plan, window: Window, advance: Advance) -> Array:
@@ -84,7 +86,7 @@ class Study:
         return self._solve(plan, window, overlap, advance)
 
     def _solve(self, plan: Plan, window: Window, overlap: Shape, advance: Advance) -> Array:
-        frame = self.findings.frame
+        frame = self.survey.frame
         tile = _around(window, frame.shape, plan.blur, overlap)
         sides = [part.stop - part.start for part in window]
         needed = plan.footprint.peak_bytes(tuple(span.length for span in tile.spans))
@@ -111,7 +113,7 @@ def _halves(window: Window, axis: int) -> list[Window]:
     return [(*window[:axis], half, *window[axis + 1 :]) for half in halves]
 
 
-def _around(window: Window, shape: Shape, blur: Blur, overlap: Shape) -> Tile:
+def _around(window: Window, shape: Shape, blur: BlurModel, overlap: Shape) -> Tile:
     """Return a tile that keeps `window`, and all up to an edge that its margin would reach."""
     spans = [Span(0, shape[0])]
     for part, length, margin in zip(window, shape[1:], overlap, strict=True):

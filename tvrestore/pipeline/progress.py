@@ -14,7 +14,7 @@ _SECONDS_PER_SAMPLE = {stages.RESTORING: 8e-6, stages.WRITING: 1e-7}
 
 
 @contextmanager
-def paced(scene: Scene, advance: Advance) -> Iterator[Advance]:
+def overall_progress(scene: Scene, advance: Advance) -> Iterator[Advance]:
     """Give a callback that takes shares of a stage, and tells `advance` shares of the whole."""
     seconds = _expected_seconds(scene)
     names, total = list(seconds), sum(seconds.values())

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Protocol
 
 from tvrestore.estimate.plan import Plan, make_plan
-from tvrestore.estimate.survey import Facts, examine
+from tvrestore.estimate.survey import FileInfo, survey_frame
 from tvrestore.imageops.arrays import Array, Shape, Source, Window, series_shape
 from tvrestore.io import Arrays
 from tvrestore.pipeline.engine import Advance, Engine, Step
-from tvrestore.pipeline.frames import Frames, facts_of, open_frames
+from tvrestore.pipeline.frames import Frames, file_info_of, open_frames
 from tvrestore.pipeline.scene import Scene
 from tvrestore.pipeline.tiles import cut
 from tvrestore.report import Record, make_record, score, snr
@@ -88,9 +88,11 @@ def restore(
     with destination.open(scene, frames.shape) as canvas:
         room = engine.room(frames.resident_bytes + canvas.resident_bytes)
         advance(Step("examining", 0))
-        planning = partial(plan_frame, scene.settings, scene.arrays, facts_of(scene, frames), room)
+        planning = partial(
+            plan_frame, scene.settings, scene.arrays, file_info_of(scene, frames), room
+        )
         plan = engine.plan(planning, frames.trusted[frames.middle])
-        destination.keep_kernel(plan.blur.kernel)
+        destination.keep_kernel(plan.blur.psf)
 
         advance(Step("restoring", 0, plan.warnings))
         tiles = cut(frames.trusted[0].shape, plan.footprint, room)
@@ -111,7 +113,9 @@ def restore(
     return Restoration(scene, frames, plan, outcomes, restored, tuple(canvas.warnings), seconds)
 
 
-def plan_frame(settings: Settings, arrays: Arrays, facts: Facts, room: int, frame: Source) -> Plan:
+def plan_frame(
+    settings: Settings, arrays: Arrays, info: FileInfo, room: int, frame: Source
+) -> Plan:
     """Examine `frame` and plan for it, refusing early what no tiles of `room` bytes could hold."""
-    findings = examine(frame, facts, settings)
-    return make_plan(settings, arrays, findings, afford=partial(cut, frame.shape, room=room))
+    survey = survey_frame(frame, info, settings)
+    return make_plan(settings, arrays, survey, afford=partial(cut, frame.shape, room=room))

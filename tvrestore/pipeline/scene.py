@@ -12,7 +12,7 @@ from tvrestore.estimate.psf.optics import with_optics
 from tvrestore.imageops.arrays import Altered, Array, Source, Window, size_of
 from tvrestore.imageops.layout import Layout
 from tvrestore.io import Arrays, Picture, default_layer, load_arrays
-from tvrestore.io.images.underused_range import sliver_warnings
+from tvrestore.io.images.underused_range import underused_range_warnings
 from tvrestore.settings import Settings
 from tvrestore.settings.unused import without_unused
 
@@ -45,7 +45,7 @@ class Scene:
             *(
                 ()
                 if keeps_coding and _is_scale_free(picture, settings)
-                else sliver_warnings(picture)
+                else underused_range_warnings(picture)
             ),
             *unused,
         )

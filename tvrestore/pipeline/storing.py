@@ -88,7 +88,7 @@ class ImageFile:
 
 def write_record(done: Restoration, output: Path) -> Record:
     """Write the report beside the image at `output`, and the kernel if that was found."""
-    record, kernel = done.record(output), done.plan.blur.kernel
+    record, kernel = done.record(output), done.plan.blur.psf
     if is_pipe(output):  # which has nothing beside it
         return record
     if (path := found_psf_path(output, done.scene.settings)) and kernel is not None:

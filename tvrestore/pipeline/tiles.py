@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import BlurModel
+from tvrestore.forward.observation import Observation
 from tvrestore.imageops.arrays import Array, Shape, Source, Window, extent_of
 from tvrestore.learned.network import FOLD
 from tvrestore.runtime.budget import OverBudget
@@ -47,7 +48,7 @@ class Tile:
     spans: tuple[Span, ...]
     unseen: Shape
     """For each axis, how many samples of a margin are hidden, to make that side open."""
-    abreast: int = 1
+    concurrent: int = 1
     """How many such tiles may be solved at once."""
 
     def read(self, frame: Source) -> Array:
@@ -59,6 +60,11 @@ class Tile:
             first, last = min(count, span.before), min(count, span.after)
             lines[:first] = lines[len(lines) - last :] = np.nan
         return samples
+
+    def observe(self, frame: Source, blur: BlurModel) -> Observation:
+        """Return this tile of a frame that has this `blur`."""
+        origin = tuple(span.start - span.before for span in self.spans[1:])
+        return Observation(self.read(frame), blur, origin)
 
     def trim(self, solved: Array) -> Array:
         """Return the part of a solved tile that is kept."""
@@ -78,10 +84,10 @@ def cut(shape: Shape, solve: Footprint, room: int) -> list[Tile]:
     flat frame is always cut, alike on any machine, so that each core can take a tile.
     """
     overlap = least_overlap(solve.blur)
-    if solve.weighted and len(shape) == 3 and not (solve.blur.factors or solve.arnoldi_steps):
+    if solve.weighted and len(shape) == 3 and solve.blur.is_local and not solve.arnoldi_steps:
         grid = _Grid.handy(shape, solve)
-        if abreast := room // solve.peak_bytes(grid.largest):
-            return [replace(tile, abreast=abreast) for tile in grid.tiles()]
+        if concurrent := room // solve.peak_bytes(grid.largest):
+            return [replace(tile, concurrent=concurrent) for tile in grid.tiles()]
     for factor in (4, 3, 2) if solve.blur.rings else ():  # wider margins, where they are affordable
         with suppress(OverBudget):
             grid = _Grid.within(room, shape, solve, tuple(factor * n for n in overlap))
@@ -90,7 +96,7 @@ def cut(shape: Shape, solve: Footprint, room: int) -> list[Tile]:
     return _Grid.within(room, shape, solve, overlap).tiles()
 
 
-def least_overlap(blur: Blur) -> Shape:
+def least_overlap(blur: BlurModel) -> Shape:
     """Return how far a tile must reach past what it keeps, for its cut edges not to show."""
     return tuple(max(3 * m + 24, r) for m, r in zip(blur.margin, blur.radius, strict=True))
 
@@ -176,7 +182,7 @@ class _Grid:
         """Cut `axis` just often enough to make the largest tile smaller."""
         # A tile that kept less than its overlap would spend nearly all its time on margins.
         most = self.shape[axis + 1] // max(self.overlap[axis], _SMALLEST_SIDE)
-        for count in range(self.counts[axis] + 1, most + 1) if not self.solve.blur.factors else ():
+        for count in range(self.counts[axis] + 1, most + 1) if self.solve.blur.is_local else ():
             finer = replace(self, counts=(*self.counts[:axis], count, *self.counts[axis + 1 :]))
             if finer.largest < self.largest:
                 return finer
@@ -188,7 +194,7 @@ class _Grid:
         return math.log(finer.work / self.work) / math.log(saving)
 
     def _why_no_smaller(self) -> str:
-        if self.solve.blur.factors:
+        if not self.solve.blur.is_local:
             return "h1 and h2 act on the whole image, so it cannot be cut into tiles that fit"
         psf = extent_of(tuple(2 * radius + 1 for radius in self.solve.blur.radius))
         tile = extent_of(self.largest[1:])

@@ -19,7 +19,7 @@ _PATIENCE = 0.1  # seconds between looks at whether the work is still wanted
 _LEAD = 2  # results for each thread that may wait, finished, behind a slow job
 
 
-def abreast(
+def parallel_map(
     jobs: Iterable[Job[News, Result]], threads: int, listen: Callable[[int, News], object]
 ) -> Generator[Result, None, None]:
     """Yield the jobs' results in order. Each job is given a function to send `listen` its news."""

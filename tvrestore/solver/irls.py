@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvrestore.forward.blur import Blur
-from tvrestore.forward.camera import Capture
-from tvrestore.imageops.arrays import Array
-from tvrestore.imageops.filters import box_mean, in_runs, widened, without_impulses
+from tvrestore.forward.blur import BlurModel, KernelBlur
+from tvrestore.forward.camera import CameraModel
+from tvrestore.imageops.arrays import Array, Shape
+from tvrestore.imageops.filters import box_mean, dilate, in_runs, separable_median
 from tvrestore.operators.base import Operator
 from tvrestore.solver.adm import Stage
-from tvrestore.solver.outliers import MANY, first_guess, is_impossible, surprise
+from tvrestore.solver.outliers import MANY, first_guess, is_impossible, outlier_score
 from tvrestore.solver.terms import AbsoluteFit, Fit, PoissonFit, SquaredFit, Term, Variation
 
 _LAG = 0.3  # of H(X) behind a sound sample, in multiples of its local range
@@ -51,10 +51,10 @@ class Weights(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Weigher:
+class Reweighter:
     """Weighs the `light` that was observed, on the solver's grid and in multiples of `unit`."""
 
-    capture: Capture
+    camera: CameraModel
     light: Array
     unit: float
     uneven: bool
@@ -71,27 +71,29 @@ class Weigher:
         self, x: Array | None, hx: Array, iteration: int, lag: float | None = None
     ) -> Weights:
         """Return the weights for X and H(X). Before the first iteration, X may be unknown."""
-        capture, variance, slope = self.capture, None, None
-        noise = max(capture.noise / self.unit, 1e-12)
+        camera, variance, slope = self.camera, None, None
+        noise = max(camera.noise / self.unit, 1e-12)
         if self.uneven:
-            variance = 1 / np.square(capture.slope(hx * self.unit))
+            variance = 1 / np.square(camera.slope(hx * self.unit))
             if x is not None:
                 level = box_mean(x.mean(axis=0, keepdims=True) if self.coupled else x, 3)
-                slope = capture.slope(level * self.unit)
+                slope = camera.slope(level * self.unit)
         if self.smear and x is not None:
-            error = smeared_detail(x, self.smear)
-            variance = (1 if variance is None else variance) + (capture.doubt / noise) ** 2 * error
-        if not capture.outliers:
+            error = psf_error_variance(x, self.smear)
+            variance = (1 if variance is None else variance) + (
+                camera.psf_error / noise
+            ) ** 2 * error
+        if not camera.outliers:
             return Weights(variance, slope)
         sound, miss = 1 if variance is None else variance, self.light - hx
         if not self.stand_in:
-            far = surprise(miss, hx, noise**2 * sound, _LAG if lag is None else lag)
+            far = outlier_score(miss, hx, noise**2 * sound, _LAG if lag is None else lag)
             return Weights(sound * (1 + np.square(far) * self.suspects), slope)
         if iteration < _L1_ITERATIONS:
             return Weights(self.stand_in * np.sqrt(sound * np.ones_like(hx)), slope, AbsoluteFit)
         left = max(1 - (iteration - _L1_ITERATIONS) / _CAUTIOUS_ITERATIONS, 0)
         caution = max(_FIRST_NOISE * float(np.ptp(self.light)) / noise, 1) ** left
-        far = surprise(miss, hx, (caution * noise) ** 2 * sound, 0.0)
+        far = outlier_score(miss, hx, (caution * noise) ** 2 * sound, 0.0)
         return Weights(sound * caution**2 * (1 + np.square(far)), slope, SquaredFit)
 
 
@@ -100,42 +102,42 @@ class Start(NamedTuple):
 
     r: Array
     weights: Weights = Weights()
-    weigher: Weigher | None = None
+    weigher: Reweighter | None = None
 
 
 def first_weights(
-    fit: Fit, r: Array, capture: Capture, blur: Blur, unit: float, mu: float, coupled: bool
+    fit: Fit, r: Array, camera: CameraModel, blur: BlurModel, unit: float, mu: float, coupled: bool
 ) -> Start:
     """Weigh the samples by themselves. If none looks like an outlier, none is looked for later."""
-    uneven = not capture.is_even and not isinstance(fit, PoissonFit)
-    smear = smear_of(blur) if capture.doubt and blur.kernel is not None else None
+    uneven = not camera.is_even and not isinstance(fit, PoissonFit)
+    smear = psf_error_operator(blur, r.shape) if camera.psf_error and blur.is_local else None
     stand_in = None
-    if capture.outliers >= MANY and isinstance(fit, SquaredFit):
-        stand_in = _L1_WEIGHT * blur.sharpness() * (1.9 if coupled else 1) / (mu / unit)
-    weigher, lag = Weigher(capture, fit.observed, unit, uneven, coupled, smear, stand_in), None
-    if capture.outliers >= MANY:
-        r = without_impulses(r)
-    elif capture.outliers:
-        guess, lag = first_guess(r, blur.kernel) or (r, 0.0)
-        variance = np.square(max(capture.noise / unit, 1e-12) / capture.slope(guess * unit))
-        suspect = surprise(r - guess, guess, variance, lag) > 1
-        is_counted = capture.background is not None and capture.gain
-        if is_counted and blur.kernel is not None:
-            suspect &= is_impossible(r, blur.kernel)
+    if camera.outliers >= MANY and isinstance(fit, SquaredFit):
+        stand_in = _L1_WEIGHT * blur.noise_gain() * (1.9 if coupled else 1) / (mu / unit)
+    weigher, lag = Reweighter(camera, fit.observed, unit, uneven, coupled, smear, stand_in), None
+    if camera.outliers >= MANY:
+        r = separable_median(r)
+    elif camera.outliers:
+        guess, lag = first_guess(r, blur) or (r, 0.0)
+        variance = np.square(max(camera.noise / unit, 1e-12) / camera.slope(guess * unit))
+        suspect = outlier_score(r - guess, guess, variance, lag) > 1
+        is_counted = camera.background is not None and camera.gain
+        if is_counted and blur.is_local:
+            suspect &= is_impossible(r, blur.psf_at())
         if fit.missing is not None:
             suspect &= ~fit.missing
         if suspect.any():
             r = np.where(suspect, guess, r)
             if is_counted:
                 # H(X) is slow to reach a star, which would lose its say and never be reached.
-                weigher = replace(weigher, suspects=widened(suspect, 3))
+                weigher = replace(weigher, suspects=dilate(suspect, 3))
         else:
-            weigher = replace(weigher, capture=replace(capture, outliers=0.0))
-    if not (uneven or smear or weigher.capture.outliers):
+            weigher = replace(weigher, camera=replace(camera, outliers=0.0))
+    if not (uneven or smear or weigher.camera.outliers):
         return Start(r)
-    level = box_mean(r, 3) if capture.gain and not weigher.capture.outliers else r
+    level = box_mean(r, 3) if camera.gain and not weigher.camera.outliers else r
     return Start(
-        r, weigher.weigh(None if blur.factors else r, level, 0, 0.0 if lag else None), weigher
+        r, weigher.weigh(r if blur.is_local else None, level, 0, 0.0 if lag else None), weigher
     )
 
 
@@ -150,12 +152,12 @@ def stages_for(fit: Fit, start: Start, tol: float) -> list[Stage]:
     settling = Stage(6, math.sqrt(_SOFTNESS))
     if weigher and weigher.stand_in:
         stages.append(Stage(_L1_ITERATIONS + _CAUTIOUS_ITERATIONS))
-    if start.r.ndim > 3 and weigher and weigher.capture.background is not None:
+    if start.r.ndim > 3 and weigher and weigher.camera.background is not None:
         return stages or [Stage(18)]  # such a volume's penalties are soft throughout
     if weigher and weigher.uneven:
         middle, top = np.median(start.r[..., ::4, ::4]), start.r.max()
-        slopes = weigher.capture.slope(weigher.unit * np.array([middle, top]))
-        if (slopes[0] / slopes[1]) ** 2 > _STARRY and weigher.capture.gain:
+        slopes = weigher.camera.slope(weigher.unit * np.array([middle, top]))
+        if (slopes[0] / slopes[1]) ** 2 > _STARRY and weigher.camera.gain:
             return [*stages, rising, settling]
     if fit.clipped is not None and in_runs(fit.clipped).any():
         ceiling, usual = float(fit.observed.max()), np.median(start.r[..., ::4, ::4])
@@ -165,12 +167,11 @@ def stages_for(fit: Fit, start: Start, tol: float) -> list[Stage]:
     return stages or [Stage(12)] * bool(weigher)
 
 
-def smear_of(blur: Blur) -> Operator:
+def psf_error_operator(blur: BlurModel, grid: Shape) -> Operator:
     """Return the operator that carries a kernel's error from the scene to the samples."""
-    assert blur.kernel is not None
-    return Blur(np.abs(blur.kernel), blur.boundary).spatial()
+    return KernelBlur(np.abs(blur.psf_at()), boundary=blur.boundary).spatial(grid)
 
 
-def smeared_detail(x: Array, smear: Operator) -> Array:
+def psf_error_variance(x: Array, smear: Operator) -> Array:
     """Return the variance that a kernel with a doubt of 1 adds to each sample."""
     return np.asarray(np.maximum(smear.apply(np.square(x - box_mean(x, 7))), 0))

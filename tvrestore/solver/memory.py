@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import BlurModel
 from tvrestore.imageops.arrays import Shape, is_rgb
 from tvrestore.solver.krylov import basis_capacity
 from tvrestore.solver.problem import grid_shape
@@ -22,7 +22,7 @@ _STRIP_BYTES = 2**23  # the temporaries of one strip, which a small frame would 
 class Footprint:
     """All that the memory of a solve depends on, but the frame's shape. No weight is among it."""
 
-    blur: Blur
+    blur: BlurModel
     dtype: np.dtype
     second_order: bool
     nonnegative: bool

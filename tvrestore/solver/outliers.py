@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from tvrestore.forward.blur import BlurModel
 from tvrestore.imageops.arrays import Array
-from tvrestore.imageops.filters import _around, local_range, within_neighbours, without_impulses
+from tvrestore.imageops.filters import _around, clip_to_neighbours, local_range, separable_median
 
 MANY = 0.02
 """The share of outliers from which they no longer stand alone among sound samples."""
@@ -18,20 +19,21 @@ _SHARPER = 1.3  # than the kernel, which may be a little too wide
 _MOST_LAG = 2.5  # a filter that takes more than this from a point of light would hide outliers too
 
 
-def first_guess(observed: Array, kernel: Array | None) -> tuple[Array, float] | None:
+def first_guess(observed: Array, blur: BlurModel) -> tuple[Array, float] | None:
     """Return `observed` without its lone samples, and the lag that this can cause in sound ones.
 
     The lag is in multiples of the guess's `local_range`. No scene is sharper than a point, whose
     image is the kernel, so the kernel is filtered too: the strongest filter that spares it is used.
     None means that even the mildest doesn't, and so outliers cannot be told from the scene.
     """
-    if kernel is None:
+    if not blur.is_local:
         return None
+    kernel = blur.psf_at()
     point = np.pad(kernel, [(0, 0)] + [(4, 4)] * (kernel.ndim - 1))
     filters: list[Callable[[Array], Array]] = [
-        without_impulses,
-        partial(without_impulses, steps=(1,)),
-        within_neighbours,
+        separable_median,
+        partial(separable_median, steps=(1,)),
+        clip_to_neighbours,
     ]
     for smooth in filters:
         kept = smooth(point)
@@ -41,7 +43,7 @@ def first_guess(observed: Array, kernel: Array | None) -> tuple[Array, float] | 
     return None
 
 
-def surprise(miss: Array, prediction: Array, variance: Array | float, lag: float) -> Array:
+def outlier_score(miss: Array, prediction: Array, variance: Array | float, lag: float) -> Array:
     """Return the squared `miss` over what noise of this variance and the prediction's lag allow."""
     allowed = BOUND**2 * variance + np.square(lag * local_range(prediction))
     return np.minimum(np.square(miss) / allowed, 1e3)

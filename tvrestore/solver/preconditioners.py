@@ -22,7 +22,7 @@ def inverse_diagonal(system: System, basis: Basis, dtype: np.dtype) -> Array:
     """Return 1 / diag(A) in `basis`, and 0 for any vector that A cannot see."""
     diagonal = np.zeros([1] * (len(basis.axes) + 1), dtype)
     for term in system.terms:
-        power = np.asarray(term.operator.power(basis), dtype)
+        power = np.asarray(term.operator.gram_diagonal(basis), dtype)
         diagonal = diagonal + term.penalty * power * (power > 1e-13 * power.max())
     visible = diagonal > np.finfo(dtype).tiny
     return np.asarray(np.divide(1, diagonal, out=np.zeros_like(diagonal), where=visible))
@@ -57,7 +57,11 @@ class Preconditioner:
 
     def correct_rims(self, fit: Term, blur: Toeplitz, x: Array) -> None:
         """Allow for the zero boundary of `blur`, which the cosine basis takes to reflect."""
-        mixing = fit.operator.second.power(self._basis) if isinstance(fit.operator, Chain) else 1.0
+        mixing = (
+            fit.operator.second.gram_diagonal(self._basis)
+            if isinstance(fit.operator, Chain)
+            else 1.0
+        )
         for axis in self._basis.axes:
             others = (blur.gain(self._basis, other) for other in self._basis.axes if other != axis)
             weight = np.asarray(fit.penalty * mixing * math.prod(others))

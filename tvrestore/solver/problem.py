@@ -7,20 +7,20 @@ from typing import cast
 
 import numpy as np
 
-from tvrestore.forward.blur import Blur
-from tvrestore.forward.camera import Capture
+from tvrestore.forward.blur import BlurModel
+from tvrestore.forward.camera import CameraModel
+from tvrestore.forward.observation import Observation
 from tvrestore.imageops.arrays import Array, Shape, Window
 from tvrestore.imageops.bases import fast_size
-from tvrestore.imageops.fill import bridge, fill_missing
-from tvrestore.imageops.filters import without_impulses
+from tvrestore.imageops.fill import edge_taper, fill_missing
+from tvrestore.imageops.filters import separable_median
 from tvrestore.imageops.strips import keep_freed_memory, using_threads
-from tvrestore.learned.stage import Refinement, refine
 from tvrestore.operators.base import Chain, Identity, Operator
 from tvrestore.operators.channels import ChannelMix
 from tvrestore.operators.differences import Gradient, Hessian
 from tvrestore.solver.adm import Callback, Outcome, Stage, adm
 from tvrestore.solver.fused import FusedSystem, can_fuse
-from tvrestore.solver.irls import Weigher, first_weights, stages_for
+from tvrestore.solver.irls import Reweighter, first_weights, stages_for
 from tvrestore.solver.krylov import GrowingGKS
 from tvrestore.solver.splits import System, is_quadratic, objective
 from tvrestore.solver.steps import fast_step
@@ -46,20 +46,18 @@ class Model:
     """Weighted axes across the channels, as rows. With them, all channels share one length."""
     weights: tuple[float, ...] | None = None
     """A factor on the differences along each axis."""
-    capture: Capture = field(default_factory=Capture)
+    camera: CameraModel = field(default_factory=CameraModel)
     """How B came from light. X is solved in light, with the weights that follow from it."""
-    refinement: Refinement | None = None
-    """If given, the learned stage continues from the minimiser."""
 
     @property
     def has_floor(self) -> bool:
         """Whether X is kept from going below zero, or below the background."""
-        return self.nonnegative or self.capture.background is not None
+        return self.nonnegative or self.camera.background is not None
 
     def has_terms_of(self, other: "Model") -> bool:
         """Say whether the same μ means the same in both models."""
         mine, theirs = (
-            (m.fit, m.isotropic, m.second_order, m.coupling is None, m.capture.gain)
+            (m.fit, m.isotropic, m.second_order, m.coupling is None, m.camera.gain)
             for m in (self, other)
         )
         return mine == theirs
@@ -77,13 +75,32 @@ class Tuning:
     """The paper's m, which selects the paper's solver; None selects the fast one."""
 
 
-def is_plain(model: Model, blur: Blur, *, complete: bool) -> bool:
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A minimiser as the solver holds it: `x` is light over `unit`, on the solver's grid."""
+
+    x: Array
+    unit: float
+    observation: Observation
+    model: Model
+    fit: Fit
+    """The data term, with its final weights."""
+    outcome: Outcome
+
+    def image(self, *, with_margin: bool = False) -> Array:
+        """Return X in stored values; `with_margin`, also the scene past an open boundary."""
+        seen, scene = _regions(self.observation.shape, self.observation.blur)
+        window = (scene if with_margin else seen) or ()
+        return self.model.camera.to_stored(self.x[:, *window] * self.unit)
+
+
+def is_plain(model: Model, blur: BlurModel, *, complete: bool) -> bool:
     """Say whether this is plain L2: TV alone, and squares over a `complete` frame and all of X."""
-    whole = complete and blur.boundary != "open" and model.capture.is_even
+    whole = complete and blur.boundary != "open" and model.camera.is_even
     return whole and model.fit == "l2" and not model.second_order
 
 
-def grid_shape(observed: Shape, blur: Blur) -> Shape:
+def grid_shape(observed: Shape, blur: BlurModel) -> Shape:
     """Return the shape that X is solved on.
 
     Under the open boundary it takes in the blur's margin, and at least two more lines that
@@ -96,25 +113,21 @@ def grid_shape(observed: Shape, blur: Blur) -> Shape:
 
 
 def minimise(
-    observed: Array,
-    blur: Blur,
+    observation: Observation,
     model: Model,
     tuning: Tuning,
     *,
     threads: int = 1,
     callback: Callback | None = None,
     trace: bool = False,
-    margin: bool = False,
     compiled: bool = False,
-) -> tuple[Array, Outcome]:
-    """Return the X that minimises the model's objective, in the precision of `observed`.
+) -> Solution:
+    """Return the X that minimises the model's objective, in the precision of the samples.
 
-    Both are in stored values. NaN samples are left out of the fit. With `margin`, an open
-    boundary's X keeps the scene that was found past the frame, `blur.margin` wide.
     `compiled` asks for the compiled loops, which give the same X.
     """
-    blur = blur.within(observed.shape)
-    seen, scene = _regions(observed.shape, blur)
+    observed, blur = observation.samples, observation.blur
+    seen, _ = _regions(observed.shape, blur)
     keep_freed_memory(observed.nbytes)
     with using_threads(threads, observed.size), np.errstate(all="ignore"):  # `adm` checks X
         x, m = np.zeros(grid_shape(observed.shape, blur), observed.dtype), tuning.arnoldi_steps
@@ -130,7 +143,7 @@ def minimise(
             system,
             partial(GrowingGKS, arnoldi_steps=m) if m else partial(fast_step, blur, model.coupling),
             x,
-            watched=_watched(seen, sparsely=compiled and not model.capture.is_ideal),
+            watched=_watched(seen, sparsely=compiled and not model.camera.is_ideal),
             # Blown highlights go on changing where nobody sees it.
             ceiling=None if system.fit.clipped is None else float(system.fit.observed.max()),
             tol=tuning.tol,
@@ -145,24 +158,21 @@ def minimise(
         scale = unit**2 if model.fit == "l2" else unit
         outcome.objective = scale * objective(system.terms, x)
         outcome.objectives = [scale * value for value in outcome.objectives]
-        if model.refinement:
-            x = refine(x, system.fit, blur, model.capture, unit, model.refinement)
-            x = np.maximum(x, 0) if model.has_floor else x
-    return model.capture.to_stored(x[:, *((scene if margin else seen) or ())] * unit), outcome
+    return Solution(x, unit, observation, model, system.fit, outcome)
 
 
 def _set_up(
-    kind: type[System], observed: Array, blur: Blur, model: Model, tuning: Tuning, x: Array
-) -> tuple[System, list[Stage], Weigher | None, float]:
+    kind: type[System], observed: Array, blur: BlurModel, model: Model, tuning: Tuning, x: Array
+) -> tuple[System, list[Stage], Reweighter | None, float]:
     """Return the system with its first weights and penalties, what follows, and the unit of X."""
     is_paper, is_coupled = bool(tuning.arnoldi_steps), model.coupling is not None
     fit, r, unit = _fit(observed, blur, model, tuning, x.shape)
-    start = first_weights(fit, r, model.capture, blur, unit, model.mu, is_coupled)
+    start = first_weights(fit, r, model.camera, blur, unit, model.mu, is_coupled)
     fit = cast(Fit, start.weights.put_on(fit))
 
     stages = stages_for(fit, start, tuning.tol)
     plain = is_plain(model, blur, complete=fit.missing is None)
-    if plain and is_quadratic(fit) and blur.kernel is not None and not is_paper:
+    if plain and is_quadratic(fit) and blur.is_local and not is_paper:
         stages = [_SOFT_START]
     softness = stages[0].softness if stages else 1.0
     if not is_quadratic(fit):
@@ -171,7 +181,7 @@ def _set_up(
     _, scene = _regions(observed.shape, blur)
     priors = map(start.weights.put_on, _priors(model, tuning.beta / softness, unit, blur, scene))
     system = kind(fit, list(priors), start.r, x, 1.0 if is_paper else _RELAXATION[model.fit])
-    if not (model.capture.is_ideal or is_paper or blur.factors):
+    if blur.is_local and not (model.camera.is_ideal or is_paper):
         system.start_floor(start.r / blur.gain())
     return system, stages, start.weigher, unit
 
@@ -188,7 +198,7 @@ def _unit(observed: Array) -> float:
     return 2.0 ** round(math.log2(peak)) if 0 < peak < 1e-2 or peak > 1e2 else 1.0
 
 
-def _regions(observed: Shape, blur: Blur) -> tuple[Window, Window] | tuple[None, None]:
+def _regions(observed: Shape, blur: BlurModel) -> tuple[Window, Window] | tuple[None, None]:
     """Return where B, and the scene that it depends on, lie on an open boundary's grid."""
     if blur.boundary != "open":
         return None, None
@@ -197,11 +207,11 @@ def _regions(observed: Shape, blur: Blur) -> tuple[Window, Window] | tuple[None,
 
 
 def _fit(
-    observed: Array, blur: Blur, model: Model, tuning: Tuning, grid: Shape
+    observed: Array, blur: BlurModel, model: Model, tuning: Tuning, grid: Shape
 ) -> tuple[Fit, Array, float]:
     """Return the fit to B's light, where its variable R starts, and the unit of both."""
     seen, _ = _regions(observed.shape, blur)
-    b, ceiling = model.capture.to_light(observed), model.capture.saturation
+    b, ceiling = model.camera.to_light(observed), model.camera.saturation
 
     def on_grid(marked: Array) -> Array | None:
         pads = [(part.start, n - part.stop) for part, n in zip(seen or (), grid[1:], strict=False)]
@@ -214,17 +224,19 @@ def _fit(
         b = fill_missing(b, nan)
     if model.fit == "kl":
         b = np.maximum(b, 0)
-    r = without_impulses(b) if model.fit == "l1" and not tuning.arnoldi_steps else b
+    r = separable_median(b) if model.fit == "l1" and not tuning.arnoldi_steps else b
     if seen:
-        b, r = (bridge(part, grid, blur.margin) for part in (b, r))
+        b, r = (edge_taper(part, grid, blur.margin) for part in (b, r))
 
     rho = tuning.rho if model.fit == "l2" else tuning.rho * unit
     if tuning.arnoldi_steps and model.fit == "l2" and not seen and missing is None:
         rho = 2.0  # which leaves the fit unsplit, as in Algorithm 1
-    return FITS[model.fit](blur.operator(), rho, seen, b, missing, clipped), r, unit
+    return FITS[model.fit](blur.operator(grid), rho, seen, b, missing, clipped), r, unit
 
 
-def _priors(model: Model, beta: float, unit: float, blur: Blur, scene: Window | None) -> list[Term]:
+def _priors(
+    model: Model, beta: float, unit: float, blur: BlurModel, scene: Window | None
+) -> list[Term]:
     """Return the terms that say what a likely X, divided by `unit`, looks like."""
     mu, beta = (model.mu / unit, beta) if model.fit == "l2" else (model.mu, beta * unit)
 
@@ -239,6 +251,6 @@ def _priors(model: Model, beta: float, unit: float, blur: Blur, scene: Window | 
     if model.second_order:
         terms.append(variation(Hessian(gradient), model.second_order, isotropic=True))
     if model.has_floor:
-        stiff = model.capture.is_even and model.capture.saturation is None
+        stiff = model.camera.is_even and model.camera.saturation is None
         terms.append(NonNegative(Identity(), (_CONSTRAINT_PENALTY if stiff else 1) * beta, None))
     return terms

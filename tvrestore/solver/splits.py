@@ -30,7 +30,7 @@ class Split:
         """
         v = self.kept[strip.rows]
         v += relaxed
-        y = self.term.shrink(v, strip.rows)
+        y = self.term.prox(v, strip.rows)
         for outside in strip.outside(self.term.region):
             y[outside] = v[outside]
         if growth != 1:

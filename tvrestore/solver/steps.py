@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import BlurModel, KernelBlur
 from tvrestore.forward.kernels import is_symmetric
 from tvrestore.imageops.arrays import Array, Shape
 from tvrestore.imageops.axes import multiply_along
@@ -116,13 +116,14 @@ class BoundedGKS:
         return x, None
 
 
-def fast_step(blur: Blur, coupling: Array | None, system: System, x: Array) -> XStep:
+def fast_step(blur: BlurModel, coupling: Array | None, system: System, x: Array) -> XStep:
     """Return the cheapest X-step for this blur and this coupling of the channels."""
     channels, channels_exact = _channel_basis(blur, coupling)
-    shape, spatial, fit = x.shape[1:], blur.spatial(), system.fit
-    symmetric = blur.kernel is not None and is_symmetric(blur.kernel)
+    shape, spatial, fit = x.shape[1:], blur.spatial(x.shape), system.fit
+    uniform = isinstance(blur, KernelBlur)
+    symmetric = uniform and is_symmetric(blur.psf_at())
     mirrored = symmetric and (blur.boundary == "reflect" or not any(blur.radius))
-    diagonal = blur.periodic or mirrored
+    diagonal = uniform and (blur.periodic or mirrored)
 
     if not diagonal and (factors := _dense_factors(spatial, shape)):
         basis: Basis = Eigenvectors(factors, channels, x.dtype.type)
@@ -141,7 +142,7 @@ def fast_step(blur: Blur, coupling: Array | None, system: System, x: Array) -> X
         if isinstance(fit.operator, Convolution) and blur.periodic and system.target is not None:
             return FourierDivision(system, basis, x, fit.operator.response(x))
         return Division(system, basis, x)
-    exact_inside = channels_exact and (symmetric or waves is Fourier)
+    exact_inside = uniform and channels_exact and (symmetric or waves is Fourier)
     inverse = Preconditioner(system, basis, x, blur.boundary, exact_inside=exact_inside)
     if symmetric and not diagonal and isinstance(spatial, Toeplitz):
         inverse.correct_rims(fit, spatial, x)
@@ -158,9 +159,9 @@ def _dense_factors(spatial: Operator, shape: Shape) -> Sequence[Array]:
     return ()
 
 
-def _channel_basis(blur: Blur, coupling: Array | None) -> tuple[Array | None, bool]:
+def _channel_basis(blur: BlurModel, coupling: Array | None) -> tuple[Array | None, bool]:
     """Return vectors across the channels, and whether they diagonalise every term."""
     matrices = [matrix for matrix in (coupling, blur.mixing) if matrix is not None]
-    if not matrices or (blur.kernel is not None and len(blur.kernel) > 1):
+    if not matrices or (blur.is_local and len(blur.psf_at()) > 1):
         return None, not matrices
     return np.linalg.eigh(matrices[0].T @ matrices[0])[1], len(matrices) == 1

@@ -19,7 +19,7 @@ class Term(ABC):
     """The part of space that the term charges for; None for all of it."""
 
     @abstractmethod
-    def shrink(self, v: Array, rows: Window) -> Array:
+    def prox(self, v: Array, rows: Window) -> Array:
         """Return the Y that minimises f(Y) + penalty/2·‖Y − V‖², on these rows."""
 
     @abstractmethod
@@ -40,7 +40,7 @@ class Variation(Term):
     slope: Array | None = None
     """A further weight for each pixel."""
 
-    def shrink(self, v: Array, rows: Window) -> Array:
+    def prox(self, v: Array, rows: Window) -> Array:
         """Shorten each vector of differences by weight/penalty."""
         threshold = self._on(rows, max(self.weight / self.penalty, 1e-30))
         if not (self.isotropic or self.coupled):
@@ -72,7 +72,7 @@ class Variation(Term):
 class NonNegative(Term):
     """The constraint X ≥ 0."""
 
-    def shrink(self, v: Array, rows: Window) -> Array:
+    def prox(self, v: Array, rows: Window) -> Array:
         return np.asarray(v.clip(0, np.inf))
 
     def cost(self, kx: Array, rows: Window) -> Array:
@@ -90,7 +90,7 @@ class Fit(Term):
     variance: Array | None = None
     """What each sample's misfit is divided by."""
 
-    def shrink(self, v: Array, rows: Window) -> Array:
+    def prox(self, v: Array, rows: Window) -> Array:
         rho = self.penalty if self.variance is None else self.penalty * self.variance[rows]
         pull = self._pull(v, self.observed[rows], rho)
         if self.clipped is not None:

@@ -119,7 +119,7 @@ class Previews:
 
 
 def _tell_kernel(task: Task, plan: Plan) -> None:
-    if (kernel := plan.blur.kernel) is not None:
+    if (kernel := plan.blur.psf) is not None:
         size = f"{kernel.shape[-1]} × {kernel.shape[-2]} px"
         like = likeness(kernel.mean(axis=0))._asdict() if any(plan.blur.radius) else {}
         task.tell("kernel", url=data_url(kernel_png(kernel)), size=size, like=like)

@@ -23,14 +23,14 @@ class Tally(NamedTuple):
 
     def plus(self, before: Array, after: Array, plan: Plan) -> "Tally":
         """Add a tile, as it was observed and as it was restored."""
-        if plan.blur.factors or np.isnan(before).all():
+        if not plan.blur.is_local or np.isnan(before).all():
             return self
         low, high = float(np.nanmin(before)), float(np.nanmax(before))
-        capture, gain = plan.model.capture, plan.blur.gain()
+        camera, gain = plan.model.camera, plan.blur.gain()
         undershot = np.count_nonzero(gain * after < min(low, 0) - _UNDERSHOOT * (high - low) - 1e-6)
-        signal = float(after.sum(dtype=float)) - after.size * (capture.background or 0)
-        is_lost = (after > 1) & (before < (capture.saturation or 1))
-        lost = float(np.sum(after[is_lost] - 1, dtype=float)) if capture.tone == "linear" else 0
+        signal = float(after.sum(dtype=float)) - after.size * (camera.background or 0)
+        is_lost = (after > 1) & (before < (camera.saturation or 1))
+        lost = float(np.sum(after[is_lost] - 1, dtype=float)) if camera.tone == "linear" else 0
         sums = after.size, undershot, signal, lost
         return Tally(*(old + new for old, new in zip(self, sums, strict=True)))  # type: ignore[arg-type]
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from tvrestore.errors import InputError
 from tvrestore.estimate.psf.stars.ground import deviation
-from tvrestore.estimate.result import Choice
-from tvrestore.estimate.survey import Findings
+from tvrestore.estimate.result import Estimate
+from tvrestore.estimate.survey import Survey
 from tvrestore.imageops.arrays import Array, known
 from tvrestore.settings import Settings
 
@@ -13,21 +13,21 @@ _REMEDY = "Demosaic (debayer) it first, and restore the colour image."
 _HARMFUL, _UNMISTAKABLE = 0.2, 2.0  # the pattern's strength, over the noise
 
 
-def check_mosaic(settings: Settings, findings: Findings) -> Choice[None]:
+def check_mosaic(settings: Settings, survey: Survey) -> Estimate[None]:
     """Refuse a frame that its header and its samples both show to be a mosaic, or else warn."""
-    values, instrument = findings.cleaned_survey, findings.facts.instrument
+    values, instrument = survey.cleaned_sample, survey.info.instrument
     if values.ndim != 3 or len(values) != 1 or min(values.shape[1:]) < 16 or settings.is_simulated:
-        return Choice(None)
+        return Estimate(None)
     strength, noise = _pattern(values[0]), deviation(values)
     if instrument and instrument.bayer and strength > _HARMFUL * noise:
         fault = f"a Bayer mosaic ({instrument.bayer}), whose colours would be mixed. {_REMEDY}"
         if settings.is_automatic:
             raise InputError(f"the frame is {fault}")
-        return Choice(None, warnings=(f"The frame is {fault}",))
+        return Estimate(None, warnings=(f"The frame is {fault}",))
     if strength > _UNMISTAKABLE * noise > 0:
         warning = f"The samples alternate in squares of four, as in a Bayer mosaic. {_REMEDY}"
-        return Choice(None, warnings=(warning,))
-    return Choice(None)
+        return Estimate(None, warnings=(warning,))
+    return Estimate(None)
 
 
 def _pattern(plane: Array) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from tvrestore.estimate.camera.impulses import Impulses, has_outliers
 from tvrestore.estimate.camera.jpeg import quantisation_step
 from tvrestore.imageops.arrays import Array, known
-from tvrestore.imageops.filters import local_range, within_neighbours
+from tvrestore.imageops.filters import clip_to_neighbours, local_range
 
 _MEDIAN_DEVIATION = 0.6745  # of a standard normal variable
 _BINS = 8
@@ -99,7 +99,7 @@ def _growth(sample: Array) -> Growth | None:
     """Fit a line to the variance of the finest detail at each brightness, if it clearly rises."""
     if min(sample.shape[-2:]) < 3:
         return None
-    kept = within_neighbours(sample)
+    kept = clip_to_neighbours(sample)
     sample = np.where(np.abs(sample - kept) > 3 * local_range(kept), np.nan, sample)
     rows = sample[..., :-2, :] + sample[..., 1:-1, :] + sample[..., 2:, :]
     brightness = (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]) / 9

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from tvrestore.estimate.trials import Trials
-from tvrestore.forward.camera import Capture
+from tvrestore.forward.camera import CameraModel
 from tvrestore.imageops.arrays import Array, known
 from tvrestore.imageops.fill import fill_missing
 from tvrestore.imageops.filters import local_range
-from tvrestore.solver.outliers import MANY, first_guess, surprise
+from tvrestore.solver.outliers import MANY, first_guess, outlier_score
 from tvrestore.solver.problem import Model
 
 _LAG = 0.05  # of H(X) behind a sound sample, in multiples of its local range
@@ -24,23 +24,23 @@ def without_outliers(trials: Trials, model: Model, *, many: bool) -> Trials:
         sound = _without_many(trials, model)
         if trials.share_left_out(sound) >= MANY:
             return sound
-    values, capture = trials.values, model.capture
+    values, camera = trials.values, model.camera
     filled = fill_missing(values, np.isnan(values))
-    guess, lag = first_guess(filled, trials.blur.kernel) or (filled, 0.0)
-    variance = capture.variance(guess)
-    suspect = surprise(values - guess, guess, variance, lag) > 1
+    guess, lag = first_guess(filled, trials.blur) or (filled, 0.0)
+    variance = camera.variance(guess)
+    suspect = outlier_score(values - guess, guess, variance, lag) > 1
     if suspect.mean() > _WORTH_CONFIRMING:
         # A thin line of the scene stands out too, but a restoration explains it.
-        careful = replace(model, capture=replace(capture, outliers=MANY / 2))
-        _, blurred, miss, _ = trials.solve(trials.with_usual_weight(careful, capture.noise**2))
+        careful = replace(model, camera=replace(camera, outliers=MANY / 2))
+        _, blurred, miss, _ = trials.solve(trials.with_usual_weight(careful, camera.noise**2))
         variance = np.maximum(variance, (1.5 * np.nanmedian(np.abs(miss))) ** 2)
-        suspect &= surprise(miss, blurred, variance, 0.5) > 1
+        suspect &= outlier_score(miss, blurred, variance, 0.5) > 1
     return trials.without(suspect) if suspect.any() else trials
 
 
 def _without_many(trials: Trials, model: Model) -> Trials:
     """Start from the L1 fit, and refit by squares to the samples that seem sound each time."""
-    model = replace(model, capture=Capture())
+    model = replace(model, camera=CameraModel())
     blurred = trials.solve(trials.with_usual_weight(replace(model, fit="l1"), 0)).blurred
     for _ in range(_ROUNDS):
         sound, noise = _near(trials, blurred, 1.0)

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tvrestore.estimate.camera.levels import clipping_start, is_sparse
-from tvrestore.estimate.survey import Findings
+from tvrestore.estimate.survey import Survey
 from tvrestore.estimate.trials import Trials
-from tvrestore.forward.blur import Blur
-from tvrestore.forward.camera import Capture
+from tvrestore.forward.blur import BlurModel
+from tvrestore.forward.camera import CameraModel
 from tvrestore.forward.tone import Tone
 from tvrestore.imageops.arrays import Array
-from tvrestore.imageops.filters import in_runs, widened
+from tvrestore.imageops.filters import dilate, in_runs
 from tvrestore.imageops.sample import Sample
 from tvrestore.operators.differences import Gradient
-from tvrestore.solver.irls import smear_of, smeared_detail
+from tvrestore.solver.irls import psf_error_operator, psf_error_variance
 from tvrestore.solver.problem import Model
 
 _SIDE = 192
@@ -32,10 +32,10 @@ _RIM_MISFIT, _RIM_DOUBT = 3.0, 0.08
 
 
 class Reading(NamedTuple):
-    """The objective in stored values, and the kernel's error as `Capture.doubt` takes it."""
+    """The objective in stored values, and the kernel's error as `CameraModel.doubt` takes it."""
 
     cost: float
-    doubt: float
+    psf_error: float
     rim: float
     """The misfit round blown areas over the least misfit, or 0 if nothing is blown."""
 
@@ -52,23 +52,26 @@ class Probe:
     _readings: dict[Tone, Reading] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, findings: Findings, blur: Blur, saturation: float | None) -> "Probe | None":
+    def of(cls, survey: Survey, blur: BlurModel, saturation: float | None) -> "Probe | None":
         """Return a probe, unless this is no photograph or is too noisy to tell anything."""
-        noise = max(findings.noise_level, _LEAST_NOISE)
-        if blur.kernel is None or not any(blur.radius) or not _is_clear_photograph(findings, noise):
+        noise = max(survey.noise_level, _LEAST_NOISE)
+        if not blur.is_local or not any(blur.radius) or not _is_clear_photograph(survey, noise):
             return None
-        values = Sample.busiest(findings.cleaned_frame, max(_SIDE, 6 * max(blur.radius))).values
+        crop = Sample.busiest(survey.cleaned_frame, max(_SIDE, 6 * max(blur.radius)))
+        values = crop.values
         if len(values) == 3 and blur.mixing is None:
-            kernel = blur.kernel[len(blur.kernel) // 2][np.newaxis]
-            values, blur = values[1:2], replace(blur, kernel=kernel)
+            values, blur = values[1:2], blur.of_channel(1)
         if np.isnan(values).mean() > 0.5:
             return None
-        if values.shape[1:] != findings.frame.shape[1:]:
+        if values.shape[1:] != survey.frame.shape[1:]:
             blur = replace(blur, boundary="open")
-        trials, step = Trials(Sample(values, values.size), blur), findings.noise.jpeg_step or 0
+        trials, step = (
+            Trials(Sample(values, values.size, crop.origin), blur),
+            survey.noise.jpeg_step or 0,
+        )
         if saturation and math.isclose(saturation, 1, rel_tol=1e-3):
             # Blown samples that noise took below white would keep a lamp from rising.
-            saturation *= clipping_start(findings.cleaned_survey)
+            saturation *= clipping_start(survey.cleaned_sample)
         return cls(trials, saturation or math.inf, max(noise, step / 4), max(noise, step / 3))
 
     @property
@@ -79,11 +82,11 @@ class Probe:
     def under(self, tone: Tone) -> Reading:
         """Restore the crop with this tone."""
         if tone not in self._readings:
-            self._readings[tone] = self._read(Capture(tone, self.saturation, noise=self.noise))
+            self._readings[tone] = self._read(CameraModel(tone, self.saturation, noise=self.noise))
         return self._readings[tone]
 
-    def _read(self, capture: Capture) -> Reading:
-        trials, model = self.trials, Model("l2", 1.0, nonnegative=True, capture=capture)
+    def _read(self, camera: CameraModel) -> Reading:
+        trials, model = self.trials, Model("l2", 1.0, nonnegative=True, camera=camera)
         model = trials.with_usual_weight(model, _SMOOTHING * self.noise**2)
         if self.blown_share:
             trial = trials.solve(model, most=_BLOWN_ITERATIONS)
@@ -93,14 +96,14 @@ class Probe:
         squares = np.where(clipped, np.maximum(trial.residual, 0), trial.residual) ** 2
         slopes = np.hypot(*Gradient((1.0, 1.0), periodic=False).apply(trial.x.clip(0, 1)))
 
-        smear = smear_of(replace(trials.blur, boundary="reflect"))
-        detail = smeared_detail(capture.to_light(trial.x), smear)
-        detail *= capture.slope(capture.to_light(trial.blurred)) ** 2
+        smear = psf_error_operator(replace(trials.blur, boundary="reflect"), trial.x.shape)
+        detail = psf_error_variance(camera.to_light(trial.x), smear)
+        detail *= camera.slope(camera.to_light(trial.blurred)) ** 2
         sound = trials.values < self.saturation
-        doubt = self._doubt(squares[sound], detail[sound]) if sound.mean() > 0.1 else 0.0
-        rim = self._rim_misfit(squares[sound & widened(in_runs(clipped), 5)])
+        psf_error = self._doubt(squares[sound], detail[sound]) if sound.mean() > 0.1 else 0.0
+        rim = self._rim_misfit(squares[sound & dilate(in_runs(clipped), 5)])
         cost = float(np.nansum(squares + model.mu * slopes)) + 1e-12
-        return Reading(cost, max(doubt, _RIM_DOUBT * (rim > _RIM_MISFIT)), rim)
+        return Reading(cost, max(psf_error, _RIM_DOUBT * (rim > _RIM_MISFIT)), rim)
 
     def _doubt(self, squares: Array, detail: Array) -> float:
         """Compare the squared misfit where the scene has the most detail and the least."""
@@ -118,13 +121,13 @@ class Probe:
         return math.sqrt(np.median(squares)) / self.least_misfit if squares.size else 0.0
 
 
-def _is_clear_photograph(findings: Findings, level: float) -> bool:
-    values, noise = findings.survey.values, findings.noise
+def _is_clear_photograph(survey: Survey, level: float) -> bool:
+    values, noise = survey.sample.values, survey.noise
     is_picture = values.ndim == 3 and len(values) in (1, 3) and min(values.shape[1:]) >= 48
     in_range = np.nanmin(values) >= -0.1 and 0.1 < np.nanmax(values) <= 1.1
     is_noisy = noise.outliers or noise.salt_and_pepper > 0.2 or level > _MOST_NOISE
-    if not (is_picture and in_range) or findings.facts.instrument or is_noisy:
+    if not (is_picture and in_range) or survey.info.instrument or is_noisy:
         return False
     # Photon noise favours a tone curve, but a detector's counts have none.
-    is_deep = findings.facts.peak != 255 and not findings.facts.tone
-    return not (is_deep and ((noise.growth and is_sparse(values)) or findings.stars))
+    is_deep = survey.info.peak != 255 and not survey.info.tone
+    return not (is_deep and ((noise.growth and is_sparse(values)) or survey.stars))

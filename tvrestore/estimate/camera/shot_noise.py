@@ -7,9 +7,9 @@ import numpy as np
 
 from tvrestore.estimate.camera.levels import is_sparse
 from tvrestore.estimate.camera.noise import noise_level
-from tvrestore.estimate.survey import Findings
+from tvrestore.estimate.survey import Survey
 from tvrestore.estimate.trials import Trials
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import BlurModel
 from tvrestore.imageops.arrays import known
 from tvrestore.imageops.sample import Sample
 from tvrestore.solver.problem import Model
@@ -18,16 +18,16 @@ _SIDE = 160
 LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
 
 
-def noise_grows(findings: Findings, blur: Blur) -> bool:
+def noise_grows(survey: Survey, blur: BlurModel) -> bool:
     """Say whether the finest detail grows with the light because the noise does.
 
     A thin blur lets some of the scene through, and bright parts have more of it. But a restoration
     explains the scene, and leaves the noise.
     """
-    values, growth = findings.cleaned_survey, findings.noise.growth
-    if not growth or blur.kernel is None or blur.kernel.ndim > 3 or is_sparse(values):
+    values, growth = survey.cleaned_sample, survey.noise.growth
+    if not growth or not blur.is_local or blur.psf_at().ndim > 3 or is_sparse(values):
         return bool(growth)
-    crop = Sample.busiest(findings.cleaned_frame, max(_SIDE, 4 * max(blur.radius)))
+    crop = Sample.busiest(survey.cleaned_frame, max(_SIDE, 4 * max(blur.radius)))
     trials = Trials(crop, replace(blur, boundary="open")).without_highlights(np.nanmax(values))
     variance = (noise_level(values) or 0) ** 2 + (1e-3 * trials.span) ** 2
     trial = trials.solve(trials.with_usual_weight(Model("l2", 1.0), variance))
@@ -39,11 +39,9 @@ def noise_grows(findings: Findings, blur: Blur) -> bool:
     return bool(np.median(thirds[2]) > (bright / dark) ** 0.25 * np.median(thirds[0]))
 
 
-def measured_noise(
-    findings: Findings, background: float | None, *, grows: bool
-) -> tuple[float, float]:
+def measured_noise(survey: Survey, background: float | None, *, grows: bool) -> tuple[float, float]:
     """Return the deviation at the `background`, and the gain, as the finest detail shows them."""
-    values, noise, level = findings.cleaned_survey, findings.noise, background or 0.0
+    values, noise, level = survey.cleaned_sample, survey.noise, background or 0.0
     least = max(noise.rounding, LEAST_NOISE * float(np.ptp(known(values)) or 1))
     deviation = max(noise_level(values) or 0, least)
     if grows and noise.growth:

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvrestore.estimate.result import Choice
-from tvrestore.estimate.survey import Findings
-from tvrestore.forward.blur import Blur
+from tvrestore.estimate.result import Estimate
+from tvrestore.estimate.survey import Survey
+from tvrestore.forward.blur import BlurModel
 from tvrestore.imageops.arrays import Array, Source
 from tvrestore.imageops.axes import at
 from tvrestore.imageops.bands import factor_matrix
@@ -100,17 +100,17 @@ def _log_likelihood(profiles: Array, covariance: Array) -> float:
     values, vectors = np.linalg.eigh(covariance)
     variances = np.maximum(values, 0) + _NOISE_RATIOS[:, np.newaxis]
     scales = (1 / variances) @ (vectors.T @ profiles) ** 2
-    surprise = len(values) * np.log(scales) + np.log(variances).sum(axis=1, keepdims=True)
-    return float(-0.5 * surprise.min(axis=0).sum())
+    deviance = len(values) * np.log(scales) + np.log(variances).sum(axis=1, keepdims=True)
+    return float(-0.5 * deviance.min(axis=0).sum())
 
 
-def choose_boundary(blur: Blur, findings: Findings) -> Choice[Blur]:
+def choose_boundary(blur: BlurModel, survey: Survey) -> Estimate[BlurModel]:
     """Settle the boundary."""
     if blur.boundary != "auto":
-        return Choice(blur)
-    if blur.kernel is None or not any(blur.radius):
-        kind = "zero" if blur.factors else "reflect"
-        return Choice(replace(blur, boundary=kind), {"boundary": kind})
-    jpeg = findings.noise.jpeg_step is not None
-    kind = find_boundary(findings.cleaned_frame, blur.kernel, jpeg=jpeg)
-    return Choice(replace(blur, boundary=kind), {"boundary": kind}, (_BOUNDARIES[kind],))
+        return Estimate(blur)
+    if not blur.is_local or not any(blur.radius):
+        kind = "reflect" if blur.is_local else "zero"
+        return Estimate(replace(blur, boundary=kind), {"boundary": kind})
+    jpeg = survey.noise.jpeg_step is not None
+    kind = find_boundary(survey.cleaned_frame, blur.psf_at(), jpeg=jpeg)
+    return Estimate(replace(blur, boundary=kind), {"boundary": kind}, (_BOUNDARIES[kind],))

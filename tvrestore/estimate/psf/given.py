@@ -9,8 +9,8 @@ from tvrestore.estimate.axes import per_axis
 from tvrestore.estimate.psf import kinds as psf
 from tvrestore.estimate.psf.optics import widefield_kernel
 from tvrestore.estimate.psf.repair import Scale, repair
-from tvrestore.estimate.result import Choice, merged
-from tvrestore.estimate.survey import Facts, Findings, examine
+from tvrestore.estimate.result import Estimate, merged
+from tvrestore.estimate.survey import FileInfo, Survey, survey_frame
 from tvrestore.forward import kernels
 from tvrestore.imageops.arrays import Array, Shape, extent_of
 from tvrestore.io import Arrays, Picture, PsfFile
@@ -20,19 +20,19 @@ from tvrestore.settings.psf import Measured, PerChannel, Psf, Widefield
 
 
 def given_kernel(
-    settings: Settings, arrays: Arrays, shape: Shape, facts: Facts | None
-) -> Choice[Array]:
-    """Draw the PSF or take it from its files. With the image's `facts`, those are examined."""
+    settings: Settings, arrays: Arrays, shape: Shape, info: FileInfo | None
+) -> Estimate[Array]:
+    """Draw the PSF or take it from its files. With the image's `info`, those are examined."""
     kind, files = settings.psf, iter(arrays.psfs)
     if isinstance(kind, Widefield):
         return widefield_kernel(kind, per_axis("spacing", settings.spacing or 0.0, shape), shape)
 
-    def of_part(part: Psf, frame: Shape) -> Choice[Array]:
+    def of_part(part: Psf, frame: Shape) -> Estimate[Array]:
         file = next(files) if isinstance(part, Measured) else PsfFile(psf.draw(part))
         kernel = channels_first(file, frame)
-        if facts is None or not isinstance(part, Measured):
-            return Choice(kernel)
-        mended = repair(kernel, file, settings, facts)
+        if info is None or not isinstance(part, Measured):
+            return Estimate(kernel)
+        mended = repair(kernel, file, settings, info)
         channels = [kernels.centred(channel[np.newaxis]) for channel in mended.value]
         return merged(kernels.stacked(channels), mended)
 
@@ -42,7 +42,7 @@ def given_kernel(
     parts = [of_part(part, (1, *shape[1:])) for part in kind.parts]
     if shape[0] == 1:
         said = f"--psf names {len(parts)} PSFs for one channel. Only the last was used."
-        return merged(parts[-1].value, parts[-1], Choice(None, warnings=(said,)))
+        return merged(parts[-1].value, parts[-1], Estimate(None, warnings=(said,)))
     if len(parts) != shape[0]:
         raise InputError(
             f"--psf names {len(parts)} PSFs, but the image has {count_of_channels(shape[0])}. "
@@ -71,7 +71,7 @@ def channels_first(file: PsfFile, shape: Shape) -> Array:
     )
 
 
-def examine_other(picture: Picture, settings: Settings, shape: Shape) -> Findings:
+def examine_other(picture: Picture, settings: Settings, shape: Shape) -> Survey:
     """Examine the image of `points:FILE`. Where it names no axes, they are like the input's."""
     own = settings.axes or ""
     alike = own, own.replace("T", ""), "ZYX"[4 - len(shape) :], "YX"
@@ -82,22 +82,22 @@ def examine_other(picture: Picture, settings: Settings, shape: Shape) -> Finding
         raise InputError(
             f"{picture.path} is a volume, but the image is flat. Give its plane in focus."
         )
-    return examine(frame, Facts.of(picture), replace(settings, mask=None))
+    return survey_frame(frame, FileInfo.of(picture), replace(settings, mask=None))
 
 
 def from_other(
-    kernel: Array, picture: Picture, settings: Settings, findings: Findings
-) -> Choice[Array]:
+    kernel: Array, picture: Picture, settings: Settings, survey: Survey
+) -> Estimate[Array]:
     """Bring a kernel that was measured in another `picture` to the image's axes and steps."""
-    shape = findings.frame.shape
+    shape = survey.frame.shape
     kernel = kernel if len(kernel) == shape[0] else kernel.mean(axis=0, keepdims=True)
     kernel = kernel if kernel.ndim == len(shape) else kernel[:, np.newaxis]
     file = PsfFile(kernel, "", picture.microns, picture.instrument or Instrument())
-    repairs = list(map(Scale.between(file, settings, findings.facts).applied, kernel))
+    repairs = list(map(Scale.between(file, settings, survey.info).applied, kernel))
     if not repairs[0]:
-        return Choice(kernel)
+        return Estimate(kernel)
     said = f"That file {repairs[0].fault}, so the PSF was resampled."
-    return Choice(np.stack([done.kernel for done in repairs if done]), findings=(said,))
+    return Estimate(np.stack([done.kernel for done in repairs if done]), findings=(said,))
 
 
 def count_of_channels(count: int) -> str:

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import astuple
 
-from tvrestore.estimate.psf.result import Estimate
-from tvrestore.estimate.survey import Findings
+from tvrestore.estimate.psf.result import PsfEstimate
+from tvrestore.estimate.survey import Survey
 from tvrestore.forward import kernels
 from tvrestore.imageops.arrays import Array
 from tvrestore.settings import psf
@@ -20,15 +20,15 @@ def draw(kind: psf.Psf) -> Array:
     return _DRAWN[type(kind)](*astuple(kind))
 
 
-def find(kind: psf.Psf, findings: Findings) -> Estimate[Array]:
+def find(kind: psf.Psf, survey: Survey) -> PsfEstimate[Array]:
     """Return the kernel of a PSF that is to be found in the image."""
     from tvrestore.estimate.psf.blind import search  # which takes a while to import
 
-    finders: dict[type[psf.Psf], Callable[..., Estimate[Array]]] = {
+    finders: dict[type[psf.Psf], Callable[..., PsfEstimate[Array]]] = {
         psf.Unknown: search.find_any,
         psf.UnknownWithin: search.find_any,
         psf.DiskAuto: search.find_disk,
         psf.Points: search.find_points,
         psf.At: search.find_at,
     }
-    return finders[type(kind)](findings, *astuple(kind))
+    return finders[type(kind)](survey, *astuple(kind))

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from tvrestore.estimate.axes import per_axis
-from tvrestore.estimate.result import Choice
-from tvrestore.forward.blur import Blur
+from tvrestore.estimate.result import Estimate
+from tvrestore.forward.blur import BlurModel
 from tvrestore.imageops.arrays import Array, Shape, extent_of
 from tvrestore.settings import Settings
 from tvrestore.solver.problem import grid_shape
@@ -22,10 +22,12 @@ _LEAST = 5  # fewer lines could not keep opposite edges apart
 _WORTHWHILE = 2  # the least saving in work
 
 
-def choose_margin(settings: Settings, boundary: Choice[Blur], shape: Shape) -> Choice[Blur]:
+def choose_margin(
+    settings: Settings, boundary: Estimate[BlurModel], shape: Shape
+) -> Estimate[BlurModel]:
     """Add the margin to the choice of the `boundary`."""
     blur = boundary.value
-    if blur.kernel is None:
+    if not blur.is_local:
         return boundary
     if settings.margin is not None:
         margin = per_axis("margin", settings.margin, shape)
@@ -39,7 +41,7 @@ def choose_margin(settings: Settings, boundary: Choice[Blur], shape: Shape) -> C
     if not (settings.is_automatic and settings.psf and may_open):
         return boundary
     whole = replace(blur, boundary="open")
-    narrow = _narrowed(whole, tuple(max(2 * r + 2, _LEAST) for r in core_radius(blur.kernel)))
+    narrow = _narrowed(whole, tuple(max(2 * r + 2, _LEAST) for r in core_radius(blur.psf_at())))
     if _work(shape, whole) < _WORTHWHILE * _work(shape, narrow):
         return boundary
     chosen = {"margin": narrow.margin} | ({"boundary": "open"} if boundary.chosen else {})
@@ -47,7 +49,7 @@ def choose_margin(settings: Settings, boundary: Choice[Blur], shape: Shape) -> C
         "The PSF's outskirts are a faint haze, so the boundary is open, with a margin of only "
         f"{extent_of(narrow.margin)}."
     )
-    return Choice(narrow, chosen, (finding,))
+    return Estimate(narrow, chosen, (finding,))
 
 
 def core_radius(kernel: Array) -> Shape:
@@ -60,19 +62,19 @@ def core_radius(kernel: Array) -> Shape:
     return tuple(radius)
 
 
-def is_hazy(blur: Blur) -> bool:
+def is_hazy(blur: BlurModel) -> bool:
     """Say whether a volume's kernel throws most of its light far from its core."""
-    if blur.kernel is None or blur.kernel.ndim < 4:
+    if not blur.is_local or blur.psf_at().ndim < 4:
         return False
-    reach = (2 * r + 2 for r in core_radius(blur.kernel))
+    reach = (2 * r + 2 for r in core_radius(blur.psf_at()))
     near = (slice(max(mid - r, 0), mid + r + 1) for mid, r in zip(blur.radius, reach, strict=True))
-    return bool(blur.kernel[:, *near].sum() < blur.kernel.sum() / 2)
+    return bool(blur.psf_at()[:, *near].sum() < blur.psf_at().sum() / 2)
 
 
-def _narrowed(blur: Blur, margin: Shape) -> Blur:
+def _narrowed(blur: BlurModel, margin: Shape) -> BlurModel:
     margin = tuple(map(min, margin, blur.radius))
     return blur if margin == blur.radius else replace(blur, narrow_margin=margin)
 
 
-def _work(shape: Shape, blur: Blur) -> int:
+def _work(shape: Shape, blur: BlurModel) -> int:
     return math.prod(grid_shape(shape, blur))

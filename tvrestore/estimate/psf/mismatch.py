@@ -13,7 +13,7 @@ import numpy as np
 from tvrestore.estimate.psf.blind.spectrum import misfits
 from tvrestore.imageops.arrays import Array
 from tvrestore.imageops.bases import Fourier
-from tvrestore.imageops.filters import box_mean, widened
+from tvrestore.imageops.filters import box_mean, dilate
 
 _DEGREES = np.array([0.02, 0.1, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0, 1.4])
 _LEAST_WINDOW = 0.17  # its mean, which is 0.25 where nothing is clipped
@@ -31,7 +31,7 @@ def degree_of_blur(gray: Array, clipped: Array, kernel: Array, jpeg_step: float)
         return 1.0
     fourier = Fourier(flat.shape, None)
     spectrum = fourier.analyse(flat * window / (gray.std() or 1))
-    roughness = fourier.roughness(-2) + fourier.roughness(-1)
+    roughness = fourier.laplacian_eigenvalues(-2) + fourier.laplacian_eigenvalues(-1)
     f = np.hypot(fourier.frequencies(-2)[:, np.newaxis], fourier.frequencies(-1)) / (2 * np.pi)
     passed = np.abs(fourier.response(kernel / kernel.sum())) ** 2
     if clipped.any():  # a ragged window fills the blur's zeros in
@@ -54,5 +54,5 @@ def degree_of_blur(gray: Array, clipped: Array, kernel: Array, jpeg_step: float)
 
 def _away_from(clipped: Array) -> Array:
     """Return a window that falls smoothly to zero around the clipped samples."""
-    near = widened(clipped[np.newaxis], 15)
+    near = dilate(clipped[np.newaxis], 15)
     return np.asarray(1 - box_mean(box_mean(near.astype(float), 7), 7)[0])

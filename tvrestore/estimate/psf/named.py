@@ -11,7 +11,7 @@ from tvrestore.estimate.psf.given import (
     given_kernel,
 )
 from tvrestore.forward import kernels
-from tvrestore.forward.blur import Blur
+from tvrestore.forward.blur import BlurModel, FactorBlur, KernelBlur
 from tvrestore.imageops.arrays import Array, Shape, extent_of, size_of
 from tvrestore.io import Arrays
 from tvrestore.runtime.limits import MAX_PSF_SAMPLES
@@ -25,7 +25,7 @@ def named_blur(
     kernel: Array | None = None,
     *,
     observed: bool = False,
-) -> Blur:
+) -> BlurModel:
     """Return the blur for a frame of this shape, which is B's if `observed` and otherwise X's.
 
     `kernel` stands in for the PSF that settings name.
@@ -35,9 +35,8 @@ def named_blur(
             raise InputError(f"{name} is all zeros, so it hides the image. Give another matrix.")
     mixing = _mixing(arrays.cross_channel, shape[0])
     if arrays.h1 is not None and arrays.h2 is not None:
-        return Blur(
-            None, settings.boundary, mixing, _factors(arrays.h2, arrays.h1, shape, observed)
-        )
+        factors = _factors(arrays.h2, arrays.h1, shape, observed)
+        return FactorBlur(factors, boundary=settings.boundary, mixing=mixing)
     if settings.psf is None:
         widths = gaussian_widths(settings, shape)
         kernel, rings = _gaussian(widths), any(r < 3 * sigma for sigma, r in widths)
@@ -50,7 +49,7 @@ def named_blur(
             f"the PSF sums to {totals.min():.3g}, so it is no blur. Give one whose sum is positive."
         )
     kernel = kernels.centred(kernel / totals if settings.normalize else kernel)
-    return Blur(kernel, settings.boundary, mixing, rings=rings)
+    return KernelBlur(kernel, boundary=settings.boundary, mixing=mixing, rings=rings)
 
 
 def gaussian_widths(settings: Settings, shape: Shape) -> list[tuple[float, int]]:

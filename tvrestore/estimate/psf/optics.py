@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from tvrestore.errors import InputError
-from tvrestore.estimate.result import Choice
+from tvrestore.estimate.result import Estimate
 from tvrestore.forward.kernels import stacked
 from tvrestore.forward.widefield import Objective
 from tvrestore.imageops.arrays import Array, Shape
@@ -45,7 +45,7 @@ def with_optics(settings: Settings, picture: Picture, layout: Layout) -> Setting
     return replace(settings, psf=psf, spacing=spacing, sources=sources)
 
 
-def widefield_kernel(psf: Widefield, steps: tuple[float, ...], shape: Shape) -> Choice[Array]:
+def widefield_kernel(psf: Widefield, steps: tuple[float, ...], shape: Shape) -> Estimate[Array]:
     """Return the kernel, as (1 or channels, *space), of optics that `with_optics` completed."""
     assert psf.aperture
     if len(psf.wavelengths) not in (1, shape[0]):
@@ -71,4 +71,4 @@ def widefield_kernel(psf: Widefield, steps: tuple[float, ...], shape: Shape) -> 
         [each.kernel(steps, each.reach(steps, shape[1:]))[None] for each in objectives]
     )
     said = f"No immersion medium was stated, so {medium} was assumed, with an index of {index:g}."
-    return Choice(kernel, findings=() if psf.index else (said,))
+    return Estimate(kernel, findings=() if psf.index else (said,))

@@ -9,8 +9,8 @@ import numpy as np
 
 from tvrestore.estimate.psf import spot
 from tvrestore.estimate.psf.stars import FEWEST, find_star_field
-from tvrestore.estimate.result import Choice
-from tvrestore.estimate.survey import Facts
+from tvrestore.estimate.result import Estimate
+from tvrestore.estimate.survey import FileInfo
 from tvrestore.forward.kernels import resampled
 from tvrestore.imageops.arrays import Array
 from tvrestore.io import PsfFile
@@ -39,10 +39,10 @@ class Scale:
     fault: str = ""
 
     @classmethod
-    def between(cls, file: PsfFile, settings: Settings, facts: Facts) -> "Scale":
+    def between(cls, file: PsfFile, settings: Settings, info: FileInfo) -> "Scale":
         """Compare what the two files state."""
-        own, seconds = file.instrument, facts.instrument and facts.instrument.pixel_scale
-        steps = _steps(settings, facts.microns, file.microns)
+        own, seconds = file.instrument, info.instrument and info.instrument.pixel_scale
+        steps = _steps(settings, info.microns, file.microns)
         if shared := [axis for axis in "ZYX" if axis in steps and axis in file.microns]:
             theirs, mine = (
                 "×".join(f"{of[a]:.3g}" for a in shared) for of in (file.microns, steps)
@@ -70,12 +70,14 @@ class Scale:
         return None if new is kernel else Repair(new, self.fault, "it was resampled")
 
 
-def repair(kernel: Array, file: PsfFile, settings: Settings, facts: Facts) -> Choice[list[Array]]:
+def repair(
+    kernel: Array, file: PsfFile, settings: Settings, info: FileInfo
+) -> Estimate[list[Array]]:
     """Examine each channel of `kernel`, and mend it or warn as `settings` allow."""
     channels = list(kernel)
     if settings.sources["psf"] == "sidecar" or (settings.given("repair") and not settings.repair):
-        return Choice(channels)
-    scale, name = Scale.between(file, settings, facts), file.label[0].upper() + file.label[1:]
+        return Estimate(channels)
+    scale, name = Scale.between(file, settings, info), file.label[0].upper() + file.label[1:]
     repairs = []
     steps: list[Callable[[Array], Repair | None]] = [
         _measure,
@@ -97,10 +99,10 @@ def repair(kernel: Array, file: PsfFile, settings: Settings, facts: Facts) -> Ch
         )
     if not (settings.repair or settings.is_automatic):
         warnings += [f"{name} {done.fault}. Give --repair to mend it." for done in repairs]
-        return Choice(list(kernel), warnings=tuple(dict.fromkeys(warnings)))
+        return Estimate(list(kernel), warnings=tuple(dict.fromkeys(warnings)))
     said = dict.fromkeys(f"{name} {done.fault}, so {done.cure}." for done in repairs)
     chosen = {"repair": True} if repairs and not settings.repair else {}
-    return Choice(channels, chosen, tuple(said), tuple(warnings))
+    return Estimate(channels, chosen, tuple(said), tuple(warnings))
 
 
 def _measure(kernel: Array) -> Repair | None:

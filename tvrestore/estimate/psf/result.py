@@ -7,7 +7,7 @@ Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate(Generic[Value]):
+class PsfEstimate(Generic[Value]):
     """A Gaussian's sigma, or a centred kernel that sums to 1, and how far to rely on it."""
 
     value: Value
@@ -17,7 +17,7 @@ class Estimate(Generic[Value]):
     """False if no blur was found, or only a bad one. The value is then no blur at all."""
     least_mu: float = 0.0
     """The mu that hides the estimate's error: for L2 with coupled colour, in the frame's units."""
-    doubt: float = 0.0
-    """The kernel's error, as `Capture.doubt` takes it."""
+    psf_error: float = 0.0
+    """The kernel's error, as `CameraModel.doubt` takes it."""
     warning: str | None = None
     """Why the user should look at the result, though the value is applied."""

@@ -21,14 +21,14 @@ from tvrestore.estimate.camera.outliers import without_outliers
 from tvrestore.estimate.camera.shot_noise import LEAST_NOISE, measured_noise
 from tvrestore.estimate.model import best_suited
 from tvrestore.estimate.psf.blind.support import spread
-from tvrestore.estimate.result import Choice, merged
-from tvrestore.estimate.survey import Findings
+from tvrestore.estimate.result import Estimate, merged
+from tvrestore.estimate.survey import Survey
 from tvrestore.estimate.trials import Trials
 from tvrestore.estimate.weight.emitters import emitters_weight
 from tvrestore.estimate.weight.gcv import Validation
 from tvrestore.estimate.weight.penalties import rounded
-from tvrestore.forward.blur import Blur
-from tvrestore.forward.camera import Capture
+from tvrestore.forward.blur import BlurModel
+from tvrestore.forward.camera import CameraModel
 from tvrestore.imageops.arrays import known
 from tvrestore.settings import Settings
 from tvrestore.solver.outliers import MANY
@@ -48,88 +48,86 @@ class Weight(NamedTuple):
 
 
 def choose_weight(
-    settings: Settings, trials: Trials, model: Model, findings: Findings, least: float
-) -> Choice[Model]:
+    settings: Settings, trials: Trials, model: Model, survey: Survey, least: float
+) -> Estimate[Model]:
     """Settle mu, at `least` so much, and measure the noise and the outliers on the way.
 
     It is found for the model that suits the image best, and then matched by the one in use.
     """
-    noise, pilot = findings.noise, _pilot(settings, trials.blur, model, findings)
-    sound = (
-        trials.on(findings.cleaned(trials.values)) if _has_impulses(trials, findings) else trials
-    )
-    if model.capture.outliers or noise.outliers:
+    noise, pilot = survey.noise, _pilot(settings, trials.blur, model, survey)
+    sound = trials.on(survey.cleaned(trials.values)) if _has_impulses(trials, survey) else trials
+    if model.camera.outliers or noise.outliers:
         sound = without_outliers(sound, pilot, many=noise.outliers)
-    found = _pilot_weight(sound.without_highlights(model.capture.saturation), pilot, findings)
+    found = _pilot_weight(sound.without_highlights(model.camera.saturation), pilot, survey)
     mu = max(found.value.mu, least, sound.usual_weight(pilot, noise.rounding**2))
     pilot = replace(pilot, mu=mu)
     if not settings.is_automatic and (sound is not trials or not model.has_terms_of(pilot)):
         mu = matching_weight(trials, model, sound, pilot)
     elif not model.has_terms_of(pilot):
-        mu = matching_weight(sound, replace(model, capture=pilot.capture), sound, pilot)
+        mu = matching_weight(sound, replace(model, camera=pilot.camera), sound, pilot)
 
-    capture = model.capture
-    if settings.noise == "auto" and capture.gain == pilot.capture.gain:
-        capture = capture.with_noise(max(found.value.deviation, noise.rounding) or capture.noise)
+    camera = model.camera
+    if settings.noise == "auto" and camera.gain == pilot.camera.gain:
+        camera = camera.with_noise(max(found.value.deviation, noise.rounding) or camera.noise)
     share = trials.share_left_out(sound)
-    counted = _count_outliers(settings, capture, share if noise.outliers else min(share, MANY / 2))
+    counted = _count_outliers(settings, camera, share if noise.outliers else min(share, MANY / 2))
     mu *= 1 + _ADMITTED * counted.value.outliers**2
-    model = replace(model, mu=rounded(mu), capture=counted.value)
-    return merged(model, Choice(None, {"mu": model.mu}), counted, found)
+    model = replace(model, mu=rounded(mu), camera=counted.value)
+    return merged(model, Estimate(None, {"mu": model.mu}), counted, found)
 
 
-def ripple_factor(blur: Blur, capture: Capture) -> float:
+def ripple_factor(blur: BlurModel, camera: CameraModel) -> float:
     """Return what a kernel's least mu is multiplied by, for the doubt in it.
 
     Its error rings in waves as long as the kernel, and TV charges little for long waves.
     """
-    if blur.kernel is None or not capture.doubt:
+    if not blur.is_local or not camera.psf_error:
         return 1.0
-    return 1 + capture.doubt * (spread(np.abs(blur.kernel[0])) / _RIPPLE) ** 2
+    return 1 + camera.psf_error * (spread(np.abs(blur.psf_at()[0])) / _RIPPLE) ** 2
 
 
-def _pilot(settings: Settings, blur: Blur, model: Model, findings: Findings) -> Model:
+def _pilot(settings: Settings, blur: BlurModel, model: Model, survey: Survey) -> Model:
     """Return the model that suits the image best, with weights that don't depend on the misfit."""
-    capture = replace(model.capture, saturation=None, outliers=0.0, doubt=0.0)
-    if not settings.is_automatic and findings.noise.growth and settings.noise == "auto":
-        if capture.background is None:
-            capture = replace(capture, background=found_background(findings, grows=True))
-        noise, gain = measured_noise(findings, capture.background, grows=True)
-        capture = replace(capture, noise=noise, gain=gain)
-    return replace(best_suited(model, blur, findings), capture=capture)
+    camera = replace(model.camera, saturation=None, outliers=0.0, psf_error=0.0)
+    if not settings.is_automatic and survey.noise.growth and settings.noise == "auto":
+        if camera.background is None:
+            camera = replace(camera, background=found_background(survey, grows=True))
+        noise, gain = measured_noise(survey, camera.background, grows=True)
+        camera = replace(camera, noise=noise, gain=gain)
+    return replace(best_suited(model, blur, survey), camera=camera)
 
 
-def _has_impulses(trials: Trials, findings: Findings) -> bool:
+def _has_impulses(trials: Trials, survey: Survey) -> bool:
     """Say whether the image's salt and pepper is still among the trials' samples."""
-    share, impulses = findings.noise.salt_and_pepper, findings.impulses
+    share, impulses = survey.noise.salt_and_pepper, survey.impulses
     return bool(share and impulses and np.isin(trials.values, impulses.levels).mean() > share / 2)
 
 
-def _count_outliers(settings: Settings, capture: Capture, share: float) -> Choice[Capture]:
+def _count_outliers(settings: Settings, camera: CameraModel, share: float) -> Estimate[CameraModel]:
     if not (share and settings.is_automatic and settings.outliers == "auto"):
-        return Choice(capture)
+        return Estimate(camera)
     said = f"About {100 * share:.2g}% of the samples fit no blur, and lost their say."
-    capture = replace(capture, outliers=rounded(share))
-    return Choice(capture, {"outliers": capture.outliers}, (said,) * (share > _WORTH_MENTION))
+    camera = replace(camera, outliers=rounded(share))
+    return Estimate(camera, {"outliers": camera.outliers}, (said,) * (share > _WORTH_MENTION))
 
 
-def _pilot_weight(trials: Trials, pilot: Model, findings: Findings) -> Choice[Weight]:
-    if step := findings.noise.jpeg_step:
+def _pilot_weight(trials: Trials, pilot: Model, survey: Survey) -> Estimate[Weight]:
+    if step := survey.noise.jpeg_step:
         mu = jpeg_weight(trials, pilot, step)
         weight = Weight(mu, math.sqrt(mu / trials.usual_weight(pilot, 1.0)), white=False)
         said = f"The image has JPEG noise, in steps of about {255 * step:.0f} in 255."
-        return Choice(weight, findings=(said,))
-    if fixed := emitters_weight(trials, pilot, findings):
-        weight = Weight(fixed, pilot.capture.noise, white=True)
+        return Estimate(weight, findings=(said,))
+    if fixed := emitters_weight(trials, pilot, survey):
+        weight = Weight(fixed, pilot.camera.noise, white=True)
     else:
         weight = cross_validated_weight(trials, pilot)
-    gain, peak = pilot.capture.gain, findings.facts.peak
+    gain, peak = pilot.camera.gain, survey.info.peak
     kind = "white" if weight.white else "smooth, as from a camera"
     said = f"The noise is {kind}, with a standard deviation of about {weight.deviation:.2g}."
     if gain:
         photons, unit = (1 / gain / peak, "count") if peak > 255 else (1 / gain, "value of 1")
         said = f"The noise is Poisson's: about {rounded(photons):g} photons to a {unit}."
-    return Choice(weight, findings=(said,))
+    return Estimate(weight, findings=(said,))
 
 
 def jpeg_weight(trials: Trials, model: Model, step: float | None = None) -> float:
@@ -149,11 +147,10 @@ def jpeg_weight(trials: Trials, model: Model, step: float | None = None) -> floa
 
 def cross_validated_weight(trials: Trials, model: Model) -> Weight:
     """Return the μ with which H(X) would best predict another exposure."""
-    even = model.capture.to_even(trials.values)
+    even = model.camera.stabilize_variance(trials.values)
     span = float(np.ptp(known(even))) or trials.span
     level = max(noise_level(even) or 1e-3 * span, LEAST_NOISE * span)
-    kernel = trials.blur.kernel
-    if kernel is not None and (coarse := coarse_noise(even, kernel)):
+    if trials.blur.is_local and (coarse := coarse_noise(even, trials.blur.psf_at())):
         grain, deviation = coarse
         return Weight(trials.usual_weight(model, (grain * deviation) ** 2), deviation, False)
     validation = functools.cache(lambda mu: Validation(trials, replace(model, mu=mu)))
@@ -177,7 +174,7 @@ def cross_validated_weight(trials: Trials, model: Model) -> Weight:
     mu *= min(3 / bands, 1) ** 0.08
     deviation = validation(walk.at(step)).deviation()
     # A blur that the image never had leaves a large residual at any weight, and misleads the score.
-    is_held = model.has_floor and model.capture.tone == "linear"
+    is_held = model.has_floor and model.camera.tone == "linear"
     least = 0 if is_held else trials.usual_weight(model, deviation**2) / 20
     return Weight(max(mu, least), deviation, white)
 

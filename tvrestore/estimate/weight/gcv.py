@@ -25,15 +25,15 @@ class Validation:
     def __init__(self, trials: Trials, model: Model) -> None:
         b, trial = (
             trials.values,
-            trials.solve(model, _UNEVEN_ITERATIONS if model.capture.gain else None),
+            trials.solve(model, _UNEVEN_ITERATIONS if model.camera.gain else None),
         )
         # A clipped sample has no noise left to judge by.
         unclipped = (b > np.nanmin(b)) & (b < np.nanmax(b))
         counted = unclipped if 10 * unclipped.sum() > known(b).size else ~np.isnan(b)
-        capture = model.capture
-        above = np.maximum(b - trial.residual - (capture.background or 0), 0)
+        camera = model.camera
+        above = np.maximum(b - trial.residual - (camera.background or 0), 0)
         noise = np.sqrt(
-            1 + above * (capture.gain and capture.gain / capture.noise**2)
+            1 + above * (camera.gain and camera.gain / camera.noise**2)
         )  # its size, up to a factor
         residual = np.where(counted, trial.residual / noise, 0)
 
@@ -44,7 +44,7 @@ class Validation:
         )
         size = noise * max(
             0.3 * residual[counted].std(),
-            2e-4 * np.ptp(known(capture.to_even(b))) or 2e-4 * trials.span,
+            2e-4 * np.ptp(known(camera.stabilize_variance(b))) or 2e-4 * trials.span,
         )
         nudged = trials.on(b + size * probe).solve(model, trial.iterations)
         unfollowed = np.where(counted, (nudged.residual - trial.residual) / size, 0)
@@ -54,7 +54,7 @@ class Validation:
         self._energy = _by_ring(residual**2)
         self._count = _by_ring(probe**2)
         self._freedom = _by_ring(probe * unfollowed)
-        self.graininess = _graininess(capture.to_even(trial.x))
+        self.graininess = _graininess(camera.stabilize_variance(trial.x))
 
     def score(self, below: float = 1.0) -> float:
         """Return the logarithm of the GCV score of frequencies `below` this: lower is better."""

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from tvrestore.estimate.result import Choice
-from tvrestore.forward.blur import Blur
+from tvrestore.estimate.result import Estimate
+from tvrestore.forward.blur import BlurModel
 from tvrestore.imageops.arrays import Shape, known
-from tvrestore.imageops.filters import without_impulses
+from tvrestore.imageops.filters import separable_median
 from tvrestore.imageops.sample import Sample
 from tvrestore.settings import Settings
 from tvrestore.solver.outliers import MANY
@@ -27,12 +27,18 @@ _ROUNDING = {"single": 2e-4, "double": 1e-12}  # the least β/ρ
 
 
 def settle_tuning(
-    settings: Settings, sample: Sample, shape: Shape, blur: Blur, model: Model
-) -> Choice[Tuning]:
+    settings: Settings,
+    sample: Sample,
+    shape: Shape,
+    blur: BlurModel,
+    model: Model,
+    *,
+    refined: bool,
+) -> Estimate[Tuning]:
     """Settle whichever of the penalties and the stop are automatic, for a frame of this `shape`."""
     best = choose_tuning(sample, blur, model, settings.precision)
     if len(shape) == 3 and math.prod(shape[1:]) > _MANY_PIXELS:
-        best = replace(best, tol=_noisy_tol(best.tol, sample, model))
+        best = replace(best, tol=_noisy_tol(best.tol, sample, model, refined=refined))
     given = {name: getattr(settings, name) for name in ("beta", "rho", "tol", "max_iter")}
     chosen = {name: getattr(best, name) for name, value in given.items() if value == "auto"}
     values, warnings = known(sample.values), []
@@ -42,34 +48,34 @@ def settle_tuning(
             "Subtract the mean, or give --precision double."
         )
     tuning = Tuning(**given | chosen, arnoldi_steps=settings.krylov_start)
-    return Choice(tuning, chosen, warnings=tuple(warnings))
+    return Estimate(tuning, chosen, warnings=tuple(warnings))
 
 
-def choose_tuning(sample: Sample, blur: Blur, model: Model, precision: str = "single") -> Tuning:
+def choose_tuning(
+    sample: Sample, blur: BlurModel, model: Model, precision: str = "single"
+) -> Tuning:
     """Return the tuning for a frame like `sample`."""
-    values = known(without_impulses(sample.values) if model.fit == "l1" else sample.values)
+    values = known(separable_median(sample.values) if model.fit == "l1" else sample.values)
     values = values if values.size else known(sample.values)
-    capture, is_l2 = model.capture, model.fit == "l2"
+    camera, is_l2 = model.camera, model.fit == "l2"
     # The penalties are found in even units, and act on light: `slope` turns one into the other.
     slope = (
-        1.0
-        if model.fit == "kl"
-        else math.exp(np.log(capture.slope(capture.to_light(values))).mean())
+        1.0 if model.fit == "kl" else math.exp(np.log(camera.slope(camera.to_light(values))).mean())
     )
-    values = values if model.fit == "kl" else capture.to_even(values)
-    values = values if capture.gain else values - (capture.background or 0)
+    values = values if model.fit == "kl" else camera.stabilize_variance(values)
+    values = values if camera.gain else values - (camera.background or 0)
     size = float(np.sqrt(np.mean(values**2))) or 1.0
     scale = max(float(values.std()), 1e-4 * size) / _USUAL_DEVIATION
-    has_gaps = sample.known_share < 1 or capture.outliers >= MANY or capture.doubt
+    has_gaps = sample.known_share < 1 or camera.outliers >= MANY or camera.psf_error
     gain, whole = blur.gain(), not has_gaps and blur.boundary != "open"
     plain = is_plain(model, blur, complete=sample.known_share == 1)
 
     tol = _TOL[model.fit][model.isotropic] * (0.7 if plain else 1)
     tol *= min(scale * _USUAL_SIZE / size, 1)
     beta = (10 if model.second_order else 32 if plain else 17) * model.mu * gain / scale
-    if blur.kernel is None:
+    if not blur.is_local:
         # An equation that smooths heavily has gentle slopes in X, and barely fixes its detail.
-        smoothing = min(max(0.1 * gain / blur.sharpness(), 1), 10)
+        smoothing = min(max(0.1 * gain / blur.noise_gain(), 1), 10)
         beta, tol = beta * smoothing**2, tol * min(smoothing, 5)
     elif plain and model.isotropic:
         beta *= 1.4  # the solver works up to it from a softer start
@@ -85,34 +91,34 @@ def choose_tuning(sample: Sample, blur: Blur, model: Model, precision: str = "si
         if whole:
             rho = min(curvature, max(balanced, settling))
         else:  # a stiffer one would fill the gaps slowly
-            rho = min(curvature, balanced, 12 * beta / blur.sharpness() ** 2)
+            rho = min(curvature, balanced, 12 * beta / blur.noise_gain() ** 2)
         tol *= min(max(rho / settling, 1), 10)
-    tol *= 1 if capture.tone == "linear" else 3  # highlights go on changing where nobody sees it
-    if is_l2 and len(blur.radius) == 3 and capture.background is not None:
+    tol *= 1 if camera.tone == "linear" else 3  # highlights go on changing where nobody sees it
+    if is_l2 and len(blur.radius) == 3 and camera.background is not None:
         # Freed of a stack's haze, X has far more contrast than B, by which the penalties were set.
-        softness = min(_HAZE_SOFTNESS * blur.sharpness() / gain, 1)
+        softness = min(_HAZE_SOFTNESS * blur.noise_gain() / gain, 1)
         beta, rho = beta * softness, rho * softness**0.4
         tol /= softness if blur.narrow_margin else 1  # later steps only shift haze in the margin
     beta, rho = (rounded(penalty * slope ** (1 + is_l2)) for penalty in (beta, rho))
     return Tuning(beta, rho, rounded(max(tol, 1e-6)), _MAX_ITER)
 
 
-def _noisy_tol(tol: float, sample: Sample, model: Model) -> float:
+def _noisy_tol(tol: float, sample: Sample, model: Model, *, refined: bool) -> float:
     """Let a large photograph stop once X changes by a small part of the noise.
 
     That saves a third of the iterations, and usually costs under 0.1 dB.
     """
-    capture = model.capture
-    if capture.is_ideal or capture.background is not None or capture.gain:
+    camera = model.camera
+    if camera.is_ideal or camera.background is not None or camera.gain:
         return tol
     size = float(np.sqrt(np.mean(known(sample.values) ** 2))) or 1.0
-    tol = max(tol, min(_OF_NOISE * capture.noise / size, _LOOSEST_TOL))
-    return rounded(tol * _BEFORE_REFINING if model.refinement else tol)
+    tol = max(tol, min(_OF_NOISE * camera.noise / size, _LOOSEST_TOL))
+    return rounded(tol * _BEFORE_REFINING if refined else tol)
 
 
-def _settling_rho(beta: float, blur: Blur, model: Model, precision: str) -> float:
+def _settling_rho(beta: float, blur: BlurModel, model: Model, precision: str) -> float:
     """Return the largest ρ at which rounding lets X settle where a blur leaves it to TV alone."""
-    if blur.kernel is None or blur.sharpness() > 0.4 * blur.gain():
+    if not blur.is_local or blur.noise_gain() > 0.4 * blur.gain():
         return math.inf
     weakest = 1.0 if model.coupling is None else np.sum(model.coupling**2, axis=1).min()
     return float(weakest * beta / _ROUNDING[precision])

@@ -8,7 +8,7 @@ from tvrestore.io.images.picture import Picture
 _DARKEST_GRAY = 1 / 256  # of 8 bits
 
 
-def sliver_warnings(picture: Picture, *, is_reference: bool = False) -> list[str]:
+def underused_range_warnings(picture: Picture, *, is_reference: bool = False) -> list[str]:
     """Warn if no sample would rise above black on a screen. Most other images take one strip."""
     coding, samples, largest = picture.coding, picture.samples, 0.0
     if coding.is_float or coding.peak < 2**31 - 1:

@@ -18,7 +18,7 @@ import scipy.fft
 
 from tvrestore.imageops.arrays import Array
 from tvrestore.imageops.bases import fast_size
-from tvrestore.imageops.fill import bridge, fill_missing
+from tvrestore.imageops.fill import edge_taper, fill_missing
 
 _OCTAVES = 5  # from a quarter of a cycle per pixel, down to where a shake of 150 pixels shows
 _DIRECTIONS = ((1, -2), (1, -1), (1, 0), (1, 1), (0, 1), (-1, 1))  # squares that tile an octave
@@ -108,7 +108,7 @@ def _octaves(image: Array) -> list[_Octave]:
     unit = 2 ** (_OCTAVES + 2)
     side = unit * fast_size(-(-9 * max(image.shape) // (8 * unit)))
     f = np.fft.fftfreq(side).astype(np.float32)
-    padded = bridge(image.astype(np.float32), (1, side, side), (0, 0))[0]
+    padded = edge_taper(image.astype(np.float32), (1, side, side), (0, 0))[0]
     whitened = scipy.fft.fft2(padded) * np.hypot(*np.ix_(f, f))
     octaves, clear = [], ~_lines(whitened, f)
     widths = (side // 2 ** (3 + octave) for octave in range(_OCTAVES))

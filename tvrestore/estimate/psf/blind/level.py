@@ -13,7 +13,7 @@ from tvrestore.estimate.psf.blind.support import pruned
 from tvrestore.estimate.psf.blind.text import paper_of
 from tvrestore.imageops.arrays import Array, Shape
 from tvrestore.imageops.bases import Fourier, fast_size
-from tvrestore.imageops.fill import bridge, fill_missing
+from tvrestore.imageops.fill import edge_taper, fill_missing
 from tvrestore.operators.differences import Gradient
 from tvrestore.runtime.cancelling import checkpoint
 
@@ -54,14 +54,16 @@ class Level:
 
         sizes = zip(blurred.shape, taps, strict=True)
         self.fourier = fourier = Fourier(tuple(fast_size(n + m + 3) for n, m in sizes), None)
-        self.roughness = (fourier.roughness(-2) + fourier.roughness(-1)).astype(np.float32)
+        self.roughness = (
+            fourier.laplacian_eigenvalues(-2) + fourier.laplacian_eigenvalues(-1)
+        ).astype(np.float32)
         self.blurred, self.shown, self.variance = blurred, ~hidden, variance
         self.seen = (0, slice(blurred.shape[0]), slice(blurred.shape[1]))
         self.usable = np.zeros((1, *fourier.shape), bool)
         self.usable[self.seen] = np.pad(~maximum_filter(hidden, 5)[2:-2, 2:-2], 2)
         start = blurred[np.newaxis]
         start = fill_missing(start, hidden[np.newaxis]) if hidden.any() else start
-        self.b = fourier.analyse(bridge(start, self.usable.shape, (0, 0)))
+        self.b = fourier.analyse(edge_taper(start, self.usable.shape, (0, 0)))
 
     def refine(
         self, kernel: Array, costs: Iterable[float], manner: Manner, outline: Array | bool = True

@@ -19,8 +19,8 @@ from tvrestore.estimate.psf.blind.proposals import Photograph, Proposal
 from tvrestore.estimate.psf.blind.pyramid import noise_variance
 from tvrestore.estimate.psf.blind.support import rescaled, spread
 from tvrestore.estimate.trials import Trials
-from tvrestore.forward.blur import Blur
-from tvrestore.forward.camera import Capture
+from tvrestore.forward.blur import KernelBlur
+from tvrestore.forward.camera import CameraModel
 from tvrestore.forward.kernels import gaussian_taps, outer
 from tvrestore.forward.tone import Tone
 from tvrestore.imageops.arrays import Array
@@ -170,10 +170,14 @@ class _Crop:
         kernel = rescaled(kernel, 1 / self.binning)
         contrast = float(self.values.std()) or 1.0
         noise = math.sqrt(noise_variance(self.values[0]))
-        capture = Capture(tone, self.ceiling, noise=0.04 * contrast, doubt=0.1 * bool(self.ceiling))
+        camera = CameraModel(
+            tone, self.ceiling, noise=0.04 * contrast, psf_error=0.1 * bool(self.ceiling)
+        )
         mu = max(0.025 * contrast, 2 * noise**2 / contrast)
-        model = Model("l2", mu, nonnegative=tone != "linear", capture=capture)
-        trials = Trials(Sample(self.values, self.values.size), Blur(kernel[np.newaxis], "open"))
+        model = Model("l2", mu, nonnegative=tone != "linear", camera=camera)
+        trials = Trials(
+            Sample(self.values, self.values.size), KernelBlur(kernel[np.newaxis], boundary="open")
+        )
         trial = trials.solve(model, 24 if self.ceiling else 16)
 
         unit, top = max(_COARSENESS * contrast, 3 * noise), self.ceiling or np.inf
@@ -193,7 +197,7 @@ def _edge_costs(slopes: Array, kernel: Array) -> Array:
     slope² = γ·mean(t / (1 + t)). Without that log, no blur at all would always be cheapest.
     """
     fourier = Fourier((max(64, *kernel.shape),) * 2, None)
-    roughness = fourier.roughness(-2) + fourier.roughness(-1)
+    roughness = fourier.laplacian_eigenvalues(-2) + fourier.laplacian_eigenvalues(-1)
     passed = (np.abs(fourier.response(kernel)) ** 2).ravel()[1:] / roughness.ravel()[1:]
     variances = np.geomspace(1e-4, 1e7, 40)
     t = np.outer(variances, passed)

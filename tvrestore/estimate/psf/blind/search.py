@@ -13,8 +13,8 @@ from tvrestore.estimate.psf.blind.proposals import Estimator, Photograph, Propos
 from tvrestore.estimate.psf.blind.scoring import CERTAIN, NO_BLUR, Judge, Verdict
 from tvrestore.estimate.psf.blind.support import is_flat, is_torn
 from tvrestore.estimate.psf.blind.text import is_print
-from tvrestore.estimate.psf.result import Estimate
-from tvrestore.estimate.survey import Findings
+from tvrestore.estimate.psf.result import PsfEstimate
+from tvrestore.estimate.survey import Survey
 from tvrestore.forward import kernels
 from tvrestore.forward.tone import Tone
 from tvrestore.imageops.arrays import Array
@@ -50,37 +50,39 @@ _DOUBTFUL = (
 )
 
 
-def find_any(findings: Findings, size: int | None = None) -> Estimate[Array]:
+def find_any(survey: Survey, size: int | None = None) -> PsfEstimate[Array]:
     """`auto`: whatever the blur is, within `size` pixels if that is given."""
-    return _find(_photograph(findings, "auto", size), proposals.ESTIMATORS, _NO_BLUR)
+    return _find(_photograph(survey, "auto", size), proposals.ESTIMATORS, _NO_BLUR)
 
 
-def find_disk(findings: Findings) -> Estimate[Array]:
+def find_disk(survey: Survey) -> PsfEstimate[Array]:
     """`disk:auto`: a lens out of focus."""
     disk = partial(proposals.as_disk, insist=True)
-    return _find(_photograph(findings, "disk:auto"), [disk], _NO_DEFOCUS)
+    return _find(_photograph(survey, "disk:auto"), [disk], _NO_DEFOCUS)
 
 
-def find_points(findings: Findings) -> Estimate[Array]:
+def find_points(survey: Survey) -> PsfEstimate[Array]:
     """`points`: the shape that streaks of light share."""
-    return _find(_photograph(findings, "points"), proposals.STREAKS, _NO_STREAKS)
+    return _find(_photograph(survey, "points"), proposals.STREAKS, _NO_STREAKS)
 
 
-def find_at(findings: Findings, x: int, y: int) -> Estimate[Array]:
+def find_at(survey: Survey, x: int, y: int) -> PsfEstimate[Array]:
     """`at:X,Y`: the mark that the user picked. It is applied, whatever the judge makes of it."""
-    photograph = _photograph(findings, f"at:{x},{y}")
+    photograph = _photograph(survey, f"at:{x},{y}")
     mark = proposals.by_mark(photograph, x, y)
     if photograph.stored is None:
-        return Estimate(mark.kernel, mark.sentence, True)
+        return PsfEstimate(mark.kernel, mark.sentence, True)
     judge = Judge(photograph, photograph.stored)
     mark = _traced(judge, mark)
     return _estimate(photograph, _refitted(judge, *judge.verdicts([mark], every=True)))
 
 
-def _find(photograph: Photograph, estimators: Sequence[Estimator], failure: str) -> Estimate[Array]:
+def _find(
+    photograph: Photograph, estimators: Sequence[Estimator], failure: str
+) -> PsfEstimate[Array]:
     """Return the best sound kernel, or no blur and the words for that `failure`."""
     if photograph.stored is None:
-        return Estimate(NO_BLUR.copy(), _NO_DETAIL, False)
+        return PsfEstimate(NO_BLUR.copy(), _NO_DETAIL, False)
     judge = Judge(photograph, photograph.stored)
     proposed = [_traced(judge, proposal) for proposal in _proposed(photograph, estimators)]
     sound = [verdict for verdict in judge.verdicts(proposed) if verdict.is_sound]
@@ -92,7 +94,7 @@ def _find(photograph: Photograph, estimators: Sequence[Estimator], failure: str)
     if free and _is_worth_its_freedom(judge, free, finalists):
         finalists.append(free)
     if not finalists:
-        return Estimate(NO_BLUR.copy(), failure, False)
+        return PsfEstimate(NO_BLUR.copy(), failure, False)
     best = max(finalists, key=lambda verdict: verdict.merit)
     estimate = _estimate(photograph, best)
     if free and free.merit > best.merit and free.saving > best.saving:  # but it was not believed
@@ -111,23 +113,21 @@ def _is_worth_its_freedom(judge: Judge, free: Verdict, shapes: list[Verdict]) ->
     return judge.beats_softness(free)
 
 
-def _photograph(findings: Findings, name: str, size: int | None = None) -> Photograph:
-    if len(findings.frame.shape) != 3:
+def _photograph(survey: Survey, name: str, size: int | None = None) -> Photograph:
+    if len(survey.frame.shape) != 3:
         raise InputError(
             f"psf {name} needs a flat image, but this is a volume. Give a PSF file, or a sigma."
         )
-    return Photograph(
-        findings.cleaned_frame, _tones(findings), bool(findings.noise.jpeg_step), size
-    )
+    return Photograph(survey.cleaned_frame, _tones(survey), bool(survey.noise.jpeg_step), size)
 
 
-def _tones(findings: Findings) -> tuple[Tone, ...]:
+def _tones(survey: Survey) -> tuple[Tone, ...]:
     """Return the tones that the frame may have, the likeliest first."""
-    facts, values = findings.facts, findings.survey.values
+    info, values = survey.info, survey.sample.values
     is_picture = len(values) in (1, 3) and np.nanmin(values) > -0.1 and np.nanmax(values) < 1.1
-    if facts.instrument or not is_picture:
+    if info.instrument or not is_picture:
         return ("linear",)
-    stated = facts.tone or ("srgb" if findings.noise.jpeg_step else "linear")
+    stated = info.tone or ("srgb" if survey.noise.jpeg_step else "linear")
     return (stated, "srgb" if stated == "linear" else "linear")
 
 
@@ -190,13 +190,13 @@ def _patch_for(kernel: Array, photograph: Photograph, tone: Tone) -> Patch | Non
     return best_patch(photograph.frame, side, tone)
 
 
-def _estimate(photograph: Photograph, verdict: Verdict) -> Estimate[Array]:
+def _estimate(photograph: Photograph, verdict: Verdict) -> PsfEstimate[Array]:
     assert photograph.stored
     mu = (_GRAY_MU if photograph.frame.shape[0] == 1 else _COLOUR_MU) * photograph.stored.contrast
     proposal = verdict.proposal
     warning = _DOUBTFUL if verdict.is_doubtful or is_torn(proposal.kernel) else None
-    doubt = _doubt(verdict) if proposal.is_free and photograph.is_night else 0.0
-    return Estimate(proposal.kernel, proposal.sentence, True, mu, doubt, warning)
+    psf_error = _doubt(verdict) if proposal.is_free and photograph.is_night else 0.0
+    return PsfEstimate(proposal.kernel, proposal.sentence, True, mu, psf_error, warning)
 
 
 def _doubt(verdict: Verdict) -> float:

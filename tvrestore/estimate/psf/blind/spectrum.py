@@ -45,7 +45,7 @@ def log_power(gray: Array) -> tuple[Fourier, Array, Array]:
     fourier = Fourier(tuple(map(fast_size, flat.shape)), None)
     flat = np.pad(flat, [(0, n - m) for n, m in zip(fourier.shape, flat.shape, strict=True)])
     f = np.hypot(fourier.frequencies(-2)[:, np.newaxis], fourier.frequencies(-1)) / (2 * np.pi)
-    gain = np.maximum(fourier.roughness(-2) + fourier.roughness(-1), 1e-9)
+    gain = np.maximum(fourier.laplacian_eigenvalues(-2) + fourier.laplacian_eigenvalues(-1), 1e-9)
     return fourier, f, 2 * np.log((np.abs(fourier.analyse(flat)) + 1e-6) / gain)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from tvrestore.errors import InputError
 from tvrestore.estimate.psf import spot
-from tvrestore.estimate.psf.result import Estimate
+from tvrestore.estimate.psf.result import PsfEstimate
 from tvrestore.estimate.psf.stars import FEWEST, Stars, find_stars
-from tvrestore.estimate.survey import Findings
+from tvrestore.estimate.survey import Survey
 from tvrestore.forward import kernels
 from tvrestore.imageops.arrays import Array, Shape, Source, Window
 from tvrestore.settings import psf
@@ -17,14 +17,14 @@ _MOST_CHANNELS = 6  # that are measured one by one. More are a spectrum.
 _SAME_WIDTH = 1.07  # within which channels, or axes, are taken to be alike
 
 
-def stars_for(kind: psf.Psf, findings: Findings) -> Stars | None:
+def stars_for(kind: psf.Psf, survey: Survey) -> Stars | None:
     """Return the stars that answer `kind`, or None to leave it to the search for other blurs."""
-    is_volume = len(findings.frame.shape) == 4
+    is_volume = len(survey.frame.shape) == 4
     if isinstance(kind, psf.Unknown | psf.UnknownWithin):
-        stars = findings.stars
+        stars = survey.stars
     elif isinstance(kind, psf.Points | psf.At):
         at = (kind.y, kind.x) if isinstance(kind, psf.At) else None
-        stars = (None if at else findings.stars) or find_stars(findings.light, at)
+        stars = (None if at else survey.stars) or find_stars(survey.light, at)
         if stars is None and is_volume:
             raise InputError(
                 "no bead stands alone, unsaturated and clear of the noise. Give --psf points:FILE "
@@ -38,13 +38,13 @@ def stars_for(kind: psf.Psf, findings: Findings) -> Stars | None:
         return None
     if stars and isinstance(kind, psf.UnknownWithin):
         return replace(stars, kernel=kernels.cut(stars.kernel, [kind.size // 2] * len(stars.fwhm)))
-    return stars and _by_channel(stars, findings.light)
+    return stars and _by_channel(stars, survey.light)
 
 
-def kernel_estimate(stars: Stars, where: str = "") -> Estimate[Array]:
+def kernel_estimate(stars: Stars, where: str = "") -> PsfEstimate[Array]:
     """Return the stars' kernel, with a sentence for the report."""
     each = ", for each channel" * (len(stars.kernel) > 1)
-    return Estimate(
+    return PsfEstimate(
         stars.kernel, f"The PSF was measured{each} on {_described(stars, where)}.", True
     )
 

@@ -156,8 +156,8 @@ class _Survey:
         unlike[tuple(fit.points[~fit.alike | self.saturated].nearest.T)] = True
         trusted = self.sky.usable & ~ndimage.maximum_filter(unlike, [2 * r + 1 for r in self.core])
         variance = 1 + (_UNEVEN * fit.model) ** 2
-        surprise = ndimage.uniform_filter(fit.residual**2 / variance, 3)
-        return np.asarray(trusted / (variance * np.maximum(surprise / 4, 1)), np.float32)
+        local_chi2 = ndimage.uniform_filter(fit.residual**2 / variance, 3)
+        return np.asarray(trusted / (variance * np.maximum(local_chi2 / 4, 1)), np.float32)
 
 
 def _is_wanted(at: tuple[float, ...] | None, peaks: Array) -> Array:

@@ -1,0 +1,37 @@
+"""The samples that one solve fits, with their place in the frame."""
+
+from dataclasses import dataclass
+
+from tvrestore.forward.blur import BlurModel
+from tvrestore.imageops.arrays import Array, Shape, Window
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """B: a frame, a tile or a crop, in stored values. NaN masks a sample out of the fit."""
+
+    samples: Array
+    frame_blur: BlurModel
+    """The blur of the whole frame."""
+    origin: Shape | None = ()
+    """Where the first sample lies in the frame, along each axis of space; by default at 0. It is
+    negative for a tile that wraps round a periodic frame, and None for a mosaic of crops."""
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of the samples: (channels, *space)."""
+        return self.samples.shape
+
+    @property
+    def window(self) -> Window:
+        """The part of the frame's space that the samples cover."""
+        sizes = self.shape[1:]
+        starts = self.origin or (0,) * len(sizes)
+        return tuple(slice(at, at + size) for at, size in zip(starts, sizes, strict=True))
+
+    @property
+    def blur(self) -> BlurModel:
+        """The blur of these samples. A mosaic has no one place, and takes that of the centre."""
+        if self.origin is None:
+            return self.frame_blur.uniform(self.shape)
+        return self.frame_blur.restrict(self.window)

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-pytest.register_assert_rewrite("commands")
+pytest.register_assert_rewrite("commands", "pinned")
 
 
 @pytest.fixture(autouse=True)

@@ -50,7 +50,7 @@ def _with_settings(command: Command) -> Callable[[Call], Call]:
 
 @_with_settings("blur")
 def blur(image: Image, **settings: Unpack[BlurKeywords]) -> Array:
-    """BlurModel `image` and add noise, to make test data.
+    """Blur `image` and add noise, to make test data.
 
     Integers are scaled to [0, 1] and floats are taken as they are. The result is a new float64
     array in those units, with the same axes: YX or YXC, unless `axes` names others.

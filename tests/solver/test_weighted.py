@@ -83,7 +83,7 @@ def test_the_srgb_curve_is_the_standards():
 
 
 MIX = np.array([[0.35, 0.35, 0.35], [0.7, 0, -0.7], [0.4, -0.8, 0.4]])
-CAMERA = CameraModel("srgb", saturation=0.8, noise=0.01, outliers=1e-3, doubt=0.1)
+CAMERA = CameraModel("srgb", saturation=0.8, noise=0.01, outliers=1e-3, psf_error=0.1)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from tvrestore.errors import SettingsError
 from tvrestore.io import write_bytes
 from tvrestore.pipeline import Step
 from tvrestore.report import render_csv, render_json, render_page, to_json
+from tvrestore.report.messages import describe
 
 
 def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
@@ -30,7 +31,7 @@ def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
     def watch(place: int, step: Step) -> None:
         """Move the bar. With one input, a warning is told at once, before the wait."""
         bar.watch(place, step)
-        for warning in (w for w in step.warnings if count == 1 and w not in told):
+        for warning in (w for w in map(describe, step.warnings) if count == 1 and w not in told):
             told.add(warning)
             with bar.hidden():
                 terminal.complain("Warning", warning)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.camera.background import check_floor
 from tvrestore.estimate.camera.choose import choose_camera, record_noise
 from tvrestore.estimate.camera.impulses import Impulses
@@ -16,6 +17,7 @@ from tvrestore.estimate.psf.boundary import choose_boundary
 from tvrestore.estimate.psf.checks import check_shape, check_width
 from tvrestore.estimate.psf.choose import KnownBlur, choose_blur
 from tvrestore.estimate.psf.margin import choose_margin
+from tvrestore.estimate.psf.result import BlurKind
 from tvrestore.estimate.psf.stars import Stars
 from tvrestore.estimate.refinement import choose_refinement
 from tvrestore.estimate.result import Estimate, merged
@@ -51,12 +53,13 @@ class Plan:
     footprint: Footprint
     is_large: bool
     """Whether the compiled loops are worth loading."""
+    blur_kind: BlurKind
     stars: Stars | None
     """The stars or beads that the blur was measured on."""
     chosen: Mapping[str, object]
     """The value that was chosen for each automatic setting."""
-    findings: tuple[str, ...]
-    warnings: tuple[str, ...]
+    findings: tuple[Diagnostic | str, ...]
+    warnings: tuple[Diagnostic | str, ...]
 
     def trusted(self, samples: Array) -> Array:
         """Return `samples` with NaN in place of those whose value marks them as no data."""
@@ -94,6 +97,7 @@ def make_plan(
         hides_zeros=mask == "zeros",
         footprint=_footprint(settings, blur, model, refined=bool(refined.value)),
         is_large=math.prod(shape) >= LEAST_SAMPLES,
+        blur_kind=known.value.kind,
         stars=known.value.stars,
         chosen=told.chosen,
         findings=told.findings,

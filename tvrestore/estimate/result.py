@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from tvrestore.diagnostic import Diagnostic
+
 Value = TypeVar("Value", covariant=True)
 
 
@@ -13,8 +15,8 @@ class Estimate(Generic[Value]):
 
     value: Value
     chosen: Mapping[str, object] = field(default_factory=dict)
-    findings: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Diagnostic | str, ...] = ()
+    warnings: tuple[Diagnostic | str, ...] = ()
 
 
 def merged(value: Value, *steps: Estimate[object]) -> Estimate[Value]:  # type: ignore[misc]

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.plan import Plan
 from tvrestore.forward.observation import Observation
 from tvrestore.imageops.arrays import Array, Source
@@ -26,7 +27,7 @@ class Step(NamedTuple):
 
     stage: str
     share: float
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic | str, ...] = ()
     progress: Progress | None = None
     outlook: tuple[float, float] | None = None
     """For a stage that will tell no more: the share at its end, and the seconds it may take."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from tvrestore import __version__
 from tvrestore.estimate.plan import Plan
+from tvrestore.report.messages import describe
 from tvrestore.settings import Settings, plain
 from tvrestore.solver.adm import Outcome
 
@@ -59,8 +60,9 @@ def make_record(
         "seconds": seconds,
         "tiles": len(outcomes),
         "stars": plan.stars and {"count": plan.stars.count, "fwhm": np.round(plan.stars.fwhm, 3)},
-        "findings": plan.findings,
-        "warnings": list(dict.fromkeys(warnings)),
+        "findings": list(map(describe, plan.findings)),
+        "warnings": list(map(describe, dict.fromkeys(warnings))),
+        "codes": [getattr(warning, "code", "") for warning in dict.fromkeys(warnings)],
         "settings": used,
         "sources": {
             name: "auto" if name in plan.chosen else settings.sources[name] for name in used

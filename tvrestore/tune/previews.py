@@ -9,6 +9,7 @@ from tvrestore.forward.kernels import likeness
 from tvrestore.imageops.arrays import Array, Window
 from tvrestore.pipeline import Scene, Step
 from tvrestore.pipeline.preview import Study, smoother
+from tvrestore.report.messages import describe
 from tvrestore.report.text import printable
 from tvrestore.runtime import stages
 from tvrestore.runtime.cancelling import cancelled_when, checkpoint
@@ -128,6 +129,6 @@ def _tell_kernel(task: Task, plan: Plan) -> None:
 def _tell_notes(task: Task, scene: Scene, plan: Plan) -> None:
     task.tell(
         "notes",
-        findings=list(map(printable, plan.findings)),
-        warnings=list(map(printable, (*plan.warnings, *scene.warnings))),
+        findings=list(map(printable, map(describe, plan.findings))),
+        warnings=list(map(printable, map(describe, (*plan.warnings, *scene.warnings)))),
     )

@@ -9,7 +9,7 @@ from tvrestore.estimate.psf import kinds as psf
 from tvrestore.estimate.psf.blind.width import estimate_width
 from tvrestore.estimate.psf.given import channels_first, examine_other, from_other, given_kernel
 from tvrestore.estimate.psf.named import gaussian_widths, named_blur
-from tvrestore.estimate.psf.result import PsfEstimate
+from tvrestore.estimate.psf.result import BlurKind, PsfEstimate
 from tvrestore.estimate.psf.stars import Stars
 from tvrestore.estimate.psf.stars.choose import kernel_estimate, sigma_of, stars_for
 from tvrestore.estimate.result import Estimate, merged
@@ -36,6 +36,7 @@ class KnownBlur(NamedTuple):
     blur: BlurModel
     estimate: PsfEstimate[Array] | PsfEstimate[float] | None
     stars: Stars | None
+    kind: BlurKind = "given"
 
 
 class _Found(NamedTuple):

@@ -1,9 +1,13 @@
 """What a search for the blur comes back with."""
 
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeAlias, TypeVar
 
 Value = TypeVar("Value")
+BlurKind: TypeAlias = Literal[
+    "none", "soft", "defocus", "motion", "shake", "stars", "given", "unknown"
+]
+"""`none` is a sharp picture, and `unknown` a blurred one whose kernel was not found."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,9 @@ from tvrestore.report.messages import blur, camera, files, run
 MESSAGES = blur.MESSAGES | camera.MESSAGES | files.MESSAGES | run.MESSAGES
 
 
-def describe(diagnostic: Diagnostic) -> str:
+def describe(diagnostic: Diagnostic | str) -> str:
     """Return the message for `diagnostic`."""
+    if isinstance(diagnostic, str):
+        return diagnostic
     text = MESSAGES[diagnostic.code].text
     return (text.format if isinstance(text, str) else text)(**diagnostic.values)

@@ -65,8 +65,8 @@ def test_only_an_outer_product_separates():
 
 def test_the_likeness_of_a_built_in_shape_has_its_numbers():
     gaussian = kernels.outer([kernels.gaussian_taps(2, 10)] * 2)
-    assert kernels.likeness(gaussian).sigma == pytest.approx(2, rel=0.01)
-    assert kernels.likeness(kernels.disk(7)).radius == pytest.approx(7, rel=0.01)
+    assert kernels.match_moments(gaussian).sigma == pytest.approx(2, rel=0.01)
+    assert kernels.match_moments(kernels.disk(7)).radius == pytest.approx(7, rel=0.01)
     for degrees in 30, 90, 160:
-        stroke = kernels.likeness(kernels.motion(21, degrees))
+        stroke = kernels.match_moments(kernels.motion(21, degrees))
         assert (stroke.length, stroke.degrees) == pytest.approx((21, degrees), rel=0.01)

@@ -42,5 +42,5 @@ def test_a_pixel_holds_the_light_on_its_area():
 
 def test_every_plane_that_holds_the_cone_has_the_same_light():
     objective, steps = Objective(0.75, 0.5, 1.0), (0.5, 0.2, 0.2)
-    planes = objective.kernel(steps, objective.reach(steps, (5, 200, 200))).sum(axis=(1, 2))
+    planes = objective.kernel(steps, objective.kernel_radius(steps, (5, 200, 200))).sum(axis=(1, 2))
     assert planes == pytest.approx(np.full(9, 1 / 9), rel=0.01)

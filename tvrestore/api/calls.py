@@ -16,7 +16,7 @@ from tvrestore import report
 from tvrestore.api.images import Image, as_array, as_picture, hidden_samples
 from tvrestore.api.result import Result
 from tvrestore.errors import InputError, SettingsError
-from tvrestore.imageops.arrays import Array, size_of
+from tvrestore.imageops.arrays import Array, format_shape
 from tvrestore.io import Picture, default_layer, read_sidecar
 from tvrestore.pipeline import InMemory, LocalEngine, Scene, Step, degrade, restore
 from tvrestore.runtime.budget import PROCESS_BYTES, default_budget
@@ -124,8 +124,8 @@ def snr(image: ArrayLike, reference: ArrayLike) -> float:
     arrays = np.asarray(image), np.asarray(reference)
     if arrays[0].shape != arrays[1].shape:
         raise InputError(
-            f"the image is {size_of(arrays[0].shape)}, but the reference is "
-            f"{size_of(arrays[1].shape)}. Give two arrays of one shape."
+            f"the image is {format_shape(arrays[0].shape)}, but the reference is "
+            f"{format_shape(arrays[1].shape)}. Give two arrays of one shape."
         )
     # The ratio ignores what the axes mean, so any array can be scored as a gray image.
     pictures = [Picture.from_array(array.reshape(*array.shape[:1], -1)) for array in arrays]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tvrestore.errors import SettingsError
-from tvrestore.imageops.arrays import Array, all_of, read_whole
+from tvrestore.imageops.arrays import Array, full_window, read_whole
 from tvrestore.io import check_writable, identity
 from tvrestore.pipeline import ImageFile, Restoration, write_record
 from tvrestore.pipeline.storing import record_path
@@ -51,7 +51,7 @@ class Result:
         check_writable(record_path(output))
         with file.open(scene, done.frames.shape) as canvas:
             for t, frame in enumerate(done.restored):
-                canvas[t, all_of(frame.shape)] = read_whole(frame)
+                canvas[t, full_window(frame.shape)] = read_whole(frame)
         written = file.read_back(scene, done.frames, canvas)
         return write_record(
             replace(done, restored=written, warnings=tuple(canvas.warnings)), output

@@ -9,7 +9,7 @@ import numpy as np
 from tvrestore import __version__
 from tvrestore.batch.job import Job, Verdict
 from tvrestore.batch.names import check_destinations
-from tvrestore.imageops.arrays import Array, all_of
+from tvrestore.imageops.arrays import Array, full_window
 from tvrestore.imageops.layout import Layout
 from tvrestore.io import Picture, read_image, sidecar_path, write_image, write_psf, write_sidecar
 from tvrestore.pipeline import Scene, degrade
@@ -62,7 +62,7 @@ def _write(path: Path, series: Array, like: Picture, layout: Layout, **options: 
     """Write `series`, and return warnings of what the format couldn't hold."""
     with write_image(path, like=like, layout=layout, shape=series.shape, **options) as out:
         for t, frame in enumerate(series):
-            out[t, all_of(frame.shape)] = frame
+            out[t, full_window(frame.shape)] = frame
     return out.warnings
 
 

@@ -19,8 +19,8 @@ from tvrestore.estimate.plan import Plan
 from tvrestore.imageops.arrays import Source, read_whole
 from tvrestore.pipeline import Advance, Step
 from tvrestore.pipeline.engine import Piece, Planning, Solutions, solve_tile
-from tvrestore.runtime.budget import PROCESS_BYTES, WORKING_BYTES, room_to_solve
-from tvrestore.runtime.extras import lacking
+from tvrestore.runtime.budget import PROCESS_BYTES, WORKING_BYTES, memory_for_solve
+from tvrestore.runtime.extras import missing_package_message
 
 _CONNECT_SECONDS = 3.0
 _WORKER_SECONDS = 60.0
@@ -125,7 +125,7 @@ def connect(address: str) -> Iterator[Cluster]:
         import dask
         from distributed import Client
     except ImportError:
-        raise SettingsError(lacking("--scheduler", "dask[distributed]")) from None
+        raise SettingsError(missing_package_message("--scheduler", "dask[distributed]")) from None
     for name in "distributed", "distributed.client":  # each has a level of its own
         logging.getLogger(name).setLevel(logging.CRITICAL)
     if not asyncio.run(_is_scheduler(address)):
@@ -167,9 +167,9 @@ class ClusterEngine:
     files: int
 
     def room(self, held: int) -> int:
-        room_to_solve(self.memory // self.files, held)
+        memory_for_solve(self.memory // self.files, held)
         # The same room as one local job has, and so the same tiles, unless the workers are smaller.
-        return int(min(room_to_solve(self.memory, held), self.cluster.slot_memory))
+        return int(min(memory_for_solve(self.memory, held), self.cluster.slot_memory))
 
     def plan(self, planning: Planning, frame: Source) -> Plan:
         if _COPIES_IN_TRANSIT * 8 * math.prod(frame.shape) > WORKING_BYTES:

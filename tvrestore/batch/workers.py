@@ -61,7 +61,7 @@ class _Worker:
         )
         self.connection, theirs = context.Pipe()
         self._process = context.Process(
-            target=_serve, args=(theirs, work, pipes.stand_ins), daemon=True
+            target=_serve, args=(theirs, work, pipes.spool_files), daemon=True
         )
         self._process.start()
         theirs.close()
@@ -95,8 +95,8 @@ class _Worker:
         self.connection.close()
 
 
-def _serve(connection: Connection, work: Work, stand_ins: dict[Path, Path]) -> None:
-    pipes.stand_ins.update(stand_ins)  # which only a fork would inherit
+def _serve(connection: Connection, work: Work, spool_files: dict[Path, Path]) -> None:
+    pipes.spool_files.update(spool_files)  # which only a fork would inherit
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     signal.signal(signal.SIGTERM, _leave)
     threading.Thread(target=_end_with_parent, daemon=True).start()

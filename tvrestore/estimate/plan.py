@@ -33,7 +33,7 @@ from tvrestore.io import Arrays
 from tvrestore.learned.stage import Refinement
 from tvrestore.runtime import stages
 from tvrestore.settings import Settings
-from tvrestore.solver.fused import LEAST_SAMPLES
+from tvrestore.solver.fused import MIN_COMPILED_SAMPLES
 from tvrestore.solver.memory import Footprint
 from tvrestore.solver.problem import Model, Tuning
 
@@ -71,7 +71,7 @@ def make_plan(
     settings: Settings, arrays: Arrays, survey: Survey, afford: Callable[[Footprint], object]
 ) -> Plan:
     """Settle whatever `settings` leave automatic. `afford` may refuse before the costly search."""
-    stages.announce(stages.FINDING)
+    stages.announce(stages.FINDING_BLUR)
     mosaic = check_mosaic(settings, survey)
     known = _settle_blur(settings, arrays, survey)
     blur, shape = known.value.blur, survey.frame.shape
@@ -80,7 +80,7 @@ def make_plan(
     mask = terms.chosen.get("mask", settings.mask_word)
     impulses = survey.impulses if mask == "impulses" else None
 
-    stages.announce(stages.WEIGHING)
+    stages.announce(stages.CHOOSING_WEIGHT)
     weighed = _weigh(settings, survey, known.value, terms.value, impulses)
     refined = choose_refinement(settings, survey, blur, weighed.value)
     model = replace(weighed.value, mu=weighed.value.mu * settings.smooth)
@@ -96,7 +96,7 @@ def make_plan(
         impulses=impulses,
         hides_zeros=mask == "zeros",
         footprint=_footprint(settings, blur, model, refined=bool(refined.value)),
-        is_large=math.prod(shape) >= LEAST_SAMPLES,
+        is_large=math.prod(shape) >= MIN_COMPILED_SAMPLES,
         blur_kind=known.value.kind,
         stars=known.value.stars,
         chosen=told.chosen,
@@ -144,7 +144,7 @@ def _weigh(
 def _footprint(
     settings: Settings, blur: BlurModel, model: Model, *, refined: bool = False
 ) -> Footprint:
-    terms = bool(model.second_order), model.has_floor
+    terms = bool(model.second_order), model.has_lower_bound
     weighted = not model.camera.is_ideal
     dtype = np.dtype(settings.dtype)
     return Footprint(blur, dtype, *terms, settings.krylov_start, weighted, refined)

@@ -10,7 +10,7 @@ from tvrestore.estimate.camera.levels import Levels, has_blank_border, without_z
 from tvrestore.estimate.camera.noise import Noise, noise_level
 from tvrestore.estimate.psf.stars import Stars, find_star_field
 from tvrestore.forward.tone import Tone, decode
-from tvrestore.imageops.arrays import Altered, Array, Shape, Source
+from tvrestore.imageops.arrays import Array, Shape, Source, TransformedSource
 from tvrestore.imageops.filters import in_runs
 from tvrestore.imageops.sample import Sample
 from tvrestore.io import Picture
@@ -73,7 +73,7 @@ class Survey:
     def light(self) -> Source:
         """The cleaned frame, with the tone curve undone if the file states one."""
         tone = self.info.tone or "linear"
-        return Altered(self.cleaned_frame, lambda samples, _: decode(samples, tone))
+        return TransformedSource(self.cleaned_frame, lambda samples, _: decode(samples, tone))
 
     @cached_property
     def cleaned_sample(self) -> Array:
@@ -88,7 +88,7 @@ class Survey:
     @property
     def cleaned_frame(self) -> Source:
         """The frame with NaN in place of its impulses."""
-        return Altered(self.frame, lambda samples, _: self.cleaned(samples))
+        return TransformedSource(self.frame, lambda samples, _: self.cleaned(samples))
 
     def clipped_share(self, saturation: float | None) -> float:
         """Return the share of samples that lie in clipped areas."""
@@ -103,7 +103,7 @@ def survey_frame(frame: Source, info: FileInfo, settings: Settings) -> Survey:
     """Survey `frame`, reading only samples of a large one."""
     border = not settings.given("mask") and settings.h1 is None and has_blank_border(frame)
     if settings.mask_word == "zeros" or (border and settings.is_automatic):
-        frame = Altered(frame, lambda samples, _: without_zeros(samples))
+        frame = TransformedSource(frame, lambda samples, _: without_zeros(samples))
     sample = sample_of(frame, settings, (0,) * (len(frame.shape) - 1))
     impulses = find_impulses(sample.values, insist=settings.mask_word == "impulses")
     noise = Noise.of(sample.values, impulses, info.jpeg_table)

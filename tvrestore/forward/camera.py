@@ -35,7 +35,7 @@ class CameraModel:
     """The error of the kernel: the share of the scene's fine detail that H(X) gets wrong."""
 
     @property
-    def is_even(self) -> bool:
+    def has_uniform_noise(self) -> bool:
         """Whether the noise is the same at any light."""
         return self.tone == "linear" and not self.gain
 

@@ -51,7 +51,7 @@ def disk(radius: float) -> Array:
     return kernel / kernel.sum() if radius > 0.5 else np.ones((1, 1))
 
 
-class Likeness(NamedTuple):
+class MomentMatch(NamedTuple):
     """The Gaussian, the disk and the stroke that spread light as far as some kernel does."""
 
     sigma: float
@@ -60,7 +60,7 @@ class Likeness(NamedTuple):
     degrees: float
 
 
-def likeness(kernel: Array) -> Likeness:
+def match_moments(kernel: Array) -> MomentMatch:
     """Match the built-in shapes to the second moments of a (rows, columns) kernel."""
     rows, columns = np.indices(kernel.shape)
     places = [columns.ravel(), -rows.ravel()]
@@ -69,7 +69,7 @@ def likeness(kernel: Array) -> Likeness:
     across, along = np.maximum(variances, 0)
     sigma = math.sqrt((across + along) / 2)
     degrees = math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180
-    return Likeness(sigma, 2 * sigma, math.sqrt(12 * along), degrees)
+    return MomentMatch(sigma, 2 * sigma, math.sqrt(12 * along), degrees)
 
 
 def centred(kernel: Array) -> Array:

@@ -50,7 +50,7 @@ class Objective:
         rings = j0(k * np.outer(np.sin(theta), radii))
         return np.asarray((waves.real @ rings) ** 2 + (waves.imag @ rings) ** 2)
 
-    def reach(self, steps: Sequence[float], sizes: Shape) -> Shape:
+    def kernel_radius(self, steps: Sequence[float], sizes: Shape) -> Shape:
         """Return the kernel's radius for a frame of these `sizes`: its cone, or half the frame."""
         planes = [min(size - 1, _MOST_RADIUS) for size in sizes[:-2]]
         depth = planes[0] * steps[0] if planes else 0.0

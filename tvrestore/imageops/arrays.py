@@ -30,7 +30,7 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
-class Altered:
+class TransformedSource:
     """A frame whose samples pass through `change(samples, window)` as they are read."""
 
     frame: Source
@@ -44,14 +44,14 @@ class Altered:
         return self.change(self.frame[window], window)
 
 
-def all_of(shape: Shape) -> Window:
+def full_window(shape: Shape) -> Window:
     """Return the window that covers a frame."""
     return tuple(slice(0, length) for length in shape)
 
 
 def read_whole(frame: Source) -> Array:
     """Return all of `frame`."""
-    return frame[all_of(frame.shape)]
+    return frame[full_window(frame.shape)]
 
 
 def strips_of_rows(shape: Shape, multiple: int = 1) -> Iterator[Window]:
@@ -66,16 +66,16 @@ def series_shape(frames: Sequence[Source]) -> Shape:
     return (len(frames), *frames[0].shape)
 
 
-def size_of(shape: Shape) -> str:
+def format_shape(shape: Shape) -> str:
     """Write an array's or a matrix's shape in the order of its axes."""
     return "×".join(map(str, shape))
 
 
-def extent_of(shape: Shape, axes: str | None = None) -> str:
+def format_size(shape: Shape, axes: str | None = None) -> str:
     """Write a picture's size width first, as in 640×480×3. Without `axes`, all are in space."""
     if axes is None or len(axes) != len(shape):
-        return size_of(shape[::-1])
-    return size_of(tuple(shape[axes.index(axis)] for axis in "XYZCT" if axis in axes))
+        return format_shape(shape[::-1])
+    return format_shape(tuple(shape[axes.index(axis)] for axis in "XYZCT" if axis in axes))
 
 
 def known(values: Array) -> Array:

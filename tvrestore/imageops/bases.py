@@ -126,7 +126,7 @@ def fast_size(size: int) -> int:
     return int(scipy.fft.next_fast_len(size, real=True))
 
 
-def is_awkward(size: int) -> bool:
+def is_slow_fft_size(size: int) -> bool:
     """Say whether a large prime factor makes transforms of this size several times slower."""
     rest = size
     for prime in (2, 3, 5, 7, 11, 13, 17, 19):

@@ -60,7 +60,7 @@ class Sample:
         return sample._unless_blank(frame, usual)
 
     @classmethod
-    def busiest(cls, frame: Source, side: int) -> "Sample":
+    def highest_contrast(cls, frame: Source, side: int) -> "Sample":
         """Take one crop of a flat frame: of up to nine, that with the most contrast."""
         sides = [min(side, size) for size in frame.shape[1:]]
         spares = (size - n for size, n in zip(frame.shape[1:], sides, strict=True))

@@ -25,7 +25,7 @@ _REMEDIES = {
 def file_behind(path: Path, limit: int = MAX_PIPE_BYTES) -> Path:
     """Return `path`; or if it is a pipe of up to `limit` bytes, a file of all that it gives."""
     with _explained("read", path):
-        return pipes.drained(path, limit)
+        return pipes.spooled(path, limit)
 
 
 @contextmanager

@@ -11,7 +11,9 @@ from tvrestore.imageops.arrays import Array
 from tvrestore.learned.layers import add_correlation, add_unfolded
 from tvrestore.operators.toeplitz import Toeplitz
 
-FOLD = 8  # the network halves the picture three times, so it needs sides that are multiples of this
+SIZE_MULTIPLE = (
+    8  # the network halves the picture three times, so it needs sides that are multiples of this
+)
 _USUAL_LEVEL = 0.04
 _BOX = Toeplitz([np.ones(5)] * 2, "zero")
 
@@ -90,7 +92,8 @@ def _side_by_side(frames: list[Array], scales: list[float]) -> Array:
     """Return the scaled frames' channels as features, with zeros up to a size that folds."""
     channels, rows, columns = frames[0].shape
     features = np.zeros(
-        (rows + -rows % FOLD, columns + -columns % FOLD, len(frames) * channels), np.float32
+        (rows + -rows % SIZE_MULTIPLE, columns + -columns % SIZE_MULTIPLE, len(frames) * channels),
+        np.float32,
     )
     parts = np.split(np.moveaxis(features[:rows, :columns], 2, 0), len(frames))
     for frame, scale, part in zip(frames, scales, parts, strict=True):

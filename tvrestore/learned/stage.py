@@ -59,7 +59,7 @@ def refine(solution: Solution, refinement: Refinement) -> Solution:
     picture = _run_passes(start.copy(), data, refinement.noise)
     picture += _share_of_tv(refinement.noise, start >= scale.lamp) * (start - picture)
     x = np.asarray((scale.light(picture) + data.glare)[grid.frame] / blur.gain(), x.dtype)
-    return replace(solution, x=np.maximum(x, 0) if solution.model.has_floor else x)
+    return replace(solution, x=np.maximum(x, 0) if solution.model.has_lower_bound else x)
 
 
 def _run_passes(picture: Array, data: "_Data", noise: float) -> Array:
@@ -196,7 +196,7 @@ def _trust(fit: Fit, x: Array, camera: CameraModel, unit: float) -> Array:
     if fit.missing is not None:
         trust *= ~fit.missing
     if fit.variance is not None:
-        slope = 1 if camera.is_even else camera.slope(fit.operator.apply(x) * unit)
+        slope = 1 if camera.has_uniform_noise else camera.slope(fit.operator.apply(x) * unit)
         trust /= np.maximum(fit.variance * np.square(slope), 1)
     return trust
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from tvrestore.imageops.arrays import Array, Shape
 from tvrestore.imageops.axes import at, fold
-from tvrestore.imageops.bases import Basis, Cosine, Fourier, Waves, fast_size, is_awkward
+from tvrestore.imageops.bases import Basis, Cosine, Fourier, Waves, fast_size, is_slow_fft_size
 from tvrestore.operators.base import Operator
 
 
@@ -55,7 +55,7 @@ class Convolution(Operator):
         return sum(np.abs(basis.response(kernel)) ** 2 for kernel in kernels) / len(kernels)
 
     def _wraps_by_itself(self, x: Array) -> bool:
-        return self.periodic and not any(map(is_awkward, x.shape[1:]))
+        return self.periodic and not any(map(is_slow_fft_size, x.shape[1:]))
 
     def _embed(self, x: Array) -> Array:
         """Put `x` in the corner of a grid of zeros with room for the kernel's reach."""

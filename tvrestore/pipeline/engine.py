@@ -16,7 +16,7 @@ from tvrestore.imageops.arrays import Array, Source
 from tvrestore.imageops.strips import using_threads
 from tvrestore.learned.stage import refine
 from tvrestore.pipeline.tiles import Tile
-from tvrestore.runtime.budget import room_to_solve
+from tvrestore.runtime.budget import memory_for_solve
 from tvrestore.runtime.parallel import parallel_map
 from tvrestore.solver.adm import Callback, Outcome, Progress
 from tvrestore.solver.problem import minimise
@@ -62,7 +62,7 @@ class LocalEngine:
     threads: int
 
     def room(self, held: int) -> int:
-        return room_to_solve(self.memory, held)
+        return memory_for_solve(self.memory, held)
 
     def plan(self, planning: Planning, frame: Source) -> Plan:
         return planning(frame)

@@ -11,12 +11,12 @@ from tvrestore.errors import InputError
 from tvrestore.estimate.camera.levels import Levels
 from tvrestore.estimate.survey import FileInfo
 from tvrestore.imageops.arrays import (
-    Altered,
     Array,
     Shape,
     Source,
+    TransformedSource,
     Window,
-    extent_of,
+    format_size,
     known,
     series_shape,
     strips_of_rows,
@@ -114,8 +114,9 @@ def _masked(frames: Sequence[Source], mask: Picture, scene: Scene) -> list[Sourc
     masks = mask.frames(layout, np.float64)
     if len(masks) not in (1, len(frames)) or masks[0].shape[1:] != frames[0].shape[1:]:
         raise InputError(
-            f"the mask is {extent_of(mask.shape, layout.axes)}, but the image is "
-            f"{extent_of(scene.picture.shape, scene.layout.axes)}. Give a mask of the image's size."
+            f"the mask is {format_size(mask.shape, layout.axes)}, but the image is "
+            f"{format_size(scene.picture.shape, scene.layout.axes)}. "
+            "Give a mask of the image's size."
         )
 
     def hide(trust: Source, samples: Array, window: Window) -> Array:
@@ -123,7 +124,10 @@ def _masked(frames: Sequence[Source], mask: Picture, scene: Scene) -> list[Sourc
             return np.where(np.abs(trust[window]) > 0, samples, np.nan)
         return np.where(np.abs(trust[(slice(None), *window[1:])]).max(axis=0) > 0, samples, np.nan)
 
-    return [Altered(frame, partial(hide, masks[t % len(masks)])) for t, frame in enumerate(frames)]
+    return [
+        TransformedSource(frame, partial(hide, masks[t % len(masks)]))
+        for t, frame in enumerate(frames)
+    ]
 
 
 def _reference_of_shape(shape: Shape, reference: Picture, scene: Scene) -> Sequence[Source]:
@@ -132,8 +136,8 @@ def _reference_of_shape(shape: Shape, reference: Picture, scene: Scene) -> Seque
         axes = layout_like(reference, scene.picture, scene.layout).axes
         wanted = scene.layout.from_series(np.broadcast_to(0, shape)).shape
         raise InputError(
-            f"the reference is {extent_of(reference.shape, axes)}, but the restored image is "
-            f"{extent_of(wanted, scene.layout.axes)}. Give a reference of that size."
+            f"the reference is {format_size(reference.shape, axes)}, but the restored image is "
+            f"{format_size(wanted, scene.layout.axes)}. Give a reference of that size."
         )
     return frames
 

@@ -16,7 +16,7 @@ from tvrestore.pipeline.frames import Frames, file_info_of
 from tvrestore.pipeline.scene import Scene
 from tvrestore.pipeline.tiles import Span, Tile, cut, lead_in, least_overlap
 from tvrestore.settings import Layer
-from tvrestore.solver.outliers import MANY
+from tvrestore.solver.outliers import DENSE_OUTLIER_SHARE
 
 _DRAFT_ITERATIONS = 4
 _DRAFT_SOFTNESS = 3  # a smaller β undoes the blur sooner, but lets more noise through
@@ -70,7 +70,9 @@ class Study:
         iterations = min(plan.tuning.max_iter, _DRAFT_ITERATIONS)
         tuning = replace(plan.tuning, max_iter=iterations, beta=plan.tuning.beta / _DRAFT_SOFTNESS)
         # Among many outliers, the first iterations would undo none of the blur.
-        camera = replace(plan.model.camera, outliers=min(plan.model.camera.outliers, MANY / 2))
+        camera = replace(
+            plan.model.camera, outliers=min(plan.model.camera.outliers, DENSE_OUTLIER_SHARE / 2)
+        )
         model = replace(plan.model, camera=camera)
         rough = replace(plan, model=model, tuning=tuning, refinement=None)
         return self.approach(rough, window, lambda _: None)

@@ -9,7 +9,7 @@ from tvrestore.pipeline.scene import Scene
 from tvrestore.runtime import stages
 
 # Rough seconds for each stage. Planning works on samples, so only the last two grow with the image.
-_SECONDS = {stages.EXAMINING: 0.4, stages.FINDING: 6.0, stages.WEIGHING: 2.0}
+_SECONDS = {stages.EXAMINING: 0.4, stages.FINDING_BLUR: 6.0, stages.CHOOSING_WEIGHT: 2.0}
 _SECONDS_PER_SAMPLE = {stages.RESTORING: 8e-6, stages.WRITING: 1e-7}
 
 
@@ -37,6 +37,6 @@ def overall_progress(scene: Scene, advance: Advance) -> Iterator[Advance]:
 def _expected_seconds(scene: Scene) -> dict[str, float]:
     settings, samples = scene.settings, math.prod(scene.picture.shape)
     is_blind = settings.sigma == "auto" or (settings.psf and settings.psf.is_found)
-    skipped = {stages.FINDING: not is_blind, stages.WEIGHING: settings.mu != "auto"}
+    skipped = {stages.FINDING_BLUR: not is_blind, stages.CHOOSING_WEIGHT: settings.mu != "auto"}
     planning = {stage: time for stage, time in _SECONDS.items() if not skipped.get(stage)}
     return planning | {stage: time * samples for stage, time in _SECONDS_PER_SAMPLE.items()}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tvrestore.estimate.psf.optics import with_optics
-from tvrestore.imageops.arrays import Altered, Array, Source, Window, size_of
+from tvrestore.imageops.arrays import Array, Source, TransformedSource, Window, format_shape
 from tvrestore.imageops.layout import Layout
 from tvrestore.io import Arrays, Picture, default_layer, load_arrays
 from tvrestore.io.images.underused_range import underused_range_warnings
@@ -67,7 +67,7 @@ class Scene:
             return np.where(mask[window], np.nan, samples)
 
         masks = self.layout.to_series(self.hidden)
-        return [Altered(frame, partial(hide, masks[t])) for t, frame in enumerate(frames)]
+        return [TransformedSource(frame, partial(hide, masks[t])) for t, frame in enumerate(frames)]
 
 
 def _is_scale_free(picture: Picture, settings: Settings) -> bool:
@@ -82,6 +82,7 @@ def _mistaken_axes(picture: Picture) -> list[str]:
     if picture.axes or len(shape) != 3 or shape[2] <= 4 or 2 * shape[0] > min(shape[1:]):
         return []
     return [
-        f"The array is {size_of(shape)}, and was taken for {shape[2]} channels of {shape[0]} rows. "
+        f"The array is {format_shape(shape)}, and was taken for {shape[2]} channels "
+        f"of {shape[0]} rows. "
         "Name its axes: --axes CYX for channels first, ZYX for a volume, or YXC as it was taken."
     ]

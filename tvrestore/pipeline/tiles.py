@@ -10,8 +10,8 @@ import numpy as np
 
 from tvrestore.forward.blur import BlurModel
 from tvrestore.forward.observation import Observation
-from tvrestore.imageops.arrays import Array, Shape, Source, Window, extent_of
-from tvrestore.learned.network import FOLD
+from tvrestore.imageops.arrays import Array, Shape, Source, Window, format_size
+from tvrestore.learned.network import SIZE_MULTIPLE
 from tvrestore.runtime.budget import OverBudget
 from tvrestore.solver.memory import Footprint
 from tvrestore.solver.problem import grid_shape
@@ -103,7 +103,7 @@ def least_overlap(blur: BlurModel) -> Shape:
 
 def lead_in(start: int, overlap: int) -> int:
     """Widen a margin, so that the learned stage halves a tile where it would halve the frame."""
-    return overlap + (start - overlap) % FOLD
+    return overlap + (start - overlap) % SIZE_MULTIPLE
 
 
 @dataclass(frozen=True)
@@ -196,8 +196,8 @@ class _Grid:
     def _why_no_smaller(self) -> str:
         if not self.solve.blur.is_local:
             return "h1 and h2 act on the whole image, so it cannot be cut into tiles that fit"
-        psf = extent_of(tuple(2 * radius + 1 for radius in self.solve.blur.radius))
-        tile = extent_of(self.largest[1:])
+        psf = format_size(tuple(2 * radius + 1 for radius in self.solve.blur.radius))
+        tile = format_size(self.largest[1:])
         return f"the {psf} PSF is too wide for the memory allowed: its smallest tile is {tile}"
 
 

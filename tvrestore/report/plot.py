@@ -9,7 +9,7 @@ from tvrestore.errors import SettingsError
 from tvrestore.report.preview import Curve, Preview, View
 from tvrestore.report.record import Record
 from tvrestore.report.text import figures, printable, setting_text
-from tvrestore.runtime.extras import lacking
+from tvrestore.runtime.extras import missing_package_message
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +30,7 @@ def check_plot(suffix: str) -> None:
             f"End its name with one of {', '.join(_SUFFIXES)}."
         )
     if find_spec("matplotlib") is None:
-        raise SettingsError(lacking("--plot", "matplotlib"))
+        raise SettingsError(missing_package_message("--plot", "matplotlib"))
 
 
 def render_plot(preview: Preview, record: Record, suffix: str) -> bytes:

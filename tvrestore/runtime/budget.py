@@ -35,7 +35,7 @@ def workers_within(budget: int) -> int:
     return (budget - PROCESS_BYTES) // (PROCESS_BYTES + 2 * WORKING_BYTES)
 
 
-def room_to_solve(memory: int, held: int) -> int:
+def memory_for_solve(memory: int, held: int) -> int:
     """Return what `memory` leaves for a solve once `held` bytes of images are in it."""
     room = int(_SHARE_OF_ROOM * (memory - held))
     if room < WORKING_BYTES:

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 
-def lacking(what: str, package: str) -> str:
+def missing_package_message(what: str, package: str) -> str:
     """Return the message that `what` needs `package`, with a command that runs in any folder."""
     if Path(sys.prefix, "pipx_metadata.json").exists():
         words = ["pipx", "inject", Path(sys.prefix).name, package]

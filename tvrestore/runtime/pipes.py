@@ -19,7 +19,7 @@ _DEVICES = (STDIN, STDOUT, Path("/dev/stderr"), Path(os.devnull))
 _DESCRIPTORS = (Path("/dev/fd"), Path("/proc/self/fd"))
 _BLOCK_BYTES = 2**20
 
-stand_ins: dict[Path, Path] = {}
+spool_files: dict[Path, Path] = {}
 """The file that holds what came from each pipe, or went into it."""
 
 _folders: list[Path] | None = None  # those to remove, while pipes are allowed
@@ -33,7 +33,7 @@ def is_nameless(path: Path) -> bool:
 def is_pipe(path: Path) -> bool:
     """Say whether `path` is a stream, named or not."""
     try:
-        return path in stand_ins or is_nameless(path) or stat.S_ISFIFO(path.stat().st_mode)
+        return path in spool_files or is_nameless(path) or stat.S_ISFIFO(path.stat().st_mode)
     except OSError:
         return False
 
@@ -47,14 +47,14 @@ def allowed() -> Iterator[None]:
         yield
     finally:
         _folders = None
-        stand_ins.clear()
+        spool_files.clear()
         for folder in folders:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def drained(path: Path, limit: int = MAX_PIPE_BYTES) -> Path:
+def spooled(path: Path, limit: int = MAX_PIPE_BYTES) -> Path:
     """Return the file that holds the content of `path`, which is `path` unless it is a pipe."""
-    if is_pipe(path) and path not in stand_ins:
+    if is_pipe(path) and path not in spool_files:
         stand_in = _new_file(path)
         with _source(path) as pipe, stand_in.open("wb") as file:
             while block := pipe.read(_BLOCK_BYTES):
@@ -64,8 +64,8 @@ def drained(path: Path, limit: int = MAX_PIPE_BYTES) -> Path:
                         "Check the command that feeds it."
                     )
                 file.write(block)
-        stand_ins[path] = stand_in
-    return stand_ins.get(path, path)
+        spool_files[path] = stand_in
+    return spool_files.get(path, path)
 
 
 @contextmanager
@@ -78,7 +78,7 @@ def sending(path: Path) -> Iterator[BinaryIO]:
     with sink as pipe, stand_in.open("rb") as file:
         shutil.copyfileobj(file, pipe)
         pipe.flush()
-    stand_ins[path] = stand_in
+    spool_files[path] = stand_in
 
 
 def _source(path: Path) -> AbstractContextManager[BinaryIO]:

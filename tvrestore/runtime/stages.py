@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 EXAMINING = "examining"
-FINDING = "finding the blur"
-WEIGHING = "choosing the strength"
+FINDING_BLUR = "finding the blur"
+CHOOSING_WEIGHT = "choosing the strength"
 RESTORING = "restoring"
 WRITING = "writing"
 

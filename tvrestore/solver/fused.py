@@ -15,7 +15,7 @@ from tvrestore.operators.channels import ChannelMix
 from tvrestore.solver.splits import Split, System
 from tvrestore.solver.terms import Fit, NonNegative, PoissonFit, SquaredFit, Term, Variation
 
-LEAST_SAMPLES = 2**21
+MIN_COMPILED_SAMPLES = 2**21
 """With fewer in an image, loading the compiled loops takes about as long as they save."""
 
 

@@ -16,7 +16,12 @@ from tvrestore.imageops.arrays import Array, Shape
 from tvrestore.imageops.filters import box_mean, dilate, in_runs, separable_median
 from tvrestore.operators.base import Operator
 from tvrestore.solver.adm import Stage
-from tvrestore.solver.outliers import MANY, first_guess, is_impossible, outlier_score
+from tvrestore.solver.outliers import (
+    DENSE_OUTLIER_SHARE,
+    is_impossible,
+    outlier_score,
+    prefilter_outliers,
+)
 from tvrestore.solver.terms import AbsoluteFit, Fit, PoissonFit, SquaredFit, Term, Variation
 
 _LAG = 0.3  # of H(X) behind a sound sample, in multiples of its local range
@@ -109,16 +114,16 @@ def first_weights(
     fit: Fit, r: Array, camera: CameraModel, blur: BlurModel, unit: float, mu: float, coupled: bool
 ) -> Start:
     """Weigh the samples by themselves. If none looks like an outlier, none is looked for later."""
-    uneven = not camera.is_even and not isinstance(fit, PoissonFit)
+    uneven = not camera.has_uniform_noise and not isinstance(fit, PoissonFit)
     smear = psf_error_operator(blur, r.shape) if camera.psf_error and blur.is_local else None
     stand_in = None
-    if camera.outliers >= MANY and isinstance(fit, SquaredFit):
+    if camera.outliers >= DENSE_OUTLIER_SHARE and isinstance(fit, SquaredFit):
         stand_in = _L1_WEIGHT * blur.noise_gain() * (1.9 if coupled else 1) / (mu / unit)
     weigher, lag = Reweighter(camera, fit.observed, unit, uneven, coupled, smear, stand_in), None
-    if camera.outliers >= MANY:
+    if camera.outliers >= DENSE_OUTLIER_SHARE:
         r = separable_median(r)
     elif camera.outliers:
-        guess, lag = first_guess(r, blur) or (r, 0.0)
+        guess, lag = prefilter_outliers(r, blur) or (r, 0.0)
         variance = np.square(max(camera.noise / unit, 1e-12) / camera.slope(guess * unit))
         suspect = outlier_score(r - guess, guess, variance, lag) > 1
         is_counted = camera.background is not None and camera.gain

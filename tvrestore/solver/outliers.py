@@ -9,7 +9,7 @@ from tvrestore.forward.blur import BlurModel
 from tvrestore.imageops.arrays import Array
 from tvrestore.imageops.filters import _around, clip_to_neighbours, local_range, separable_median
 
-MANY = 0.02
+DENSE_OUTLIER_SHARE = 0.02
 """The share of outliers from which they no longer stand alone among sound samples."""
 
 BOUND = 5.0
@@ -19,7 +19,7 @@ _SHARPER = 1.3  # than the kernel, which may be a little too wide
 _MOST_LAG = 2.5  # a filter that takes more than this from a point of light would hide outliers too
 
 
-def first_guess(observed: Array, blur: BlurModel) -> tuple[Array, float] | None:
+def prefilter_outliers(observed: Array, blur: BlurModel) -> tuple[Array, float] | None:
     """Return `observed` without its lone samples, and the lag that this can cause in sound ones.
 
     The lag is in multiples of the guess's `local_range`. No scene is sharper than a point, whose

@@ -50,7 +50,7 @@ class Model:
     """How B came from light. X is solved in light, with the weights that follow from it."""
 
     @property
-    def has_floor(self) -> bool:
+    def has_lower_bound(self) -> bool:
         """Whether X is kept from going below zero, or below the background."""
         return self.nonnegative or self.camera.background is not None
 
@@ -96,7 +96,7 @@ class Solution:
 
 def is_plain(model: Model, blur: BlurModel, *, complete: bool) -> bool:
     """Say whether this is plain L2: TV alone, and squares over a `complete` frame and all of X."""
-    whole = complete and blur.boundary != "open" and model.camera.is_even
+    whole = complete and blur.boundary != "open" and model.camera.has_uniform_noise
     return whole and model.fit == "l2" and not model.second_order
 
 
@@ -154,7 +154,7 @@ def minimise(
             trace=trace,
         )
         system.release()
-        x = np.maximum(x, 0) if model.has_floor else x
+        x = np.maximum(x, 0) if model.has_lower_bound else x
         scale = unit**2 if model.fit == "l2" else unit
         outcome.objective = scale * objective(system.terms, x)
         outcome.objectives = [scale * value for value in outcome.objectives]
@@ -250,7 +250,7 @@ def _priors(
     terms: list[Term] = [variation(gradient, 1, isotropic=model.isotropic)]
     if model.second_order:
         terms.append(variation(Hessian(gradient), model.second_order, isotropic=True))
-    if model.has_floor:
-        stiff = model.camera.is_even and model.camera.saturation is None
+    if model.has_lower_bound:
+        stiff = model.camera.has_uniform_noise and model.camera.saturation is None
         terms.append(NonNegative(Identity(), (_CONSTRAINT_PENALTY if stiff else 1) * beta, None))
     return terms

@@ -10,7 +10,14 @@ from tvrestore.forward.kernels import is_symmetric
 from tvrestore.imageops.arrays import Array, Shape
 from tvrestore.imageops.axes import multiply_along
 from tvrestore.imageops.bands import factor_matrix
-from tvrestore.imageops.bases import Basis, Cosine, Eigenvectors, Fourier, fast_size, is_awkward
+from tvrestore.imageops.bases import (
+    Basis,
+    Cosine,
+    Eigenvectors,
+    Fourier,
+    fast_size,
+    is_slow_fft_size,
+)
 from tvrestore.imageops.strips import Strip, add_scaled, copy, each, scale, shared_dot, strips_of
 from tvrestore.operators.base import Operator
 from tvrestore.operators.convolution import Convolution
@@ -133,7 +140,7 @@ def fast_step(blur: BlurModel, coupling: Array | None, system: System, x: Array)
     padded = blur.boundary == "zero" and not symmetric
     waves = Fourier if blur.periodic or padded else Cosine
     margin = (_MARGIN + 2 * max(blur.radius)) * (2 if waves is Fourier else 1)
-    grid = tuple(fast_size(n + margin) if padded or is_awkward(n) else n for n in shape)
+    grid = tuple(fast_size(n + margin) if padded or is_slow_fft_size(n) else n for n in shape)
     if grid != shape and not padded and not is_short_ranged(system, waves(grid, channels), x):
         grid = shape
     basis = waves(grid, channels)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from tvrestore.estimate.plan import Plan
-from tvrestore.forward.kernels import likeness
+from tvrestore.forward.kernels import match_moments
 from tvrestore.imageops.arrays import Array, Window
 from tvrestore.pipeline import Scene, Step
 from tvrestore.pipeline.preview import Study, smoother
@@ -72,7 +72,7 @@ class Previews:
         with cancelled_when(task.replaced.is_set):
             checkpoint()
             self._draft(self._guess(scene), area, focus, task)
-            task.tell("progress", stage=stages.WEIGHING, share=0)
+            task.tell("progress", stage=stages.CHOOSING_WEIGHT, share=0)
             plan = self._plan(scene)
             _tell_kernel(task, plan)
             _tell_notes(task, scene, plan)
@@ -122,7 +122,7 @@ class Previews:
 def _tell_kernel(task: Task, plan: Plan) -> None:
     if (kernel := plan.blur.psf) is not None:
         size = f"{kernel.shape[-1]} × {kernel.shape[-2]} px"
-        like = likeness(kernel.mean(axis=0))._asdict() if any(plan.blur.radius) else {}
+        like = match_moments(kernel.mean(axis=0))._asdict() if any(plan.blur.radius) else {}
         task.tell("kernel", url=data_url(kernel_png(kernel)), size=size, like=like)
 
 

@@ -85,7 +85,7 @@ class Session:
         area, focus = self._area(asked.get("area")), self._area(asked.get("focus"))
         scene = self._scene(recipe.job())
         task = Task(partial(self._previews.show, scene, area, focus), topic_of(scene.settings))
-        stage = stages.FINDING if is_to_be_found(scene.settings) else stages.WEIGHING
+        stage = stages.FINDING_BLUR if is_to_be_found(scene.settings) else stages.CHOOSING_WEIGHT
         drafts = self._previews.can_draft(scene.settings)
         task.tell("command", command=recipe.command(), drafts=drafts, stage=stage)
         self.worker.submit(task)

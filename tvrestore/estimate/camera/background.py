@@ -60,7 +60,7 @@ def found_background(survey: Survey, *, grows: bool) -> float | None:
 
 def check_floor(survey: Survey, blur: BlurModel, model: Model) -> Estimate[None]:
     """Warn if most of the picture lies below the level that the result is held above."""
-    if not model.has_floor or not blur.is_local or blur.psf_at().min() < 0:
+    if not model.has_lower_bound or not blur.is_local or blur.psf_at().min() < 0:
         return Estimate(None)
     values, floor = known(survey.cleaned_sample), model.camera.background or 0.0
     noise = max(survey.noise_level, 1e-3 * np.abs(values).max())

@@ -10,7 +10,7 @@ from tvrestore.forward.camera import CameraModel
 from tvrestore.imageops.arrays import Array, known
 from tvrestore.imageops.fill import fill_missing
 from tvrestore.imageops.filters import local_range
-from tvrestore.solver.outliers import MANY, first_guess, outlier_score
+from tvrestore.solver.outliers import DENSE_OUTLIER_SHARE, outlier_score, prefilter_outliers
 from tvrestore.solver.problem import Model
 
 _LAG = 0.05  # of H(X) behind a sound sample, in multiples of its local range
@@ -22,16 +22,16 @@ def without_outliers(trials: Trials, model: Model, *, many: bool) -> Trials:
     """Leave out the samples that stand out, or if `many`, that no restoration comes near."""
     if many:
         sound = _without_many(trials, model)
-        if trials.share_left_out(sound) >= MANY:
+        if trials.share_left_out(sound) >= DENSE_OUTLIER_SHARE:
             return sound
     values, camera = trials.values, model.camera
     filled = fill_missing(values, np.isnan(values))
-    guess, lag = first_guess(filled, trials.blur) or (filled, 0.0)
+    guess, lag = prefilter_outliers(filled, trials.blur) or (filled, 0.0)
     variance = camera.variance(guess)
     suspect = outlier_score(values - guess, guess, variance, lag) > 1
     if suspect.mean() > _WORTH_CONFIRMING:
         # A thin line of the scene stands out too, but a restoration explains it.
-        careful = replace(model, camera=replace(camera, outliers=MANY / 2))
+        careful = replace(model, camera=replace(camera, outliers=DENSE_OUTLIER_SHARE / 2))
         _, blurred, miss, _ = trials.solve(trials.with_usual_weight(careful, camera.noise**2))
         variance = np.maximum(variance, (1.5 * np.nanmedian(np.abs(miss))) ** 2)
         suspect &= outlier_score(miss, blurred, variance, 0.5) > 1

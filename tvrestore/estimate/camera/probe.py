@@ -57,7 +57,7 @@ class Probe:
         noise = max(survey.noise_level, _LEAST_NOISE)
         if not blur.is_local or not any(blur.radius) or not _is_clear_photograph(survey, noise):
             return None
-        crop = Sample.busiest(survey.cleaned_frame, max(_SIDE, 6 * max(blur.radius)))
+        crop = Sample.highest_contrast(survey.cleaned_frame, max(_SIDE, 6 * max(blur.radius)))
         values = crop.values
         if len(values) == 3 and blur.mixing is None:
             values, blur = values[1:2], blur.of_channel(1)

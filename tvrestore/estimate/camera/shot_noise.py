@@ -27,7 +27,7 @@ def noise_grows(survey: Survey, blur: BlurModel) -> bool:
     values, growth = survey.cleaned_sample, survey.noise.growth
     if not growth or not blur.is_local or blur.psf_at().ndim > 3 or is_sparse(values):
         return bool(growth)
-    crop = Sample.busiest(survey.cleaned_frame, max(_SIDE, 4 * max(blur.radius)))
+    crop = Sample.highest_contrast(survey.cleaned_frame, max(_SIDE, 4 * max(blur.radius)))
     trials = Trials(crop, replace(blur, boundary="open")).without_highlights(np.nanmax(values))
     variance = (noise_level(values) or 0) ** 2 + (1e-3 * trials.span) ** 2
     trial = trials.solve(trials.with_usual_weight(Model("l2", 1.0), variance))

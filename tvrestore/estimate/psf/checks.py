@@ -45,7 +45,7 @@ def check_shape(
     spread = max(_spreads(kernel))
     if spread < _HARMLESS:
         return Estimate(None)
-    crop = Sample.busiest(survey.cleaned_frame, max(_SIDE, 4 * max(blur.radius))).values
+    crop = Sample.highest_contrast(survey.cleaned_frame, max(_SIDE, 4 * max(blur.radius))).values
     if min(crop.shape[1:]) < 48 or np.isnan(crop).mean() > 0.05 or not contrast(crop):
         return Estimate(None)
     crop = fill_missing(crop, np.isnan(crop))

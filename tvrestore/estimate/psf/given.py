@@ -12,7 +12,7 @@ from tvrestore.estimate.psf.repair import Scale, repair
 from tvrestore.estimate.result import Estimate, merged
 from tvrestore.estimate.survey import FileInfo, Survey, survey_frame
 from tvrestore.forward import kernels
-from tvrestore.imageops.arrays import Array, Shape, extent_of
+from tvrestore.imageops.arrays import Array, Shape, format_size
 from tvrestore.io import Arrays, Picture, PsfFile
 from tvrestore.io.images.instrument import Instrument
 from tvrestore.settings import Settings
@@ -63,9 +63,9 @@ def channels_first(file: PsfFile, shape: Shape) -> Array:
         return np.moveaxis(kernel, -1, 0)
     if kernel.ndim == len(shape) and kernel.shape[0] in counts:
         return kernel
-    extent = extent_of(kernel.shape, "YXC" if len(shape) == 3 else "ZYXC")
+    extent = format_size(kernel.shape, "YXC" if len(shape) == 3 else "ZYXC")
     raise InputError(
-        f"the PSF is {extent}, but the image is {extent_of(shape[1:])} with "
+        f"the PSF is {extent}, but the image is {format_size(shape[1:])} with "
         f"{count_of_channels(shape[0])}. Give a gray PSF or one per channel, "
         "or --axes ZYX for a volume."
     )

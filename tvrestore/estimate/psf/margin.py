@@ -13,7 +13,7 @@ import numpy as np
 from tvrestore.estimate.axes import per_axis
 from tvrestore.estimate.result import Estimate
 from tvrestore.forward.blur import BlurModel
-from tvrestore.imageops.arrays import Array, Shape, extent_of
+from tvrestore.imageops.arrays import Array, Shape, format_size
 from tvrestore.settings import Settings
 from tvrestore.solver.problem import grid_shape
 
@@ -47,7 +47,7 @@ def choose_margin(
     chosen = {"margin": narrow.margin} | ({"boundary": "open"} if boundary.chosen else {})
     finding = (
         "The PSF's outskirts are a faint haze, so the boundary is open, with a margin of only "
-        f"{extent_of(narrow.margin)}."
+        f"{format_size(narrow.margin)}."
     )
     return Estimate(narrow, chosen, (finding,))
 

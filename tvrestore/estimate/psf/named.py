@@ -12,7 +12,7 @@ from tvrestore.estimate.psf.given import (
 )
 from tvrestore.forward import kernels
 from tvrestore.forward.blur import BlurModel, FactorBlur, KernelBlur
-from tvrestore.imageops.arrays import Array, Shape, extent_of, size_of
+from tvrestore.imageops.arrays import Array, Shape, format_shape, format_size
 from tvrestore.io import Arrays
 from tvrestore.runtime.limits import MAX_PSF_SAMPLES
 from tvrestore.settings import Settings
@@ -64,7 +64,7 @@ def _gaussian(widths: list[tuple[float, int]]) -> Array:
     taps = [kernels.gaussian_taps(sigma, r) for sigma, r in widths]
     if math.prod(map(len, taps)) > MAX_PSF_SAMPLES:
         raise InputError(
-            f"the Gaussian would be {extent_of(tuple(map(len, taps)))}, over the limit of "
+            f"the Gaussian would be {format_size(tuple(map(len, taps)))}, over the limit of "
             f"{MAX_PSF_SAMPLES:,} samples. Give a smaller sigma or r."
         )
     return kernels.outer(taps)[np.newaxis]
@@ -74,7 +74,8 @@ def _mixing(matrix: Array | None, channels: int) -> Array | None:
     if matrix is not None and matrix.shape != (channels, channels):
         raise InputError(
             f"the image has {count_of_channels(channels)}, but --cross-channel is "
-            f"{size_of(matrix.shape)}. Drop the option, or give a {channels}×{channels} matrix."
+            f"{format_shape(matrix.shape)}. Drop the option, "
+            f"or give a {channels}×{channels} matrix."
         )
     return matrix
 
@@ -85,7 +86,7 @@ def _factors(h2: Array, h1: Array, shape: Shape, observed: bool) -> tuple[Array,
     for name, matrix, size, extent in ("h2", h2, shape[1], "high"), ("h1", h1, shape[2], "wide"):
         if matrix.shape[0 if observed else 1] != size:
             raise InputError(
-                f"{name} is {size_of(matrix.shape)}, but the image is {size} pixels {extent}. "
+                f"{name} is {format_shape(matrix.shape)}, but the image is {size} pixels {extent}. "
                 f"Give a matrix with {size} {'rows' if observed else 'columns'}: B = H2·X·H1ᵀ."
             )
     return h2, h1

@@ -68,7 +68,7 @@ def widefield_kernel(psf: Widefield, steps: tuple[float, ...], shape: Shape) -> 
             f"that resolves {objectives[0].period:.2g} µm. Give --spacing in micrometres."
         )
     kernel = stacked(
-        [each.kernel(steps, each.reach(steps, shape[1:]))[None] for each in objectives]
+        [each.kernel(steps, each.kernel_radius(steps, shape[1:]))[None] for each in objectives]
     )
     said = f"No immersion medium was stated, so {medium} was assumed, with an index of {index:g}."
     return Estimate(kernel, findings=() if psf.index else (said,))

@@ -31,7 +31,7 @@ from tvrestore.forward.blur import BlurModel
 from tvrestore.forward.camera import CameraModel
 from tvrestore.imageops.arrays import known
 from tvrestore.settings import Settings
-from tvrestore.solver.outliers import MANY
+from tvrestore.solver.outliers import DENSE_OUTLIER_SHARE
 from tvrestore.solver.problem import Model
 
 _ADMITTED = 12  # among many outliers, those near the truth stay in, and ask for a larger μ
@@ -70,7 +70,9 @@ def choose_weight(
     if settings.noise == "auto" and camera.gain == pilot.camera.gain:
         camera = camera.with_noise(max(found.value.deviation, noise.rounding) or camera.noise)
     share = trials.share_left_out(sound)
-    counted = _count_outliers(settings, camera, share if noise.outliers else min(share, MANY / 2))
+    counted = _count_outliers(
+        settings, camera, share if noise.outliers else min(share, DENSE_OUTLIER_SHARE / 2)
+    )
     mu *= 1 + _ADMITTED * counted.value.outliers**2
     model = replace(model, mu=rounded(mu), camera=counted.value)
     return merged(model, Estimate(None, {"mu": model.mu}), counted, found)
@@ -174,7 +176,7 @@ def cross_validated_weight(trials: Trials, model: Model) -> Weight:
     mu *= min(3 / bands, 1) ** 0.08
     deviation = validation(walk.at(step)).deviation()
     # A blur that the image never had leaves a large residual at any weight, and misleads the score.
-    is_held = model.has_floor and model.camera.tone == "linear"
+    is_held = model.has_lower_bound and model.camera.tone == "linear"
     least = 0 if is_held else trials.usual_weight(model, deviation**2) / 20
     return Weight(max(mu, least), deviation, white)
 

@@ -14,7 +14,7 @@ from tvrestore.imageops.arrays import Shape, known
 from tvrestore.imageops.filters import separable_median
 from tvrestore.imageops.sample import Sample
 from tvrestore.settings import Settings
-from tvrestore.solver.outliers import MANY
+from tvrestore.solver.outliers import DENSE_OUTLIER_SHARE
 from tvrestore.solver.problem import Model, Tuning, is_plain
 
 _USUAL_DEVIATION, _USUAL_SIZE = 0.22, 0.5  # a photograph's, and its root mean square
@@ -66,7 +66,7 @@ def choose_tuning(
     values = values if camera.gain else values - (camera.background or 0)
     size = float(np.sqrt(np.mean(values**2))) or 1.0
     scale = max(float(values.std()), 1e-4 * size) / _USUAL_DEVIATION
-    has_gaps = sample.known_share < 1 or camera.outliers >= MANY or camera.psf_error
+    has_gaps = sample.known_share < 1 or camera.outliers >= DENSE_OUTLIER_SHARE or camera.psf_error
     gain, whole = blur.gain(), not has_gaps and blur.boundary != "open"
     plain = is_plain(model, blur, complete=sample.known_share == 1)
 

@@ -43,9 +43,9 @@ class Format:
             package = (error.name or "").partition(".")[0]
             if package not in _EXTRAS:
                 raise
-            from tvrestore.runtime.extras import lacking
+            from tvrestore.runtime.extras import missing_package_message
 
-            raise InputError(lacking(self.name, package)) from None
+            raise InputError(missing_package_message(self.name, package)) from None
 
 
 _EXTRAS = ("astropy", "rawpy")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tvrestore.errors import InputError, SettingsError
-from tvrestore.imageops.arrays import Array, Shape, size_of
+from tvrestore.imageops.arrays import Array, Shape, format_shape
 from tvrestore.imageops.layout import Layout
 from tvrestore.io.disk import write_bytes
 from tvrestore.io.formats import format_of_name, is_image_name
@@ -163,7 +163,7 @@ def _from_picture(picture: Picture) -> PsfFile:
 
 
 def _check_shape(name: str, label: str, shape: Shape) -> None:
-    size = size_of(shape) or "a single number"
+    size = format_shape(shape) or "a single number"
     side = 2 * MAX_RADIUS + 1 if name == "psf" else MAX_MATRIX_SIDE
     if 0 in shape or len(shape) not in {"psf": (1, 2, 3, 4), "image": (2, 3)}.get(name, (2,)):
         wanted = "a PSF" if name == "psf" else "a matrix"

@@ -28,6 +28,24 @@ def test_the_default_file_names_every_setting_but_the_other_kinds_of_blur():
     assert set(SPECS) - set(DEFAULTS.values) == {"psf", "h1", "h2"}
 
 
+@pytest.mark.parametrize(
+    ("name", "flags", "expected"),
+    [
+        ("tone", {}, True),
+        ("tone", {"tone": "auto"}, True),
+        ("tone", {"tone": "linear"}, False),
+        ("tone", {"model": "tv2l2"}, False),
+        ("tone", {"mu": 0.1}, False),
+        ("nonnegative", {"tone": "linear"}, True),
+        ("nonnegative", {"nonnegative": False}, False),
+        ("mask", {"mask": "none"}, False),
+        ("mask", {"mask": np.ones((2, 2))}, False),
+    ],
+)
+def test_a_setting_may_be_chosen_only_if_it_and_model_and_mu_are_open(name, flags, expected):
+    assert layered(flag=flags).may_choose(name) is expected
+
+
 def test_the_defaults_are_the_documented_ones():
     documented = {
         **{"sigma": 1, "r": None, "normalize": True, "boundary": "auto", "seed": 0},

@@ -53,8 +53,7 @@ def with_camera(
 ) -> Estimate[Model]:
     """Put the capture in the model. Light is never negative, so say so once X is light."""
     is_light = camera.tone != "linear" or survey.clipped_share(camera.saturation) > 0
-    is_open = settings.is_automatic and not settings.given("nonnegative")
-    if is_light and is_open and camera.background is None:
+    if is_light and settings.may_choose("nonnegative") and camera.background is None:
         return Estimate(replace(model, camera=camera, nonnegative=True), {"nonnegative": True})
     return Estimate(replace(model, camera=camera))
 
@@ -62,11 +61,11 @@ def with_camera(
 def _choose_mask(settings: Settings, survey: Survey) -> Estimate[None]:
     """Leave out the samples that are known by their value to be no data."""
     share = survey.noise.salt_and_pepper
-    if survey.blank_border and not settings.is_automatic:
+    if survey.blank_border and not settings.may_choose("mask"):
         return Estimate(None, warnings=() if settings.is_simulated else (_BORDER_KEPT,))
     if survey.blank_border:
         return Estimate(None, {"mask": "zeros"}, (_BORDER_HIDDEN,))
-    if share and settings.is_automatic and not settings.given("mask"):
+    if share and settings.may_choose("mask"):
         said = (
             f"About {100 * share:.2g}% of the samples are salt and pepper; "
             "they were left out and filled in."
@@ -79,21 +78,18 @@ def _choose_fit(settings: Settings, survey: Survey) -> Estimate[str]:
     if settings.model != "auto":
         return Estimate(settings.model)
     noise = survey.noise
-    if settings.is_automatic or not (noise.outliers or noise.salt_and_pepper):
+    if settings.mu == "auto" or not (noise.outliers or noise.salt_and_pepper):
         return Estimate("tv2l2", {"model": "tv2l2"})
     said = "Some samples stand far out from the rest; the L1 fit resists them."
     return Estimate("tv2l1", {"model": "tv2l1"}, (said,))
 
 
 def _choose_terms(settings: Settings, blur: BlurModel, survey: Survey) -> Estimate[None]:
-    if not settings.is_automatic:
-        return Estimate(None)
-    useful: dict[str, tuple[object, str]] = {}
-    if second_order := _second_order(blur):
-        useful["second_order"] = (second_order, "a second-order term against staircases")
-    if survey.frame.shape[0] > 1 and not _are_dyes(survey):
-        useful["color"] = ("coupled", "edges shared among the channels")
-    added = {name: useful[name] for name in useful if not settings.given(name)}
+    added: dict[str, tuple[object, str]] = {}
+    if settings.may_choose("second_order") and (second_order := _second_order(blur)):
+        added["second_order"] = (second_order, "a second-order term against staircases")
+    if settings.may_choose("color") and survey.frame.shape[0] > 1 and not _are_dyes(survey):
+        added["color"] = ("coupled", "edges shared among the channels")
     said = (f"Added {'; '.join(words for _, words in added.values())}.",) if added else ()
     return Estimate(None, {name: value for name, (value, _) in added.items()}, said)
 

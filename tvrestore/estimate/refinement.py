@@ -48,7 +48,7 @@ def _may_refine(settings: Settings, survey: Survey, blur: BlurModel) -> bool:
         )
     if settings.given("refine"):
         return settings.refine
-    is_ours = settings.is_automatic and settings.solver == "fast"
+    is_ours = settings.may_choose("refine") and settings.solver == "fast"
     return is_ours and blur.is_local and blur.mixing is None and _is_photograph(survey)
 
 

@@ -102,7 +102,7 @@ class Survey:
 def survey_frame(frame: Source, info: FileInfo, settings: Settings) -> Survey:
     """Survey `frame`, reading only samples of a large one."""
     border = not settings.given("mask") and settings.h1 is None and has_blank_border(frame)
-    if settings.mask_word == "zeros" or (border and settings.is_automatic):
+    if settings.mask_word == "zeros" or (border and settings.may_choose("mask")):
         frame = TransformedSource(frame, lambda samples, _: without_zeros(samples))
     sample = sample_of(frame, settings, (0,) * (len(frame.shape) - 1))
     impulses = find_impulses(sample.values, insist=settings.mask_word == "impulses")

@@ -266,11 +266,6 @@ class Settings:
     """The name of the layer that each value came from."""
 
     @property
-    def is_automatic(self) -> bool:
-        """Whether model and mu are both auto, so that terms may be added and faults mended."""
-        return self.model == self.mu == "auto"
-
-    @property
     def is_simulated(self) -> bool:
         """Whether a sidecar says how the image was made."""
         return "sidecar" in self.sources.values()
@@ -300,6 +295,16 @@ class Settings:
     def given(self, name: str) -> bool:
         """Say whether the user set `name`, as opposed to a default."""
         return self.sources[name] != "default"
+
+    def may_choose(self, name: str) -> bool:
+        """Return whether an estimator may switch the setting `name` on.
+
+        It must be auto or unset, and model and mu must both be auto: a named model or a number
+        for mu solves exactly the stated objective, plus only what the user set.
+        """
+        value = getattr(self, name)
+        is_open = not self.given(name) or (isinstance(value, str) and value == "auto")
+        return is_open and self.model == self.mu == "auto"
 
     def plain(self, command: Command) -> dict[str, Any]:
         """Return the values that `command` uses, with paths as text and tuples as lists."""

@@ -27,7 +27,9 @@ def choose_background(
         return Estimate(None)
     # Under the zero boundary, or a kernel that dims, a level in the scene is no level in B.
     is_added = blur.boundary != "zero" and blur.is_local and abs(blur.gain() - 1) < 1e-3
-    allowed = settings.is_automatic and (settings.nonnegative or not settings.given("nonnegative"))
+    allowed = settings.may_choose("background") and (
+        settings.nonnegative or settings.may_choose("nonnegative")
+    )
     level = found_background(survey, grows=grows) if allowed and blur.is_local else None
     if level is not None:  # one plan serves a whole series, whose ground may fade or brighten
         level -= max(survey.levels.lowest - survey.info.lowest_in_series, 0)

@@ -28,13 +28,15 @@ def choose_camera(
     ceiling = choose_saturation(settings, survey, blur)
     # A tone that goes against the file's would be mistaken for an error of the kernel.
     is_overruled = survey.info.tone and settings.tone not in ("auto", survey.info.tone)
-    is_open = settings.is_automatic and not (settings.is_simulated or is_overruled)
+    needs_probe = settings.may_choose("tone") or settings.may_choose("doubt")
+    is_open = needs_probe and not (settings.is_simulated or is_overruled)
     probe = Probe.of(survey, blur, ceiling.value) if is_open else None
     tone = choose_tone(settings, survey, blur, probe, found_doubt)
-    if settings.is_automatic and settings.saturation == "auto" and tone.value != "linear":
+    if settings.may_choose("saturation") and tone.value != "linear":
         ceiling = under_white(ceiling, survey)
 
-    may_grow = settings.is_automatic and tone.value == "linear"  # a curve evens the noise out
+    needs_gain = settings.may_choose("noise") or settings.may_choose("background")
+    may_grow = needs_gain and tone.value == "linear"  # a curve evens the noise out
     grows = may_grow and noise_grows(survey, blur)
     floor = choose_background(settings, survey, blur, grows=grows)
     noise, gain = measured_noise(survey, floor.value, grows=grows)
@@ -62,7 +64,7 @@ def _choose_outliers(settings: Settings, survey: Survey, blur: BlurModel) -> Est
         return Estimate(settings.outliers)
     # Compression smears an outlier into its block, and only a blur tells one from the scene.
     is_hidden = survey.noise.salt_and_pepper or survey.noise.jpeg_step or not any(blur.radius)
-    share = FEW_OUTLIERS if settings.is_automatic and not is_hidden else 0.0
+    share = FEW_OUTLIERS if settings.may_choose("outliers") and not is_hidden else 0.0
     return Estimate(share, {"outliers": share})
 
 
@@ -71,7 +73,7 @@ def _choose_doubt(
 ) -> Estimate[float]:
     if settings.doubt != "auto":
         return Estimate(settings.doubt)
-    psf_error = found if settings.is_automatic else 0.0
+    psf_error = found if settings.may_choose("doubt") else 0.0
     if probe and not camera.gain:  # photon noise also misses most at the peaks
         psf_error = max(psf_error, probe.under(camera.tone).psf_error)
     return Estimate(psf_error, {"doubt": psf_error}, (_DOUBTED,) if psf_error else ())

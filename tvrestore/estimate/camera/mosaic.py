@@ -21,7 +21,7 @@ def check_mosaic(settings: Settings, survey: Survey) -> Estimate[None]:
     strength, noise = _pattern(values[0]), deviation(values)
     if instrument and instrument.bayer and strength > _HARMFUL * noise:
         fault = f"a Bayer mosaic ({instrument.bayer}), whose colours would be mixed. {_REMEDY}"
-        if settings.is_automatic:
+        if settings.may_choose("model"):
             raise InputError(f"the frame is {fault}")
         return Estimate(None, warnings=(f"The frame is {fault}",))
     if strength > _UNMISTAKABLE * noise > 0:

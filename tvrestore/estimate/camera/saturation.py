@@ -20,9 +20,10 @@ def choose_saturation(
         return Estimate(_level(settings.saturation / (info.peak if settings.saturation > 1 else 1)))
     if settings.saturation == "none":
         return Estimate(None)
-    ceiling = _found_ceiling(survey, thorough=settings.is_automatic) if any(blur.radius) else None
+    may_choose = settings.may_choose("saturation")
+    ceiling = _found_ceiling(survey, thorough=may_choose) if any(blur.radius) else None
     share = survey.clipped_share(ceiling and _level(ceiling))
-    if ceiling is None or not settings.is_automatic:
+    if ceiling is None or not may_choose:
         warning = (
             f"{share:.1%} of the samples are clipped, and may ring. "
             f"Give --saturation {(ceiling or 0) * info.peak:g}, or none to fit them as they are."

@@ -29,7 +29,7 @@ def choose_tone(
     stated = info.tone or "linear"
     if settings.is_simulated or not blur.is_local or not any(blur.radius):
         return linear
-    if not settings.is_automatic:
+    if not settings.may_choose("tone"):
         warning = (
             "The file stores light through a tone curve, which a named model or mu ignores. "
             f"Give --tone {stated} for a camera's blur, or --tone linear for a simulated one."

@@ -38,7 +38,7 @@ def choose_margin(
         )
     # With so wide a PSF, zero and reflect are slower still, and the open boundary can mimic both.
     may_open = blur.boundary == "open" or (settings.boundary == "auto" and not blur.periodic)
-    if not (settings.is_automatic and settings.psf and may_open):
+    if not (settings.may_choose("margin") and settings.psf and may_open):
         return boundary
     whole = replace(blur, boundary="open")
     narrow = _narrowed(whole, tuple(max(2 * r + 2, _LEAST) for r in core_radius(blur.psf_at())))

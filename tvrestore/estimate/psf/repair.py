@@ -97,7 +97,7 @@ def repair(
         warnings.append(
             f"{name} holds {file.images} images. The first was used: check that it is the one."
         )
-    if not (settings.repair or settings.is_automatic):
+    if not (settings.repair or settings.may_choose("repair")):
         warnings += [f"{name} {done.fault}. Give --repair to mend it." for done in repairs]
         return Estimate(list(kernel), warnings=tuple(dict.fromkeys(warnings)))
     said = dict.fromkeys(f"{name} {done.fault}, so {done.cure}." for done in repairs)

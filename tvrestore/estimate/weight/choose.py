@@ -61,7 +61,7 @@ def choose_weight(
     found = _pilot_weight(sound.without_highlights(model.camera.saturation), pilot, survey)
     mu = max(found.value.mu, least, sound.usual_weight(pilot, noise.rounding**2))
     pilot = replace(pilot, mu=mu)
-    if not settings.is_automatic and (sound is not trials or not model.has_terms_of(pilot)):
+    if settings.model != "auto" and (sound is not trials or not model.has_terms_of(pilot)):
         mu = matching_weight(trials, model, sound, pilot)
     elif not model.has_terms_of(pilot):
         mu = matching_weight(sound, replace(model, camera=pilot.camera), sound, pilot)
@@ -91,7 +91,7 @@ def ripple_factor(blur: BlurModel, camera: CameraModel) -> float:
 def _pilot(settings: Settings, blur: BlurModel, model: Model, survey: Survey) -> Model:
     """Return the model that suits the image best, with weights that don't depend on the misfit."""
     camera = replace(model.camera, saturation=None, outliers=0.0, psf_error=0.0)
-    if not settings.is_automatic and survey.noise.growth and settings.noise == "auto":
+    if survey.noise.growth and settings.noise == "auto" and not settings.may_choose("noise"):
         if camera.background is None:
             camera = replace(camera, background=found_background(survey, grows=True))
         noise, gain = measured_noise(survey, camera.background, grows=True)
@@ -106,7 +106,7 @@ def _has_impulses(trials: Trials, survey: Survey) -> bool:
 
 
 def _count_outliers(settings: Settings, camera: CameraModel, share: float) -> Estimate[CameraModel]:
-    if not (share and settings.is_automatic and settings.outliers == "auto"):
+    if not (share and settings.may_choose("outliers")):
         return Estimate(camera)
     said = f"About {100 * share:.2g}% of the samples fit no blur, and lost their say."
     camera = replace(camera, outliers=rounded(share))

@@ -49,9 +49,9 @@ class Plan:
     """If given, the learned stage continues from the ADM's solution."""
     impulses: Impulses | None
     """The samples to leave out, by their values."""
-    hides_zeros: bool
+    masks_zeros: bool
     footprint: Footprint
-    is_large: bool
+    use_compiled: bool
     """Whether the compiled loops are worth loading."""
     blur_kind: BlurKind
     stars: Stars | None
@@ -61,9 +61,9 @@ class Plan:
     findings: tuple[Diagnostic | str, ...]
     warnings: tuple[Diagnostic | str, ...]
 
-    def trusted(self, samples: Array) -> Array:
+    def apply_mask(self, samples: Array) -> Array:
         """Return `samples` with NaN in place of those whose value marks them as no data."""
-        samples = without_zeros(samples) if self.hides_zeros else samples
+        samples = without_zeros(samples) if self.masks_zeros else samples
         return self.impulses.remove(samples) if self.impulses else samples
 
 
@@ -94,9 +94,9 @@ def make_plan(
         tuning=tuning.value,
         refinement=refined.value,
         impulses=impulses,
-        hides_zeros=mask == "zeros",
+        masks_zeros=mask == "zeros",
         footprint=_footprint(settings, blur, model, refined=bool(refined.value)),
-        is_large=math.prod(shape) >= MIN_COMPILED_SAMPLES,
+        use_compiled=math.prod(shape) >= MIN_COMPILED_SAMPLES,
         blur_kind=known.value.kind,
         stars=known.value.stars,
         chosen=told.chosen,

@@ -104,19 +104,19 @@ def solve_tile(
     """Restore a frame or a part of one: the ADM, then the learned stage if the plan has it."""
     samples = np.ascontiguousarray(tile.samples, plan.footprint.dtype)
     solution = minimise(
-        replace(tile, samples=plan.trusted(samples)),
+        replace(tile, samples=plan.apply_mask(samples)),
         plan.model,
         plan.tuning,
         threads=threads,
         callback=callback,
         trace=trace,
-        compiled=plan.is_large,
+        compiled=plan.use_compiled,
     )
     if plan.refinement:
         with using_threads(threads, samples.size):
             solution = refine(solution, plan.refinement)
     x = solution.image()
-    is_masked = plan.hides_zeros and plan.blur.is_local
+    is_masked = plan.masks_zeros and plan.blur.is_local
     return (x * samples.any(axis=0) if is_masked else x), solution.outcome
 
 

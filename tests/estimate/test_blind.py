@@ -7,7 +7,7 @@ from photographs import CAMERA, HOOK, frame, likeness, night, shot
 
 import tvrestore
 from tvrestore.estimate.psf.blind.evidence import Evidence
-from tvrestore.estimate.psf.blind.shapes import defocus, straight_stroke
+from tvrestore.estimate.psf.blind.parametric import defocus, straight_stroke
 from tvrestore.estimate.psf.blind.streaks import common_streak, streak_at
 from tvrestore.estimate.psf.blind.support import is_torn, rescaled, spread
 from tvrestore.estimate.psf.blind.text import is_print, paper_of

@@ -132,7 +132,7 @@ def _weigh(
 
     if settings.mu == "auto" and fits.value:
         trials = Trials(_without(impulses, sample_of(survey.frame, settings, blur.margin)), blur)
-        least_mu = estimate.least_mu * ripple_factor(blur, camera.value) if estimate else 0.0
+        least_mu = estimate.min_mu * ripple_factor(blur, camera.value) if estimate else 0.0
         weight = choose_weight(settings, trials, lit.value, survey, least_mu)
     else:
         weight = take_weight(settings, Trials(_without(impulses, survey.sample), blur), lit.value)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tvrestore.errors import InputError
-from tvrestore.estimate.psf.stars.ground import deviation
+from tvrestore.estimate.psf.stars.background import noise_sigma
 from tvrestore.estimate.result import Estimate
 from tvrestore.estimate.survey import Survey
 from tvrestore.imageops.arrays import Array, known
@@ -18,7 +18,7 @@ def check_mosaic(settings: Settings, survey: Survey) -> Estimate[None]:
     values, instrument = survey.cleaned_sample, survey.info.instrument
     if values.ndim != 3 or len(values) != 1 or min(values.shape[1:]) < 16 or settings.is_simulated:
         return Estimate(None)
-    strength, noise = _pattern(values[0]), deviation(values)
+    strength, noise = _pattern(values[0]), noise_sigma(values)
     if instrument and instrument.bayer and strength > _HARMFUL * noise:
         fault = f"a Bayer mosaic ({instrument.bayer}), whose colours would be mixed. {_REMEDY}"
         if settings.may_choose("model"):

@@ -19,7 +19,7 @@ class PsfEstimate(Generic[Value]):
     """What was found, in words for the report."""
     trusted: bool
     """False if no blur was found, or only a bad one. The value is then no blur at all."""
-    least_mu: float = 0.0
+    min_mu: float = 0.0
     """The mu that hides the estimate's error: for L2 with coupled colour, in the frame's units."""
     psf_error: float = 0.0
     """The kernel's error, as `CameraModel.doubt` takes it."""

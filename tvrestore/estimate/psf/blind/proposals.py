@@ -7,8 +7,8 @@ from functools import cached_property, partial
 from typing import Literal
 
 from tvrestore.estimate.psf.blind import pyramid
+from tvrestore.estimate.psf.blind.parametric import Defocus, defocus, straight_stroke
 from tvrestore.estimate.psf.blind.patch import Patch, best_patch
-from tvrestore.estimate.psf.blind.shapes import Defocus, defocus, straight_stroke
 from tvrestore.estimate.psf.blind.spectrum import gaussian_width
 from tvrestore.estimate.psf.blind.streaks import common_streak, streak_at
 from tvrestore.estimate.psf.blind.support import rescaled

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tvrestore.estimate.psf.stars.ground import deviation
+from tvrestore.estimate.psf.stars.background import noise_sigma
 from tvrestore.estimate.psf.stars.result import Stars
 from tvrestore.imageops.arrays import Array, Shape, Source, Window, known
 
@@ -23,7 +23,7 @@ def find_star_field(frame: Source) -> Stars | None:
     dark, median, most, nearly_all = np.quantile(known(values)[::5], [0.01, 0.5, 0.75, 0.98])
     if nearly_all - median > 0.5 * (np.nanmax(values) - median):  # noise, or a bright scene
         return None
-    if most - dark - 3 * deviation(values) > 0.3 * (np.nanmax(values) - dark):
+    if most - dark - 3 * noise_sigma(values) > 0.3 * (np.nanmax(values) - dark):
         return None
     from tvrestore.estimate.psf.stars.measure import measure
 

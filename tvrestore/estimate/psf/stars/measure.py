@@ -11,11 +11,11 @@ from scipy.spatial import KDTree
 
 from tvrestore.estimate.psf import spot
 from tvrestore.estimate.psf.spot import FWHM_PER_SIGMA
-from tvrestore.estimate.psf.stars.ground import background
+from tvrestore.estimate.psf.stars.background import background
+from tvrestore.estimate.psf.stars.detect import Sky
+from tvrestore.estimate.psf.stars.kernel_fit import Imaging
 from tvrestore.estimate.psf.stars.points import Points
 from tvrestore.estimate.psf.stars.result import FEWEST, Stars
-from tvrestore.estimate.psf.stars.shape import Imaging
-from tvrestore.estimate.psf.stars.sky import Sky
 from tvrestore.forward import kernels
 from tvrestore.imageops.arrays import Array, Shape
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from tvrestore.estimate.psf.spot import FWHM_PER_SIGMA
-from tvrestore.estimate.psf.stars.ground import background, deviation
+from tvrestore.estimate.psf.stars.background import background, noise_sigma
 from tvrestore.imageops.arrays import Array, known
 
 _HOT = 0.08  # of a sample. Its neighbours have more even if the FWHM is just one pixel.
@@ -45,7 +45,7 @@ class Sky:
         saturated &= saturated.sum() > max(ndimage.label(saturated)[1], 2)  # not just equal peaks
         light = values - background(values)
         # Without noise, the error of the fit itself sets what can be seen.
-        light = (light / max(deviation(light), 1e-4 * (top - low))).astype(np.float32)
+        light = (light / max(noise_sigma(light), 1e-4 * (top - low))).astype(np.float32)
         around = ndimage.correlate(light, _cross(light.ndim))
         hot = (light > _DETECTED) & (around < _HOT * light)
         return cls(np.where(hot, around, light), ~(missing | hot | saturated), saturated)

@@ -23,7 +23,7 @@ def background(values: Array) -> Array | float:
     return np.asarray(down @ levels @ across.T, values.dtype)
 
 
-def deviation(values: Array) -> float:
+def noise_sigma(values: Array) -> float:
     """Return the noise, from samples too far apart for a camera to have mixed them."""
     rows = values[..., :: 1 + values.size // 2**17, :]
     bends = np.abs(known(rows[..., :-4] - 2 * rows[..., 2:-2] + rows[..., 4:]))

@@ -1,4 +1,4 @@
-# The lowest layer of settings. A sidecar, --config and flags each beat it, in that order.
+# The lowest layer of settings. A sidecar, --config and flags each override it, in that order.
 # `tvrestore deblur --help` and `tvrestore blur --help` explain every key.
 format: 1
 
@@ -36,7 +36,7 @@ saturation: auto
 background: auto
 noise: auto
 outliers: auto
-doubt: auto
+psf_error: auto
 
 # The solver.
 solver: fast

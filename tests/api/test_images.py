@@ -10,7 +10,7 @@ from commands import contents, photo, reports, run
 from PIL import Image
 
 import tvrestore
-from tvrestore.settings import SPECS, keywords
+from tvrestore.settings import ALIASES, SPECS, keywords
 
 GIVEN = {"model": "tv2l2", "mu": 0.01, "boundary": "reflect"}
 
@@ -68,11 +68,15 @@ class Labelled(np.ndarray):
 
 
 @pytest.mark.parametrize(
-    ("image", "axes"), [(np.ones((3, 20, 24)), "CYX"), (np.ones((9, 9, 3)).view(Labelled), "YXT")]
+    ("image", "axes", "code"),
+    [
+        (np.ones((3, 20, 24)), "CYX", "axes_guessed"),
+        (np.ones((9, 9, 3)).view(Labelled), "YXT", "dimensions_ignored"),
+    ],
 )
-def test_axes_that_look_mistaken_draw_a_warning_until_they_are_named(image, axes):
-    (warning,) = tvrestore.deblur(image, **GIVEN).report["warnings"]
-    assert "axes" in warning and axes in warning
+def test_axes_that_look_mistaken_draw_a_warning_until_they_are_named(image, axes, code):
+    report = tvrestore.deblur(image, **GIVEN).report
+    assert report["codes"] == [code] and axes in report["warnings"][0]
     assert not tvrestore.deblur(image, axes=axes, **GIVEN).report["warnings"]
 
 
@@ -89,5 +93,6 @@ def test_max_memory_cuts_tiles():
 def test_editors_and_help_know_every_setting(command, typed):
     call = getattr(tvrestore, command)
     names = {name for name, spec in SPECS.items() if spec.serves(command)}
+    names |= {alias for alias, name in ALIASES.items() if name in names}
     assert typed.__optional_keys__ == names <= inspect.signature(call).parameters.keys()
     assert all(f"\n{name}: " in call.__doc__ for name in names)

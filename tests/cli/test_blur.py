@@ -60,10 +60,9 @@ def test_a_sidecar_left_from_another_image_is_ignored_with_a_warning():
     photo("a.png")
     run("blur a.png --sigma 2 -o in.png")
     photo("in.png", gray=True)
-    result = run(f"deblur in.png {GIVEN}")
-    assert "Warning: " in result.stderr
-    assert "in.png.yaml" in result.stderr
-    assert "sigma 1 was assumed" in result.stdout
+    (report,) = reports(f"deblur in.png {GIVEN}")
+    assert report["codes"] == ["sidecar_mismatch"]
+    assert report["sources"]["sigma"] == "default"
 
 
 @pytest.mark.parametrize("options", ["--sigma auto", "--psf auto", "--saltpepper 1.5", "-o a.png"])

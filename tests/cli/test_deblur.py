@@ -135,7 +135,7 @@ def test_nan_pixels_are_filled_with_a_warning():
     image = np.full((20, 20), 7.0)
     image[5:8, 5] = np.nan
     np.save("a.npy", image)
-    assert "3 samples were NaN" in run(f"deblur a.npy {GIVEN}").stderr
+    assert reports(f"deblur a.npy {GIVEN}")[0]["codes"] == ["samples_missing"]
     assert np.load("a_restored.npy") == pytest.approx(7, abs=0.01)
 
 

@@ -72,7 +72,7 @@ def test_the_output_goes_where_it_was_meant_to(options, output):
 
 
 @pytest.mark.parametrize(
-    ("line", "idle"),
+    ("line", "unused"),
     [
         (f"deblur a.png {GIVEN} --psf disk:2", "--r 7"),
         (f"deblur a.png {GIVEN}", "--arnoldi-steps 7"),
@@ -84,19 +84,21 @@ def test_the_output_goes_where_it_was_meant_to(options, output):
         ("blur a.png", "--seed 7"),
     ],
 )
-def test_an_idle_option_draws_a_warning_and_is_not_reported_as_used(line, idle):
+def test_an_idle_option_draws_a_warning_and_is_not_reported_as_used(line, unused):
     photo("a.png", rows=16, columns=16, gray=True)
-    (without,), (given,) = reports(line), reports(f"{line} {idle}")
+    (without,), (given,) = reports(line), reports(f"{line} {unused}")
     assert (given["settings"], given["sources"]) == (without["settings"], without["sources"])
-    assert f"{idle.split()[0]} has no effect" in run(f"{line} {idle}").stderr
-    assert "no effect" not in run(line).stderr
+    assert unused.split()[0] in run(f"{line} {unused}").stderr
+    assert without["codes"] == []
+    is_setting = not unused.startswith(("--format", "--out-dir"))  # these are about the whole call
+    assert given["codes"] == ["setting_unused"] * is_setting
 
 
 def test_what_a_flag_overrules_in_a_config_draws_no_warning():
     photo("a.png", rows=16, columns=16)
     Path("paper.yaml").write_text("solver: paper\narnoldi_steps: 3\nsigma: 1\nr: 2")
     line = f"deblur a.png {GIVEN} --config paper.yaml --solver fast --psf disk:1"
-    assert "no effect" not in run(line).stderr
+    assert "setting_unused" not in reports(line)[0]["codes"]
 
 
 def test_a_repeated_psf_reaches_the_settings_as_a_list(monkeypatch):
@@ -113,11 +115,11 @@ def test_counts_in_wide_integers_draw_a_warning_with_the_remedy(dtype):
     np.save("a.npy", counts)
     np.save("full.npy", counts * (np.iinfo(dtype).max // 255))
     for options in GIVEN, "-o b.png":
-        assert f"reach only {counts.max()}" in run(f"deblur a.npy {options}").stderr
-    assert "reach only" not in run(f"deblur full.npy {GIVEN}").stderr
-    assert "to floats" in str(tvrestore.deblur(counts.tolist(), mu=0.01).report["warnings"])
+        assert "range_underused" in reports(f"deblur a.npy {options}")[0]["codes"]
+    assert "range_underused" not in reports(f"deblur full.npy {GIVEN}")[0]["codes"]
+    assert "range_underused" in tvrestore.deblur(counts.tolist(), mu=0.01).report["codes"]
     scored = tvrestore.deblur(counts / 255, mu=0.01, reference=counts)
-    assert f"The reference is {dtype}" in str(scored.report["warnings"])
+    assert "reference_range_underused" in scored.report["codes"]
     with pytest.warns(UserWarning, match="reach only"):
         tvrestore.blur(counts)
 
@@ -126,5 +128,6 @@ def test_automatic_settings_restore_32_bit_counts_as_they_do_floats():
     counts = tvrestore.blur(photo(gray=True), boundary="reflect", gaussian=0.01) * 4000
     np.save("a.npy", counts.round().astype("int32"))
     np.save("b.npy", counts.round())
-    assert "reach only" not in run("deblur a.npy b.npy --sigma 1 --jobs 1").stderr
+    for report in reports("deblur a.npy b.npy --sigma 1 --jobs 1"):
+        assert "range_underused" not in report["codes"]
     assert tvrestore.snr(np.load("a_restored.npy") / 1, np.load("b_restored.npy")) > 30

@@ -9,6 +9,7 @@ import pytest
 from click.testing import CliRunner
 from commands import GIVEN, photo, run, start
 
+from tvrestore.report.messages import describe, is_routine
 from tvrestore.batch import run_batch
 from tvrestore.cli import SUMMARIES, main
 from tvrestore.cli.request import prepare
@@ -91,7 +92,7 @@ def test_a_blind_run_tells_each_stage_and_is_well_on_before_it_restores():
     photo("a.png", gray=True)
     steps = []
     list(run_batch(prepare("deblur", ["a.png"], {"sigma": "auto"}), lambda _, s: steps.append(s)))
-    starts = {step.stage: step.share for step in reversed(steps)}
+    starts = {step.stage: step.fraction for step in reversed(steps)}
     in_order = ["examining", "finding the blur", "choosing the strength", "restoring", "done"]
     shares = [starts[stage] for stage in in_order]
     assert shares == sorted(set(shares))
@@ -112,6 +113,8 @@ def test_the_summary_tells_what_was_found_and_leaves_the_method_to_the_report():
     labels = [row[:10].strip() for row in rows if row[:10].strip()]
     assert heading == "in.png → in_restored.png"
     assert labels == ["Blur", "Found", "Done", "Report", "Next"]
-    assert "defocus, radius 1.5" in rows[0] and "salt and pepper" in str(rows)
-    assert "second-order" in Path("in_restored.png.json").read_text()
-    assert "second-order" not in str(rows) and "boundary" not in str(rows)
+    assert "defocus, radius 1.5" in rows[0]
+    (result,) = run_batch(prepare("deblur", ["in.png"], {"psf": "disk:1.5"}), lambda *_: None)
+    assert result.record["findings"] == list(map(describe, result.findings))
+    for finding in result.findings:
+        assert any(describe(finding) in row for row in rows) != is_routine(finding)

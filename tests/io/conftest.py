@@ -3,6 +3,13 @@ import pytest
 
 from tvrestore.imageops.arrays import read_whole
 from tvrestore.io import read_image, write_image
+from tvrestore.report.messages import describe
+
+
+def _label(warning):
+    """Return the code, with any features that were lost, as in "format_lacks: icc exif"."""
+    features = warning.values.get("features") or [warning.values.get("feature")]
+    return f"{warning.code}: {' '.join(features)}" if all(features) else warning.code
 
 
 def _series(picture, axes=None, **options):
@@ -23,7 +30,7 @@ def values(tmp_path):
 
 @pytest.fixture
 def convert(tmp_path):
-    """Read one file and write it to another, returning the warnings."""
+    """Read one file and write it to another. Return the warnings' codes and lost features."""
 
     def convert(source, target, axes=None, depth=None, crop=...):
         picture = read_image(tmp_path / source)
@@ -32,7 +39,9 @@ def convert(tmp_path):
         with write_image(tmp_path / target, shape=series.shape, **options) as out:
             for t, frame in enumerate(series):
                 out[t, (slice(None),) * frame.ndim] = frame
-        return [*picture.warnings, *out.warnings]
+        warnings = [*picture.warnings, *out.warnings]
+        assert all(map(describe, warnings))
+        return [_label(warning) for warning in warnings]
 
     return convert
 

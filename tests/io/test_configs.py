@@ -126,7 +126,7 @@ def test_a_sidecar_belongs_to_one_image():
     assert written == {"format": 1, "checksum": checksum, "sigma": 2}
     Path("in.png").write_bytes(b"another")
     layer, (warning,) = read_sidecar(Path("in.png"))
-    assert layer is None and "another image" in warning
+    assert layer is None and warning.code == "sidecar_mismatch"
     assert config_layer("in.png.yaml").values == {"sigma": 2}
 
 

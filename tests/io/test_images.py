@@ -138,7 +138,7 @@ def test_transparency_is_cropped_with_the_image(convert, noise):
     Image.fromarray(samples).save("in.png")
     assert convert("in.png", "out.png", crop=np.s_[..., 1:-1, 2:-2]) == []
     assert_array_equal(Image.open("out.png"), samples[1:-1, 2:-2])
-    assert "transparency" in convert("in.png", "out.png", crop=np.s_[..., 1:, :])[0]
+    assert convert("in.png", "out.png", crop=np.s_[..., 1:, :]) == ["transparency_dropped"]
 
 
 @pytest.mark.parametrize("suffix", [".gif", ".png", ".webp"])
@@ -179,15 +179,15 @@ def test_a_16_bit_animation_survives(convert, noise, shape):
 @pytest.mark.parametrize(
     ("mode", "suffix", "loss"),
     [
-        ("RGBA", ".jpg", "transparency"),
-        ("RGBA", ".npy", "transparency"),
-        ("CMYK", ".png", "CMYK"),
-        ("I;16", ".bmp", "16-bit depth"),
-        ("F", ".png", "32-bit float depth"),
-        ("RGB", ".jpg", "loses some detail"),
-        ("RGB", ".gif", "256 colours"),
-        ("L", ".webp", "gray as RGB"),
-        ("L", ".pbm", "8-bit depth"),
+        ("RGBA", ".jpg", "format_lacks: transparency"),
+        ("RGBA", ".npy", "format_lacks: transparency"),
+        ("CMYK", ".png", "format_lacks: cmyk"),
+        ("I;16", ".bmp", "format_lacks: depth"),
+        ("F", ".png", "format_lacks: depth"),
+        ("RGB", ".jpg", "jpeg_lossy"),
+        ("RGB", ".gif", "gif_quantized"),
+        ("L", ".webp", "gray_stored_as_rgb"),
+        ("L", ".pbm", "format_lacks: depth"),
     ],
 )
 def test_a_loss_is_named(convert, noise, mode, suffix, loss):
@@ -209,7 +209,7 @@ def test_floats_are_clipped_and_never_rescaled(convert):
     np.save("in.npy", [[-1, 0.5, 3, np.nan]])
     warnings = convert("in.npy", "out.png", depth="8")
     assert_array_equal(Image.open("out.png"), [[0, 128, 255, 0]])
-    assert [warning.split()[0] for warning in warnings] == ["Values", "NaN"]
+    assert warnings == ["values_clipped", "nan_written_black"]
 
 
 @pytest.mark.parametrize(

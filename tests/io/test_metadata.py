@@ -72,7 +72,7 @@ def test_png_keeps_its_gamma_and_text(convert, noise):
 
 def test_damaged_exif_costs_only_itself(convert, noise):
     Image.fromarray(samples := noise(4, 4)).save("in.png", exif=b"Exif\0\0nonsense")
-    assert convert("in.png", "out.png") == ["Damaged EXIF was left out."]
+    assert convert("in.png", "out.png") == ["exif_damaged"]
     assert_array_equal(Image.open("out.png"), samples)
 
 
@@ -84,7 +84,7 @@ def test_fits_keeps_its_samples_and_header(convert, noise, dtype):
     written, header = fits.getdata("out.fits", header=True)
     assert_array_equal(written, samples)
     assert (written.dtype.name, header["OBJECT"], "CHECKSUM" in header) == (dtype, "M13", False)
-    assert "FITS header" in convert("in.fits", "out.tif")[0]
+    assert convert("in.fits", "out.tif") == ["format_lacks: fits_header"]
 
 
 def test_scaled_fits_is_read_in_physical_units(convert, values):
@@ -103,7 +103,7 @@ def test_other_extensions_are_kept_and_a_crop_stays_on_the_sky(convert, noise, k
     table = fits.BinTableHDU.from_columns([fits.Column("x", "E", array=[1.5])])
     fits.HDUList([fits.PrimaryHDU(), image, fits.ImageHDU(errors), table]).writeto("in.fits")
     (warning,) = convert("in.fits", "out.fits", crop=np.s_[..., 2:-2, 2:-2])
-    assert "2 images" in warning
+    assert warning == "first_hdu_only"
     with fits.open("out.fits") as units:
         assert_array_equal(units["SCI"].data, science[2:-2, 2:-2])
         assert units["SCI"].header["CRPIX1"] == 3
@@ -123,5 +123,5 @@ def test_a_fits_cube_needs_its_axes_named_once(convert, values, noise):
 def test_an_illegal_fits_card_costs_only_itself(convert):
     fits.writeto("in.fits", np.ones((2, 2)), fits.Header({"OBJECT": "a_b", "EXPTIME": 5}))
     Path("in.fits").write_bytes(Path("in.fits").read_bytes().replace(b"a_b", b"a\tb"))
-    assert "OBJECT" in convert("in.fits", "out.fits")[0]
+    assert convert("in.fits", "out.fits") == ["fits_card_dropped"]
     assert fits.getval("out.fits", "EXPTIME") == 5

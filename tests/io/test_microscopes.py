@@ -124,7 +124,7 @@ def test_of_unlike_series_the_first_is_taken_and_that_is_said(convert, noise):
     with tifffile.TiffWriter("in.ome.tif") as out:
         out.write(first := noise(8, 6))
         out.write(noise(5, 5))
-    assert "2 images" in convert("in.ome.tif", "out.tif")[0]
+    assert "first_series_only" in convert("in.ome.tif", "out.tif")[0]
     assert_array_equal(tifffile.imread("out.tif"), first)
 
 
@@ -142,7 +142,7 @@ def test_an_image_across_files_is_read_whole_or_its_gap_is_named(convert, noise)
     samples, images = noise(2, 8, 6, dtype="uint16"), [ome_image(0, [0, 1], ["", ""])]
     for i in 0, 1:
         tifffile.imwrite(f"f{i}.ome.tif", samples[i], description=ome_xml(images, i), metadata=None)
-    assert "2 files" in convert("f1.ome.tif", "out.tif")[0]
+    assert "series_spans_files" in convert("f1.ome.tif", "out.tif")[0]
     assert_array_equal(tifffile.imread("out.tif"), samples)
     Path("f0.ome.tif").unlink()
     with pytest.raises(InputError, match="one of a set"):

@@ -84,7 +84,7 @@ def test_turn_depth_and_colours_carry_over(convert, values, name, turns, tone, d
 
 
 def test_a_colour_space_with_no_place_is_named(convert):
-    assert "colour space" in convert(DATA / "hdr.avif", "out.tif")[0]
+    assert "format_lacks: color_space" in convert(DATA / "hdr.avif", "out.tif")[0]
 
 
 def test_a_lossy_jpeg_xl_with_a_profile_comes_out_as_srgb(convert, values):
@@ -95,7 +95,7 @@ def test_a_lossy_jpeg_xl_with_a_profile_comes_out_as_srgb(convert, values):
 
 def test_a_profile_that_cannot_be_read_is_named(convert, monkeypatch):
     monkeypatch.setattr(library.ctypes, "CDLL", lambda name: object())
-    assert "profile" in convert(DATA / "lossless.jxl", "out.png")[0]
+    assert "icc_unread" in convert(DATA / "lossless.jxl", "out.png")[0]
 
 
 def test_animations_keep_their_timing(convert):
@@ -122,7 +122,7 @@ def test_a_gain_map_is_mentioned(noise):
     main, gain = Image.fromarray(noise(8, 8, 3)), Image.fromarray(noise(4, 4))
     main.save("in.jpg", "MPO", save_all=True, append_images=[gain], xmp=b'<a hdrgm:Version="1"/>')
     (warning,) = read_image(Path("in.jpg")).warnings
-    assert "gain map" in warning
+    assert warning.code == "gain_map_dropped"
 
 
 def test_a_maker_note_stays_where_its_offsets_point(convert, noise):
@@ -136,7 +136,7 @@ def test_a_maker_note_stays_where_its_offsets_point(convert, noise):
     Image.fromarray(noise(8, 12)).save("in.jpg", exif=b"Exif\0\0" + block)
     assert convert("in.jpg", "out.png") == []
     assert Image.open("out.png").info["exif"][6 + 200 :] == b"ITS NOTE"
-    assert "maker note" in convert("in.jpg", "out.tif")[0]
+    assert "maker_note_dropped" in convert("in.jpg", "out.tif")[0]
     assert b"ITS NOTE" not in Path("out.tif").read_bytes()
 
 
@@ -220,7 +220,7 @@ def test_an_apngs_default_image_is_no_frame(convert, noise, dtype):
         content := io.BytesIO(), "PNG", save_all=True, append_images=frames[1:], **options
     )
     Path("in.png").write_bytes(content.getvalue())
-    assert "left out" in convert("in.png", "out.png")[0]
+    assert "apng_default_image_dropped" in convert("in.png", "out.png")[0]
     assert_array_equal(read_image(Path("out.png")).stored, frames[1:])
     assert read_image(Path("out.png")).metadata.durations == [500, 600, 700]
 
@@ -230,7 +230,7 @@ def test_an_electron_microscopes_resolution_is_kept_or_named(convert, noise):
     assert convert("in.tif", "out.tif") == []
     assert_allclose(read_image(Path("out.tif")).metadata.dpi, 2.54 * 4e9)
     for name in "out.png", "out.jpg", "out.bmp":
-        assert "high resolution" in convert("in.tif", name)[0]
+        assert "high_resolution" in convert("in.tif", name)[0]
     Image.new("L", (4, 4)).save("in.bmp", dpi=(1e6, 1e6))
     convert("in.bmp", "out.png")
     assert_allclose(Image.open("out.png").info["dpi"], 1e6, rtol=1e-4)

@@ -164,7 +164,7 @@ def test_a_thumbnail_is_no_page_but_a_smaller_page_is(values, noise):
         tifffile.imwrite(name, noise(20, 20), metadata=None)
         tifffile.imwrite(name, noise(side, side), metadata=None, append=True, subfiletype=reduced)
     assert values("thumbnail.tif").shape == values("pyramid.tif").shape == (20, 20)
-    assert "left out" in read_image(Path("pyramid.tif")).warnings[0]
+    assert read_image(Path("pyramid.tif")).warnings[0].code == "pyramid_levels_dropped"
     with pytest.raises(InputError, match="different sizes"):
         values("pages.tif")
 

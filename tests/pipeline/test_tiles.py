@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from skimage import data, metrics
 
 from tvrestore.forward.blur import KernelBlur
-from tvrestore.pipeline.tiles import cut
+from tvrestore.pipeline.tiles import split_into_tiles
 from tvrestore.runtime.budget import OverBudget
 from tvrestore.solver.memory import Footprint
 
@@ -39,7 +39,7 @@ def test_tiles_fit_their_room_and_put_every_sample_back_once(axes, boundary, sha
     sizes, radius = zip(*axes, strict=True)
     frame = np.arange(1.0, 1 + 2 * np.prod(sizes)).reshape(2, *sizes)
     try:
-        tiles = cut(frame.shape, Cheap(boundary, radius), share * frame.size)
+        tiles = split_into_tiles(frame.shape, Cheap(boundary, radius), share * frame.size)
     except OverBudget:
         return
     total = np.zeros_like(frame)
@@ -52,8 +52,10 @@ def test_tiles_fit_their_room_and_put_every_sample_back_once(axes, boundary, sha
 
 
 def test_a_blur_that_rings_gets_wide_margins_unless_memory_is_short():
-    def margin(room):
-        return max(s.after for s in cut((1, 900, 900), Cheap("zero", (7, 7)), room)[0].spans)
+    def margin(budget):
+        return max(
+            s.after for s in split_into_tiles((1, 900, 900), Cheap("zero", (7, 7)), budget)[0].spans
+        )
 
     assert (margin(900**2 - 1), margin(180**2)) == (180, 45)
 

@@ -42,7 +42,7 @@ class Run:
     def preview(self, **changes):
         frames = {"before": self.before, "after": self.after, "reference": self.truth}
         return Preview.of(
-            **frames | {"kernel": self.plan.blur.kernel, "outcome": self.outcome} | changes
+            **frames | {"kernel": self.plan.blur.psf, "outcome": self.outcome} | changes
         )
 
 

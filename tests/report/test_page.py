@@ -2,6 +2,7 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.report import failure_record, render_page
 
 NAME = "<img src=x onerror=\"document.title='ran'\"> & $cards </h2>.png"
@@ -11,7 +12,7 @@ NAME = "<img src=x onerror=\"document.title='ran'\"> & $cards </h2>.png"
 def page(browser, run, tmp_path):
     """A batch's page: black before and white after, then a failure, then one with no preview."""
     records = [
-        run.record(input=NAME, warnings=["<b>Careful</b>"]),
+        run.record(input=NAME, warnings=[Diagnostic("reference_unusable", error="<b>Careful</b>")]),
         failure_record("broken\udcff.png", f"{NAME} is cut short."),
         run.record(scores=None, input_snr=None),
     ]

@@ -54,7 +54,7 @@ def test_one_unconverged_tile_makes_the_run_unconverged(run):
     stuck = replace(run.outcome, converged=False, changes=[1.0] * 999)
     record = run.record(outcomes=[run.outcome, stuck])
     assert (record["converged"], record["iterations"], record["tiles"]) == (False, 999, 2)
-    assert "--max-iter" in record["warnings"][0]
+    assert record["codes"] == ["not_converged"]
 
 
 def test_json_keeps_any_file_name_on_one_ascii_line():
@@ -82,3 +82,25 @@ def test_csv_has_a_row_for_each_success_and_failure(run):
 def test_a_file_name_stays_text_in_a_spreadsheet(name, cell):
     (row,) = csv_rows(failure_record(name, name))
     assert row["input"] == row["error"] == cell
+
+
+@pytest.mark.parametrize(
+    ("flags", "size"),
+    [
+        ({"psf": "disk:5"}, (11, 11)),
+        ({"psf": "motion:9,0"}, (9, 1)),
+        ({"psf": "motion:9,90"}, (1, 9)),
+        ({"psf": np.pad(np.ones((3, 5)), 4)}, (5, 3)),
+        ({"h1": np.eye(32), "h2": np.eye(24), "boundary": "zero"}, (None, None)),
+    ],
+)
+def test_the_blurs_size_is_the_extent_of_its_light(make_run, flags, size):
+    record = make_run(**flags).record()
+    assert record["blur"] == {"kind": "given", "width": size[0], "height": size[1]}
+    assert csv_rows(record)[0]["blur_width"] == str(size[0] or "")
+
+
+@pytest.mark.parametrize(("kind", "size"), [("none", 0), ("unknown", None)])
+def test_a_blur_that_was_not_found_has_no_size(run, kind, size):
+    record = run.record(plan=replace(run.plan, blur_kind=kind))
+    assert record["blur"] == {"kind": kind, "width": size, "height": size}

@@ -15,7 +15,7 @@ from tuning import asking, blurred_photo, finished, pixels, psnr, recipe_of, req
 from tvrestore.io import read_image
 from tvrestore.pipeline import LocalEngine, Scene, engine
 from tvrestore.pipeline.frames import open_frames
-from tvrestore.pipeline.preview import Study
+from tvrestore.pipeline.preview import PreviewSolver
 from tvrestore.tune.worker import Task
 
 STROKE = np.ones((1, 5))
@@ -65,16 +65,16 @@ def test_a_crop_that_the_memory_cannot_hold_is_restored_in_parts(monkeypatch):
     photo("in.png", rows=60, columns=300, gray=True)
     job = recipe_of("in.png", "--sigma", "1", *GIVEN.split()).job()
     scene = Scene.of(read_image(job.source), job.settings)
-    study = Study.of(scene, open_frames(scene), LocalEngine(2**30, 1))
-    plan, window = study.plan(scene), np.s_[0:60, 20:280]
-    whole = study.settle(plan, window, lambda _: None)
+    solver = PreviewSolver.of(scene, open_frames(scene), LocalEngine(2**30, 1))
+    plan, window = solver.plan(scene), np.s_[0:60, 20:280]
+    whole = solver.settle(plan, window, lambda _: None)
     widths, solve_tile = [], engine.solve_tile
     monkeypatch.setattr(
         engine,
         "solve_tile",
         lambda tile, *more: widths.append(tile.shape[2]) or solve_tile(tile, *more),
     )
-    tight = replace(study, room=plan.footprint.peak_bytes((1, 60, 200)))
+    tight = replace(solver, room=plan.footprint.peak_bytes((1, 60, 200)))
     assert psnr(255 * tight.settle(plan, window, lambda _: None), 255 * whole) > 50
     assert max(widths) <= 200
 

@@ -15,13 +15,15 @@ from numpy.typing import ArrayLike
 from tvrestore import report
 from tvrestore.api.images import Image, as_array, as_picture, hidden_samples
 from tvrestore.api.result import Result
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.imageops.arrays import Array, format_shape
 from tvrestore.io import Picture, default_layer, read_sidecar
-from tvrestore.pipeline import InMemory, LocalEngine, Scene, Step, degrade, restore
+from tvrestore.pipeline import InMemory, LocalEngine, ProgressEvent, Scene, degrade, restore
+from tvrestore.report.messages import describe
 from tvrestore.runtime.budget import PROCESS_BYTES, default_budget
 from tvrestore.runtime.machine import solver_threads
-from tvrestore.settings import SPECS, Command, Layer, parsers, resolve
+from tvrestore.settings import ALIASES, SPECS, Command, Layer, parsers, resolve
 from tvrestore.settings.keywords import BlurKeywords, DeblurKeywords
 from tvrestore.solver.adm import Progress
 
@@ -33,15 +35,18 @@ def _with_settings(command: Command) -> Callable[[Call], Call]:
 
     def spell_out(call: Call) -> Call:
         specs = {name: spec for name, spec in SPECS.items() if spec.serves(command)}
+        aliases = [alias for alias, name in ALIASES.items() if name in specs]
         *own, _ = inspect.signature(call).parameters.values()
         named = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in specs
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
+            for name in (*specs, *aliases)
         ]
         call.__signature__ = inspect.signature(call).replace(parameters=own + named)  # type: ignore[attr-defined]
         lines = [
             textwrap.fill(f"{name}: {spec.help}", 96, subsequent_indent="    ")
             for name, spec in specs.items()
         ]
+        lines += [f"{alias}: The older name of {ALIASES[alias]}." for alias in aliases]
         call.__doc__ = "\n".join([inspect.getdoc(call) or "", "", "Settings:", "", *lines])
         return call
 
@@ -64,7 +69,7 @@ def blur(image: Image, **settings: Unpack[BlurKeywords]) -> Array:
     """
     scene = _scene("blur", image, settings)
     for warning in scene.warnings:  # there is no report to hold them
-        warn(warning, stacklevel=2)
+        warn(describe(warning), stacklevel=2)
     return as_array(degrade(scene).blurred, scene)
 
 
@@ -101,13 +106,13 @@ def deblur(
     True
     """
 
-    def advance(step: Step) -> None:
-        if callback and step.progress:
-            callback(step.progress)
+    def on_progress(event: ProgressEvent) -> None:
+        if callback and event.progress:
+            callback(event.progress)
 
     engine = LocalEngine(_budget(max_memory) - PROCESS_BYTES, solver_threads())
     scene = _scene("deblur", image, settings)
-    done = restore(scene, InMemory(), engine, advance)
+    done = restore(scene, InMemory(), engine, on_progress)
     return Result(as_array(np.asarray(done.restored), scene), done.record(), done)
 
 
@@ -133,15 +138,15 @@ def snr(image: ArrayLike, reference: ArrayLike) -> float:
 
 
 def _scene(command: Command, image: Image, keywords: Mapping[str, object]) -> Scene:
-    parsed = Layer.parse("keyword", keywords).values
-    given = {name: value for name, value in parsed.items() if value is not None}
+    parsed = Layer.parse("keyword", keywords)
+    given = {name: value for name, value in parsed.values.items() if value is not None}
     for name in given:
         if not SPECS[name].serves(command):
             raise SettingsError(f"{name} is not a setting of {command}. Leave it out.")
-    sidecar, warnings = None, list[str]()
+    sidecar, warnings = None, list[Diagnostic]()
     if command == "deblur" and isinstance(image, str | os.PathLike):
         sidecar, warnings = read_sidecar(Path(image).expanduser())
-    layers = filter(None, (sidecar, Layer("keyword", given)))
+    layers = filter(None, (sidecar, replace(parsed, values=given)))
     settings = resolve(command, default_layer(), *layers)
     scene = Scene.of(as_picture(image, settings.axes), settings)
     return replace(scene, warnings=(*scene.warnings, *warnings), hidden=hidden_samples(image))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.imageops.arrays import Array
 from tvrestore.io import Picture, picture_of_pil, read_image
 from tvrestore.pipeline import Scene
@@ -51,13 +52,10 @@ def as_array(series: Array, scene: Scene) -> Array:
     return np.ma.masked_array(array, hidden[tuple(crop)])
 
 
-def _named_axes(image: object) -> list[str]:
+def _named_axes(image: object) -> list[Diagnostic]:
     """Warn if the names of an xarray's dimensions go against YXC."""
     names = [str(name) for name in getattr(image, "dims", ())]
     axes = "".join(_LETTERS.get(name.lower(), "C") for name in names)
     if len(axes) != 3 or axes in ("YXC", "XYC") or not {"Y", "X"} <= set(axes):
         return []
-    return [
-        f"The dimensions are {', '.join(names)}, but were taken for rows, columns and channels. "
-        f'Give axes="{axes}".'
-    ]
+    return [Diagnostic("dimensions_ignored", names=tuple(names), axes=axes)]

@@ -2,7 +2,7 @@
 
 from tvrestore.batch.blur import SAMPLE, write_sample
 from tvrestore.batch.gather import Batch, Call
-from tvrestore.batch.job import Request, Verdict
+from tvrestore.batch.job import FileResult, Request
 from tvrestore.batch.run import run_batch
 
-__all__ = ["SAMPLE", "Batch", "Call", "Request", "Verdict", "run_batch", "write_sample"]
+__all__ = ["SAMPLE", "Batch", "Call", "FileResult", "Request", "run_batch", "write_sample"]

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from tvrestore import __version__
-from tvrestore.batch.job import Job, Verdict
+from tvrestore.batch.job import FileResult, Job
 from tvrestore.batch.names import check_destinations
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.imageops.arrays import Array, full_window
 from tvrestore.imageops.layout import Layout
 from tvrestore.io import Picture, read_image, sidecar_path, write_image, write_psf, write_sidecar
 from tvrestore.pipeline import Scene, degrade
 from tvrestore.pipeline.degrade import Degradation
+from tvrestore.report.record import warning_fields
 from tvrestore.runtime.pipes import is_pipe
 
 SAMPLE = Path("tvrestore_sample.png")
@@ -27,7 +29,7 @@ def write_sample() -> None:
     _write(SAMPLE, layout.to_series(chart) / 255, Picture.from_array(chart), layout)
 
 
-def blur_file(job: Job) -> Verdict:
+def blur_file(job: Job) -> FileResult:
     """Write the blurred image, its sidecar, and the cropped reference if the frame shrank."""
     picture = read_image(job.source)
     check_destinations(job)
@@ -51,14 +53,16 @@ def blur_file(job: Job) -> Verdict:
         "output": str(job.output),
         "reference": str(reference),
         "seconds": time.perf_counter() - scene.started,
-        "warnings": [*scene.warnings, *warnings],
+        **warning_fields([*scene.warnings, *warnings]),
         "settings": settings,
         "sources": {name: scene.settings.sources[name] for name in settings},
     }
-    return Verdict(job.source, record)
+    return FileResult(job.source, record)
 
 
-def _write(path: Path, series: Array, like: Picture, layout: Layout, **options: Any) -> list[str]:
+def _write(
+    path: Path, series: Array, like: Picture, layout: Layout, **options: Any
+) -> list[Diagnostic]:
     """Write `series`, and return warnings of what the format couldn't hold."""
     with write_image(path, like=like, layout=layout, shape=series.shape, **options) as out:
         for t, frame in enumerate(series):

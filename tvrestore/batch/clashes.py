@@ -3,14 +3,14 @@
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 
-from tvrestore.batch.job import Job, Request, Verdict
+from tvrestore.batch.job import FileResult, Job, Request
 from tvrestore.batch.names import has_record, record_of, written_by
 from tvrestore.errors import SettingsError
 from tvrestore.io import identity, sidecar_path
 from tvrestore.runtime.pipes import is_pipe
 
 
-def check_clashes(entries: Sequence[Job | Verdict], request: Request) -> None:
+def check_clashes(entries: Sequence[Job | FileResult], request: Request) -> None:
     """Refuse a call that would replace a file that it reads, or write one file twice."""
     jobs = [entry for entry in entries if isinstance(entry, Job)]
     read = {identity(path): role for path, role in _supporting(jobs, request)}
@@ -30,7 +30,7 @@ def check_clashes(entries: Sequence[Job | Verdict], request: Request) -> None:
 
 
 def not_inputs(
-    entries: Sequence[Job | Verdict], gathered: set[Path], request: Request
+    entries: Sequence[Job | FileResult], gathered: set[Path], request: Request
 ) -> set[Path]:
     """Pick out the entries that a folder or a pattern swept in, though they have another role."""
     jobs = [entry for entry in entries if isinstance(entry, Job)]

@@ -17,8 +17,8 @@ from tvrestore.batch.job import Finished, Jobs, Watch, Work
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.estimate.plan import Plan
 from tvrestore.imageops.arrays import Source, read_whole
-from tvrestore.pipeline import Advance, Step
-from tvrestore.pipeline.engine import Piece, Planning, Solutions, solve_tile
+from tvrestore.pipeline import ProgressCallback, ProgressEvent
+from tvrestore.pipeline.engine import Planner, Solutions, TileTask, solve_tile
 from tvrestore.runtime.budget import PROCESS_BYTES, WORKING_BYTES, memory_for_solve
 from tvrestore.runtime.extras import missing_package_message
 
@@ -166,22 +166,22 @@ class ClusterEngine:
     memory: int
     files: int
 
-    def room(self, held: int) -> int:
-        memory_for_solve(self.memory // self.files, held)
+    def solve_budget(self, resident_bytes: int) -> int:
+        memory_for_solve(self.memory // self.files, resident_bytes)
         # The same room as one local job has, and so the same tiles, unless the workers are smaller.
-        return int(min(memory_for_solve(self.memory, held), self.cluster.slot_memory))
+        return int(min(memory_for_solve(self.memory, resident_bytes), self.cluster.slot_memory))
 
-    def plan(self, planning: Planning, frame: Source) -> Plan:
+    def plan(self, planner: Planner, frame: Source) -> Plan:
         if _COPIES_IN_TRANSIT * 8 * math.prod(frame.shape) > WORKING_BYTES:
-            return planning(frame)  # which reads only the parts that it needs
-        plan: Plan = self.cluster.result(self.cluster.submit(planning, read_whole(frame)))
+            return planner(frame)  # which reads only the parts that it needs
+        plan: Plan = self.cluster.result(self.cluster.submit(planner, read_whole(frame)))
         return plan
 
     def solve(
-        self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
+        self, tasks: Sequence[TileTask], plan: Plan, on_progress: ProgressCallback, *, trace: bool
     ) -> Solutions:
-        waiting, sent, width = deque(pieces), deque[Any](), 1
-        for done in range(1, len(pieces) + 1):
+        waiting, sent, width = deque(tasks), deque[Any](), 1
+        for done in range(1, len(tasks) + 1):
             while waiting and len(sent) < width:
                 frame, tile = waiting.popleft()
                 observation = tile.observe(frame, plan.blur)
@@ -189,5 +189,5 @@ class ClusterEngine:
                 size = observation.samples.nbytes
                 affordable = self.memory // self.files // (2 * _COPIES_IN_TRANSIT * size)
                 width = max(1, min(affordable, 2 * self.cluster.slots))
-            advance(Step("restoring", (done - 1) / len(pieces)))
+            on_progress(ProgressEvent("restoring", (done - 1) / len(tasks)))
             yield self.cluster.result(sent.popleft())

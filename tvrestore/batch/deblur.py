@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from tvrestore.batch.job import Job, Verdict
+from tvrestore.batch.job import FileResult, Job
 from tvrestore.batch.names import check_destinations
 from tvrestore.io import read_image, write_bytes
 from tvrestore.pipeline import (
-    Advance,
     Engine,
     ImageFile,
+    ProgressCallback,
+    ProgressEvent,
     Restoration,
     Scene,
-    Step,
     restore,
     write_record,
 )
@@ -19,24 +19,26 @@ from tvrestore.pipeline.progress import overall_progress
 from tvrestore.report import Preview, render_plot
 
 
-def deblur_file(job: Job, engine: Engine, advance: Advance) -> Verdict:
+def deblur_file(job: Job, engine: Engine, on_progress: ProgressCallback) -> FileResult:
     """Write the restored image, then its kernel, report and plot."""
     request = job.request
-    advance(Step("reading", 0))
+    on_progress(ProgressEvent("reading", 0))
     picture = read_image(job.source)
     scene = Scene.of(picture, job.settings, keeps_coding=job.keeps_coding(picture))
     scene = replace(scene, warnings=(*scene.warnings, *job.warnings))
     check_destinations(job)
     previewed = request.plot is not None or request.wants_page
     destination = ImageFile(job.output, request.depth, request.save_psf, previewed, job.suffix)
-    advance(Step("reading", 0, scene.warnings))
-    with overall_progress(scene, advance) as tell:
+    on_progress(ProgressEvent("reading", 0, scene.warnings))
+    with overall_progress(scene, on_progress) as tell:
         done = restore(scene, destination, engine, tell, trace=request.plot is not None)
     record = write_record(done, job.output)
     preview = _preview(job, done) if previewed else None
     if request.plot and preview:
         write_bytes(request.plot, render_plot(preview, record, request.plot.suffix))
-    return Verdict(job.source, record, preview if request.wants_page else None)
+    return FileResult(
+        job.source, record, preview if request.wants_page else None, findings=done.plan.findings
+    )
 
 
 def _preview(job: Job, done: Restoration) -> Preview | None:

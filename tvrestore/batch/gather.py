@@ -7,7 +7,7 @@ from pathlib import Path
 from tvrestore.batch import names
 from tvrestore.batch.clashes import check_clashes, not_inputs
 from tvrestore.batch.inputs import ReferenceFolder, expand
-from tvrestore.batch.job import Job, Request, Verdict
+from tvrestore.batch.job import FileResult, Job, Request
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.io import (
     check_psf_name,
@@ -30,7 +30,7 @@ class Batch:
     """An entry for each input, in order: its job, or its result if that is already settled."""
 
     request: Request
-    entries: list[Job | Verdict]
+    entries: list[Job | FileResult]
     left_out: list[Path]
     """Images passed over as earlier outputs, or as this call's references, masks or PSFs."""
     unread: list[Path]
@@ -46,7 +46,7 @@ class Batch:
 class _Search:
     """What the names of a call have led to."""
 
-    entries: dict[Hashable, Job | Verdict] = field(default_factory=dict)
+    entries: dict[Hashable, Job | FileResult] = field(default_factory=dict)
     gathered: set[Path] = field(default_factory=set)
     """The inputs that weren't named singly."""
     earlier: set[Path] = field(default_factory=set)
@@ -83,7 +83,7 @@ class Call:
         batch = Batch(request, entries, sorted(search.earlier | strays), sorted(unread))
         if batch.fills_stdout and len(entries) > 1:
             raise SettingsError("a pipe has no folder for its result to go in. Give --out-dir.")
-        if not all(isinstance(entry, Verdict) and entry.error for entry in entries):
+        if not all(isinstance(entry, FileResult) and entry.error for entry in entries):
             _prepare_destinations(request)
         return batch
 
@@ -92,7 +92,7 @@ class Call:
         try:
             found = expand(name)
         except InputError as error:
-            search.entries[name] = Verdict.failure(Path(name), error)
+            search.entries[name] = FileResult.failure(Path(name), error)
             return
         earlier = {p for p in found.images if names.is_earlier_output(p, self._request.command)}
         search.earlier |= earlier
@@ -103,7 +103,7 @@ class Call:
             if path not in earlier and place not in search.entries:
                 search.entries[place] = self._entry(path)
 
-    def _entry(self, source: Path) -> Job | Verdict:
+    def _entry(self, source: Path) -> Job | FileResult:
         request, settings = self._request, self._settings
         try:
             file_behind(source)
@@ -116,7 +116,7 @@ class Call:
                 settings = replace(settings, reference=self._references.match(source))
             companion = names.companion_path(source, output, settings, request.command)
         except Exception as error:  # a bad file costs only itself
-            return Verdict.failure(source, error)
+            return FileResult.failure(source, error)
         return Job(source, output, companion, settings, request, tuple(warnings), suffix=suffix)
 
 
@@ -155,9 +155,9 @@ def _prepare_destinations(request: Request) -> None:
         check_writable(path)
 
 
-def _settled(job: Job, count: int) -> Job | Verdict:
+def _settled(job: Job, count: int) -> Job | FileResult:
     """Return `job` as one of `count`, or its earlier report if it is to be skipped."""
     if not (job.request.skip_existing and job.output.is_file()) or is_pipe(job.output):
         return replace(job, among=count)
     paths = {"input": str(job.source), "output": str(job.output)}
-    return Verdict(job.source, {**names.earlier_record(job.output), **paths, "skipped": True})
+    return FileResult(job.source, {**names.earlier_record(job.output), **paths, "skipped": True})

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.io import Picture
 from tvrestore.io.formats import format_of_name
-from tvrestore.pipeline import Advance, Step
+from tvrestore.pipeline import ProgressCallback, ProgressEvent
 from tvrestore.report import Preview, failure_record
 from tvrestore.runtime.budget import OverBudget
 from tvrestore.settings import Command, Settings
@@ -54,7 +55,7 @@ class Job:
     """The estimated PSF of `deblur`, or the cropped reference of `blur`."""
     settings: Settings
     request: Request
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     among: int = 1
     """The number of inputs in the call, which share the room on its HTML page."""
     suffix: str = ""
@@ -67,16 +68,18 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class FileResult:
     """The record of one input. If it failed, `error` is the kind of fault."""
 
     source: Path
     record: dict[str, Any]
     preview: Preview | None = None
     error: type[InputError] | None = None
+    findings: tuple[Diagnostic | str, ...] = ()
+    """The record's findings with their codes, by which the terminal selects them."""
 
     @classmethod
-    def failure(cls, source: Path, error: Exception) -> "Verdict":
+    def failure(cls, source: Path, error: Exception) -> "FileResult":
         """Record that `error` cost `source` its result."""
         kind = type(error) if isinstance(error, SettingsError | OverBudget) else InputError
         return cls(source, failure_record(source, explain(error)), error=kind)
@@ -85,13 +88,13 @@ class Verdict:
 Jobs: TypeAlias = Mapping[int, Job]
 """Jobs by their places among the inputs."""
 
-Finished: TypeAlias = Generator[tuple[int, Verdict], None, None]
+Finished: TypeAlias = Generator[tuple[int, FileResult], None, None]
 """Each job's place and result, as it finishes. Closing it stops the work."""
 
-Watch: TypeAlias = Callable[[int, Step], None]
+Watch: TypeAlias = Callable[[int, ProgressEvent], None]
 """Told a job's place, and how far it has come."""
 
-Work: TypeAlias = Callable[[Job, Advance], Verdict]
+Work: TypeAlias = Callable[[Job, ProgressCallback], FileResult]
 
 
 def explain(error: Exception) -> str:

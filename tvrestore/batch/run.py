@@ -7,8 +7,8 @@ from functools import partial
 from tvrestore.batch.blur import blur_file
 from tvrestore.batch.deblur import deblur_file
 from tvrestore.batch.gather import Batch
-from tvrestore.batch.job import Finished, Job, Jobs, Request, Verdict, Watch
-from tvrestore.pipeline import Advance, Step
+from tvrestore.batch.job import FileResult, Finished, Job, Jobs, Request, Watch
+from tvrestore.pipeline import ProgressCallback, ProgressEvent
 from tvrestore.pipeline.engine import Engine, LocalEngine
 from tvrestore.runtime.budget import (
     PROCESS_BYTES,
@@ -19,14 +19,14 @@ from tvrestore.runtime.budget import (
 )
 from tvrestore.runtime.machine import solver_threads, usable_cores
 
-_DONE = Step("done", 1.0)
+_DONE = ProgressEvent("done", 1.0)
 
 
-def run_batch(batch: Batch, watch: Watch) -> Generator[Verdict, None, None]:
+def run_batch(batch: Batch, watch: Watch) -> Generator[FileResult, None, None]:
     """Do the batch's jobs, and yield a result for each of its entries, in order."""
     jobs = {index: entry for index, entry in enumerate(batch.entries) if isinstance(entry, Job)}
     ready = {
-        index: entry for index, entry in enumerate(batch.entries) if isinstance(entry, Verdict)
+        index: entry for index, entry in enumerate(batch.entries) if isinstance(entry, FileResult)
     }
     for index in ready:
         watch(index, _DONE)
@@ -95,11 +95,11 @@ def _largest_alone(
     yield from share_among(large, 1)
 
 
-def _attempt(engine: Engine, job: Job, advance: Advance) -> Verdict:
+def _attempt(engine: Engine, job: Job, on_progress: ProgressCallback) -> FileResult:
     """Do `job`, so that whatever goes wrong costs this file alone."""
     try:
         if job.request.command == "blur":
             return blur_file(job)
-        return deblur_file(job, engine, advance)
+        return deblur_file(job, engine, on_progress)
     except Exception as error:
-        return Verdict.failure(job.source, error)
+        return FileResult.failure(job.source, error)

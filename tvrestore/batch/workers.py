@@ -15,9 +15,9 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import NoReturn
 
-from tvrestore.batch.job import Finished, Job, Jobs, Verdict, Watch, Work
+from tvrestore.batch.job import FileResult, Finished, Job, Jobs, Watch, Work
 from tvrestore.errors import InputError
-from tvrestore.pipeline import Step
+from tvrestore.pipeline import ProgressEvent
 from tvrestore.runtime import pipes
 
 _GRACE_SECONDS = 5
@@ -38,13 +38,13 @@ def run_in_workers(jobs: Jobs, work: Work, count: int, watch: Watch) -> Finished
             ready = wait([worker.connection for worker in busy])
             for worker in [worker for worker in busy if worker.connection in ready]:
                 message = worker.receive()
-                if isinstance(message, Step):
+                if isinstance(message, ProgressEvent):
                     watch(busy[worker], message)
                     continue
                 key = busy.pop(worker)
                 if message:
                     idle.append(worker)
-                yield key, message or Verdict.failure(jobs[key].source, worker.cause_of_death())
+                yield key, message or FileResult.failure(jobs[key].source, worker.cause_of_death())
     finally:
         for worker in [*idle, *busy]:
             worker.stop()
@@ -71,10 +71,10 @@ class _Worker:
         with suppress(OSError):
             self.connection.send(job)
 
-    def receive(self) -> Verdict | Step | None:
+    def receive(self) -> FileResult | ProgressEvent | None:
         """Return a result, or how far the job has come, or None if the worker died."""
         try:
-            message: Verdict | Step = self.connection.recv()
+            message: FileResult | ProgressEvent = self.connection.recv()
         except (EOFError, OSError):
             return None
         return message
@@ -102,16 +102,16 @@ def _serve(connection: Connection, work: Work, spool_files: dict[Path, Path]) ->
     threading.Thread(target=_end_with_parent, daemon=True).start()
     last_told, stage = time.monotonic(), ""
 
-    def advance(step: Step) -> None:
+    def on_progress(event: ProgressEvent) -> None:
         nonlocal last_told, stage
-        is_news = step.warnings or step.stage != stage
+        is_news = event.warnings or event.stage != stage
         if is_news or time.monotonic() - last_told > _PROGRESS_SECONDS:
-            last_told, stage = time.monotonic(), step.stage
-            connection.send(step)
+            last_told, stage = time.monotonic(), event.stage
+            connection.send(event)
 
     with suppress(EOFError, OSError):
         while True:
-            connection.send(work(connection.recv(), advance))
+            connection.send(work(connection.recv(), on_progress))
 
 
 def _leave(number: int, _: object) -> NoReturn:

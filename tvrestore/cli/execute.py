@@ -7,13 +7,13 @@ from pathlib import Path
 
 import click
 
-from tvrestore.batch import Batch, Verdict, run_batch
+from tvrestore.batch import Batch, FileResult, run_batch
 from tvrestore.cli import terminal
 from tvrestore.cli.progress import ProgressBar
 from tvrestore.cli.request import unused_options
 from tvrestore.errors import SettingsError
 from tvrestore.io import write_bytes
-from tvrestore.pipeline import Step
+from tvrestore.pipeline import ProgressEvent
 from tvrestore.report import render_csv, render_json, render_page, to_json
 from tvrestore.report.messages import describe
 
@@ -28,10 +28,10 @@ def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
     bar = ProgressBar([entry.source.name for entry in batch.entries], wanted=not quiet)
     told: set[str] = set()
 
-    def watch(place: int, step: Step) -> None:
+    def watch(place: int, event: ProgressEvent) -> None:
         """Move the bar. With one input, a warning is told at once, before the wait."""
-        bar.watch(place, step)
-        for warning in (w for w in map(describe, step.warnings) if count == 1 and w not in told):
+        bar.watch(place, event)
+        for warning in (w for w in map(describe, event.warnings) if count == 1 and w not in told):
             told.add(warning)
             with bar.hidden():
                 terminal.complain("Warning", warning)
@@ -45,7 +45,7 @@ def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
                 if json:
                     click.echo(to_json(result.record))
                 elif not quiet and not result.error:
-                    terminal.print_result(result.record, request.command, brief=count > 1)
+                    terminal.print_result(result, request.command, brief=count > 1)
                 terminal.print_faults(result, named=count > 1, told=told)
     if request.report:
         write_report(request.report, reported)
@@ -67,14 +67,14 @@ def _check_stdout(*, json: bool) -> None:
 
 def _tell_beforehand(batch: Batch, *, quiet: bool) -> None:
     for warning in unused_options(batch.request):
-        terminal.complain("Warning", warning)
+        terminal.complain("Warning", describe(warning))
     if batch.unread:
         terminal.warn_unread(batch.unread)
     if batch.left_out and not quiet:
         terminal.note_left_out(batch.left_out)
 
 
-def write_report(path: Path, results: Sequence[Verdict]) -> None:
+def write_report(path: Path, results: Sequence[FileResult]) -> None:
     """Write the file that --report names."""
     if path.suffix.lower() == ".html":
         # An input that was skipped and has no earlier report leaves nothing to show.

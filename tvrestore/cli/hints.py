@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from tvrestore.settings import SPECS
+from tvrestore.settings import ALIASES, SPECS
 from tvrestore.settings.synonyms import meant_by_flag
 
 _VERBS = ("restore", "sharpen", "deconvolve", "denoise", "unblur", "run")
@@ -47,7 +47,7 @@ def for_option(
         return f"{unknown} is for blur, which adds noise. Leave it out: {command} measures noise."
     if name == "noise" and command == "blur":
         return f"blur has no option {unknown}. Did you mean --gaussian, --poisson or --saltpepper?"
-    if name in SPECS:
+    if name in SPECS or name in ALIASES:
         return f"{unknown} is an option of deblur, not of {command}."
     if name in ("i", "input"):
         return f"there is no option {unknown}. Give the input without one: {_line(command)} FILE"

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from tvrestore.cli import hints
-from tvrestore.settings import SPECS, parsers
+from tvrestore.settings import ALIASES, SPECS, parsers
 
 _COLUMN = 22  # the width of the flags in --help, the same under every heading
 _PATH = click.Path(path_type=Path, readable=False)
@@ -30,6 +30,9 @@ class SectionedCommand(click.Command):
         self._sections = {title: list(map(_option, names)) for title, names in sections.items()}
         self.params += [option for options in self._sections.values() for option in options]
         self.params += map(_option, unlisted)
+        names = {option.name for option in self.params}
+        aliases = [alias for alias, name in ALIASES.items() if name in names]
+        self.params += [click.Option([f"--{alias}"], hidden=True) for alias in aliases]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         try:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from tvrestore.pipeline import Step
+from tvrestore.pipeline import ProgressEvent
 from tvrestore.report.text import printable
 
 if TYPE_CHECKING:
@@ -18,16 +18,16 @@ _BAR_LENGTH = 24
 
 
 class _InHand(NamedTuple):
-    step: Step
+    event: ProgressEvent
     since: float
 
-    def share(self) -> float:
+    def fraction(self) -> float:
         """In a stage that cannot tell how far it is, near its end by the clock."""
-        if self.step.outlook is None:
-            return self.step.share
-        end, expected = self.step.outlook
+        if self.event.forecast is None:
+            return self.event.fraction
+        end, expected = self.event.forecast
         spent = time.monotonic() - self.since
-        return self.step.share + (end - self.step.share) * spent / (spent + expected / 2)
+        return self.event.fraction + (end - self.event.fraction) * spent / (spent + expected / 2)
 
 
 class ProgressBar:
@@ -60,15 +60,15 @@ class ProgressBar:
         if self._live:
             self._live.stop()
 
-    def watch(self, place: int, step: Step) -> None:
+    def watch(self, place: int, event: ProgressEvent) -> None:
         """Record how far the file at `place` has come."""
-        if step.stage == "done":
+        if event.stage == "done":
             self._in_hand.pop(place, None)
             self._done += 1
             return
         before = self._in_hand.get(place)
-        self._in_hand[place] = _InHand(step, time.monotonic())
-        if self._live and not (before and before.step.stage == step.stage):
+        self._in_hand[place] = _InHand(event, time.monotonic())
+        if self._live and not (before and before.event.stage == event.stage):
             self._live.refresh()
 
     @contextmanager
@@ -84,15 +84,15 @@ class ProgressBar:
         from rich.text import Text
 
         done, in_hand, count = self._done, self._in_hand.copy(), len(self._names)
-        shares = done + sum(file.share() for file in in_hand.values())
-        self._shown = max(self._shown, min(shares / count, 1))
+        fractions = done + sum(file.fraction() for file in in_hand.values())
+        self._shown = max(self._shown, min(fractions / count, 1))
         elapsed = timedelta(seconds=int(time.monotonic() - self._started))
         words = [f"{int(100 * self._shown):3}%", str(elapsed)]
         if count > 1:
             words.append(f"{done} of {count} done")
         if in_hand:
             first = min(in_hand)
-            words.append(f"{_short(self._names[first])}: {in_hand[first].step.stage}")
+            words.append(f"{_short(self._names[first])}: {in_hand[first].event.stage}")
         line = Table.grid(padding=(0, 1))
         text = Text("  ".join(words), no_wrap=True, overflow="ellipsis")
         line.add_row(Bar(1, self._shown, _BAR_LENGTH), text)

@@ -8,10 +8,11 @@ from typing import Any
 
 from tvrestore.batch import Batch, Call, Request
 from tvrestore.cli import hints
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import SettingsError
 from tvrestore.io.formats import format_of_name
 from tvrestore.runtime.pipes import STDIN, STDOUT, is_nameless
-from tvrestore.settings import SPECS, Command, Layer
+from tvrestore.settings import ALIASES, SPECS, Command, Layer
 from tvrestore.settings.schema import FILE_SETTINGS
 
 
@@ -22,8 +23,9 @@ def prepare(command: Command, inputs: Sequence[str], options: Mapping[str, Any])
     has_output = given.keys() & {"output", "out_dir"}
     if hint := hints.for_psf(given.get("psf")) or (not has_output and hints.for_last_input(inputs)):
         raise SettingsError(hint)
-    flags = Layer.parse("flag", {name: value for name, value in given.items() if name in SPECS})
-    others = {name: value for name, value in given.items() if name not in (*SPECS, "output")}
+    settings = {name: value for name, value in given.items() if name in SPECS or name in ALIASES}
+    flags = Layer.parse("flag", settings)
+    others = {name: value for name, value in given.items() if name not in (*settings, "output")}
     request = _with_output(Request(command, **others), given.get("output"))
     return Call(request, flags).gather(inputs)
 
@@ -51,13 +53,12 @@ def _with_output(request: Request, typed: str | None) -> Request:
     return replace(request, output=folder / path if folder and is_bare else path)
 
 
-def unused_options(request: Request) -> list[str]:
+def unused_options(request: Request) -> list[Diagnostic]:
     """Warn of each option that -o overrules."""
     output, folder, warnings = request.output, request.out_dir, []
     if output and folder and not output.absolute().is_relative_to(folder.absolute()):
-        place = "a pipe" if is_nameless(output) else "a folder of its own"
-        warnings.append(f"--out-dir has no effect, as -o names {place}. Leave it out.")
+        warnings.append(Diagnostic("out_dir_unused", is_pipe=is_nameless(output)))
     asked = request.format and f".{request.format}"
     if asked and output and output.suffix and asked not in format_of_name(output).suffixes:
-        warnings.append(f"--format has no effect, as -o ends in {output.suffix}. Leave it out.")
+        warnings.append(Diagnostic("format_unused", suffix=output.suffix))
     return warnings

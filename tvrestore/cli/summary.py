@@ -1,15 +1,17 @@
 """A record in a user's words: what was found, what was done, and where it went."""
 
 import math
-import re
 import shlex
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.io import default_layer
 from tvrestore.pipeline.storing import record_path
 from tvrestore.report import Record
+from tvrestore.report.messages import describe, is_routine
 from tvrestore.report.text import figures, setting_text
 from tvrestore.runtime.pipes import is_pipe
 from tvrestore.settings import SPECS
@@ -21,8 +23,14 @@ _ORIGINS = {"sidecar": " (from the sidecar)", "config": " (from the config)"}
 _DIRECTIONS = ("in depth", "down", "across")
 _DRAWN = {"disk": "defocus, radius {}", "motion": "motion, {} pixels at {}°"}
 _TOLD_APART = ("sigma", "psf", "h1", "h2", "model", "mu", "reference", "seed")
-# The findings that say how the method was set up, and not what the picture shows.
-_OF_THE_METHOD = re.compile(r"^Added |\bboundary\b|reflects at the frame")
+_ESTIMATED = {
+    "soft": "soft blur",
+    "defocus": "defocus",
+    "motion": "motion blur",
+    "shake": "camera shake",
+    "stars": "PSF from point sources",
+}
+_NOT_DEBLURRED = {"none": "sharp, unchanged", "unknown": "blur not measurable, unchanged"}
 
 
 def of_blurring(record: Record) -> Rows:
@@ -38,16 +46,21 @@ def of_blurring(record: Record) -> Rows:
     }
 
 
-def of_restoring(record: Record) -> Rows:
+def of_restoring(record: Record, findings: Sequence[Diagnostic | str]) -> Rows:
     """Sum up a run of `deblur`. The report holds the rest."""
     sources, output = record["sources"], Path(record["output"])
     is_named = any(sources[name] not in ("default", "auto") for name in ("sigma", "psf", "h1"))
-    told = [said for said in record["findings"] if not _OF_THE_METHOD.search(said)]
-    further = [said for said in told if "--no-refine" in said]
+    notable = [finding for finding in findings if not is_routine(finding)]
+    of_blur = [finding for finding in notable if getattr(finding, "code", "").startswith("blur_")]
+    blur = list(map(describe, of_blur))
+    if record["blur"]["kind"] != "given":
+        blur = blur or [_blur_in_brief(record)]
+    elif is_named or not blur:
+        blur.insert(0, _blur(record))
     return {
-        "Blur": [_blur(record)] if is_named else [],  # or else a finding says what was taken
-        "Found": [said for said in told if said not in further],
-        "Done": [_work(record), *further],
+        "Blur": blur,
+        "Found": [describe(finding) for finding in notable if finding not in of_blur],
+        "Done": [_work(record)],
         "Score": [", ".join(scores)] if (scores := _scores(record)) else [],
         "Report": [] if is_pipe(output) else [str(record_path(output))],
         "Next": _advice(record),
@@ -56,9 +69,14 @@ def of_restoring(record: Record) -> Rows:
 
 def in_brief(record: Record) -> str:
     """Sum up one of many runs of `deblur` in a few words."""
-    is_found = record["sources"]["psf"] == "auto"
-    blur = "blur estimated" if is_found else _kind_of_blur(record["settings"])
-    return "; ".join([blur, *_scores(record)[:1], figures(record)["Time"]])
+    return "; ".join([_blur_in_brief(record), *_scores(record)[:1], figures(record)["Time"]])
+
+
+def _blur_in_brief(record: Record) -> str:
+    blur = record["blur"]
+    if blur["kind"] in _ESTIMATED:
+        return f"{_ESTIMATED[blur['kind']]}, {blur['width']}×{blur['height']} px"
+    return _NOT_DEBLURRED.get(blur["kind"]) or _kind_of_blur(record["settings"])
 
 
 def _blur(record: Record) -> str:
@@ -116,7 +134,7 @@ def _advice(record: Record) -> list[str]:
 def _asked(record: Record, group: str) -> list[str]:
     """List the settings of a group that the user has changed, less those that are told apart."""
     settings, sources, defaults = record["settings"], record["sources"], default_layer().values
-    names = (name for name in settings if SPECS[name].group == group and name not in _TOLD_APART)
+    names = (n for n, spec in SPECS.items() if spec.group == group and n not in _TOLD_APART)
     return [
         name if settings[name] is True else f"{name} {_value(settings[name])}"
         for name in names

@@ -12,13 +12,14 @@ from typing import Any
 
 import click
 
-from tvrestore.batch import Verdict
+from tvrestore.batch import FileResult
 from tvrestore.cli import summary
 from tvrestore.cli.summary import Rows
 from tvrestore.errors import InputError
 from tvrestore.io.formats.foreign import foreign_by_name
 from tvrestore.io.images.reading import why_unread
 from tvrestore.report import Record, to_json
+from tvrestore.report.record import is_unchanged
 from tvrestore.report.text import figures, printable
 from tvrestore.runtime.pipes import STDOUT
 from tvrestore.settings import Command
@@ -32,15 +33,19 @@ class Tally:
     """The counts of a batch, and its failures."""
 
     done: int = 0
+    unchanged: int = 0
+    """Inputs that were sharp, or whose blur could not be measured."""
     skipped: int = 0
-    failed: list[Verdict] = field(default_factory=list)
+    failed: list[FileResult] = field(default_factory=list)
 
-    def add(self, result: Verdict) -> None:
+    def add(self, result: FileResult) -> None:
         """Count `result`."""
         if result.error:
             self.failed.append(result)
         elif result.record.get("skipped"):
             self.skipped += 1
+        elif is_unchanged(result.record):
+            self.unchanged += 1
         else:
             self.done += 1
 
@@ -51,7 +56,7 @@ def complain(kind: str, message: str) -> None:
     click.echo(f"{label} {printable(message)}", err=True)
 
 
-def print_faults(result: Verdict, *, named: bool, told: set[str]) -> None:
+def print_faults(result: FileResult, *, named: bool, told: set[str]) -> None:
     """Print the error of `result`, or its warnings not yet `told`; with `named`, say whose."""
     record, name = result.record, str(result.source)
     if result.error:
@@ -63,8 +68,9 @@ def print_faults(result: Verdict, *, named: bool, told: set[str]) -> None:
             complain("Warning", f"{name}: {warning}" if named else warning)
 
 
-def print_result(record: Record, command: Command, *, brief: bool) -> None:
+def print_result(result: FileResult, command: Command, *, brief: bool) -> None:
     """Print the report of one input, or with `brief`, one line of it."""
+    record = result.record
     heading = printable(f"{record['input']} → {record['output']}")
     if record.get("skipped"):
         click.echo(f"{heading}  exists, skipped")
@@ -73,7 +79,10 @@ def print_result(record: Record, command: Command, *, brief: bool) -> None:
     else:
         err = Path(record["output"]) == STDOUT  # where the image has gone
         click.secho(heading, bold=True, err=err)
-        rows = summary.of_blurring(record) if command == "blur" else summary.of_restoring(record)
+        if command == "blur":
+            rows = summary.of_blurring(record)
+        else:
+            rows = summary.of_restoring(record, result.findings)
         _print_rows(rows, indent="  ", err=err)
 
 
@@ -88,7 +97,8 @@ def print_scores(record: Record, *, json: bool) -> None:
 def print_summary(tally: Tally, command: Command, *, quiet: bool) -> None:
     """Sum up a batch, naming each input that failed."""
     verb = "blurred" if command == "blur" else "restored"
-    counts = f"{tally.done} {verb}" + (f", {tally.skipped} skipped" if tally.skipped else "")
+    others = {"unchanged": tally.unchanged, "skipped": tally.skipped}
+    counts = f"{tally.done} {verb}" + "".join(f", {n} {label}" for label, n in others.items() if n)
     if tally.failed:
         names = "".join(f"\n  {printable(str(result.source))}" for result in tally.failed)
         click.echo(f"{counts}, {len(tally.failed)} failed:{names}", err=True)

@@ -10,7 +10,7 @@ from tvrestore.cli.deblur import SECTIONS
 from tvrestore.cli.options import SectionedCommand
 
 if TYPE_CHECKING:
-    from tvrestore.batch import Batch, Verdict
+    from tvrestore.batch import Batch, FileResult
 
 
 @click.command(
@@ -35,13 +35,14 @@ def tune(source: str, port: int, no_browser: bool, json: bool, quiet: bool, **op
 
     from tvrestore.cli import terminal
     from tvrestore.cli.request import prepare, unused_options
+    from tvrestore.report.messages import describe
     from tvrestore.tune import Recipe, Session, serving
 
     with suppress(KeyboardInterrupt):
         recipe = Recipe(source, options, partial(prepare, "deblur"))
         session = Session(recipe, partial(_finish, json=json, quiet=quiet))
         for warning in unused_options(recipe.batch().request):
-            terminal.complain("Warning", warning)
+            terminal.complain("Warning", describe(warning))
         with serving(session, port) as address:
             click.echo(address)
             if not quiet:
@@ -51,7 +52,7 @@ def tune(source: str, port: int, no_browser: bool, json: bool, quiet: bool, **op
             session.worker.run()
 
 
-def _finish(batch: "Batch", result: "Verdict", *, json: bool, quiet: bool) -> None:
+def _finish(batch: "Batch", result: "FileResult", *, json: bool, quiet: bool) -> None:
     """Do what `deblur` does once its image is written."""
     from tvrestore.cli import terminal
     from tvrestore.cli.execute import write_report
@@ -60,7 +61,7 @@ def _finish(batch: "Batch", result: "Verdict", *, json: bool, quiet: bool) -> No
     if json:
         click.echo(to_json(result.record))
     elif not quiet and not result.error:
-        terminal.print_result(result.record, "deblur", brief=False)
+        terminal.print_result(result, "deblur", brief=False)
     terminal.print_faults(result, named=False, told=set())
     if batch.request.report:
         write_report(batch.request.report, [result])

@@ -25,7 +25,7 @@ class Degradation:
 
 
 def degrade(scene: Scene) -> Degradation:
-    """Blur every frame of `scene`, then add noise. What was missing or hidden stays as it was."""
+    """Blur every frame of `scene`, then add noise. Missing and masked samples are left as is."""
     picture, settings = scene.picture, scene.settings
     visible = scene.visible("float64")
     blur = named_blur(settings, scene.arrays, visible[0].shape)
@@ -62,11 +62,11 @@ def _blurred(frame: Array, blur: BlurModel) -> Array:
 
 
 def _noisy(clean: Array, settings: Settings, tone: Tone, rng: np.random.Generator) -> Array:
-    """Add noise in the order that a camera does: photons, then in stored values all else."""
+    """Add Poisson noise in linear light, then Gaussian and impulse noise in stored values."""
     noisy = clean
     if settings.poisson:
         if clean.max() * settings.poisson > 1e18:
-            raise InputError("there are too many photons to count. Give a smaller --poisson.")
+            raise InputError("the photon counts would overflow. Give a smaller --poisson.")
         noisy = rng.poisson(np.maximum(clean, 0) * settings.poisson) / settings.poisson
     clean, noisy = encode(clean, tone), encode(noisy, tone)
     if settings.gaussian:

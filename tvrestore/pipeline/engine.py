@@ -1,4 +1,4 @@
-"""Where the numerical work is done: in this process, unless a cluster stands in for it."""
+"""The interface for running the numerical work, and its in-process implementation."""
 
 import math
 from collections.abc import Callable, Generator, Sequence
@@ -22,76 +22,76 @@ from tvrestore.solver.adm import Callback, Outcome, Progress
 from tvrestore.solver.problem import minimise
 
 
-class Step(NamedTuple):
-    """How far one picture has come: its `stage` in a word or two, and the `share` that is done."""
+class ProgressEvent(NamedTuple):
+    """The progress of one image: its current `stage`, and the `fraction` done."""
 
     stage: str
-    share: float
+    fraction: float
     warnings: tuple[Diagnostic | str, ...] = ()
     progress: Progress | None = None
-    outlook: tuple[float, float] | None = None
-    """For a stage that will tell no more: the share at its end, and the seconds it may take."""
+    forecast: tuple[float, float] | None = None
+    """For a stage with no further events: the fraction at its end, and its expected seconds."""
 
 
-Advance: TypeAlias = Callable[[Step], object]
-Piece: TypeAlias = tuple[Source, Tile]
+ProgressCallback: TypeAlias = Callable[[ProgressEvent], object]
+TileTask: TypeAlias = tuple[Source, Tile]
 Solutions: TypeAlias = Generator[tuple[Array, Outcome], None, None]
-Planning: TypeAlias = Callable[[Source], Plan]
+Planner: TypeAlias = Callable[[Source], Plan]
 
 
 class Engine(Protocol):
     """Makes a picture's plan and solves its tiles."""
 
-    def room(self, held: int) -> int:
-        """Return the bytes for one solve of a picture whose images take `held`."""
+    def solve_budget(self, resident_bytes: int) -> int:
+        """Return the bytes available to one solve, when the images take `resident_bytes`."""
 
-    def plan(self, planning: Planning, frame: Source) -> Plan:
-        """Return `planning(frame)`."""
+    def plan(self, planner: Planner, frame: Source) -> Plan:
+        """Return `planner(frame)`."""
 
     def solve(
-        self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
+        self, tasks: Sequence[TileTask], plan: Plan, on_progress: ProgressCallback, *, trace: bool
     ) -> Solutions:
-        """Yield the solution of each piece, in order. `trace` records every objective."""
+        """Yield each tile's solution, in order. `trace` records the objective's history."""
 
 
 @dataclass(frozen=True)
 class LocalEngine:
-    """Solves within `memory` bytes, with one tile on each of `threads` or all of them on one."""
+    """Solves in this process within `memory` bytes, dividing `threads` among the tiles."""
 
     memory: int
     threads: int
 
-    def room(self, held: int) -> int:
-        return memory_for_solve(self.memory, held)
+    def solve_budget(self, resident_bytes: int) -> int:
+        return memory_for_solve(self.memory, resident_bytes)
 
-    def plan(self, planning: Planning, frame: Source) -> Plan:
-        return planning(frame)
+    def plan(self, planner: Planner, frame: Source) -> Plan:
+        return planner(frame)
 
     def solve(
-        self, pieces: Sequence[Piece], plan: Plan, advance: Advance, *, trace: bool
+        self, tasks: Sequence[TileTask], plan: Plan, on_progress: ProgressCallback, *, trace: bool
     ) -> Solutions:
-        count = min(self.threads, len(pieces), pieces[0][1].concurrent)
-        shares = [0.0] * len(pieces)
+        count = min(self.threads, len(tasks), tasks[0][1].concurrent)
+        fractions = [0.0] * len(tasks)
 
-        def watch(number: int, progress: Progress) -> None:
-            shares[number] = max(shares[number], _share_done(progress))
-            advance(Step("restoring", sum(shares) / len(pieces), (), progress))
+        def on_iteration(number: int, progress: Progress) -> None:
+            fractions[number] = max(fractions[number], _fraction_done(progress))
+            on_progress(ProgressEvent("restoring", sum(fractions) / len(tasks), (), progress))
 
-        def solve(piece: Piece, callback: Callback) -> tuple[Array, Outcome]:
-            frame, tile = piece
+        def solve(task: TileTask, callback: Callback) -> tuple[Array, Outcome]:
+            frame, tile = task
             observation = tile.observe(frame, plan.blur)
             return solve_tile(observation, plan, self.threads // count, callback, trace)
 
         solutions: Solutions
         if count == 1:
-            solutions = (solve(piece, partial(watch, n)) for n, piece in enumerate(pieces))
+            solutions = (solve(task, partial(on_iteration, n)) for n, task in enumerate(tasks))
         else:
-            solutions = parallel_map((partial(solve, piece) for piece in pieces), count, watch)
-        # Threads that each set and reset the number of BLAS's own would undo each other's limit.
+            solutions = parallel_map((partial(solve, task) for task in tasks), count, on_iteration)
+        # Limit BLAS's threads once, here: the limit is global, so workers would race to restore it.
         with using_threads(1, 0), closing(solutions):
-            for number in range(len(pieces)):
+            for number in range(len(tasks)):
                 yield next(solutions)
-                shares[number] = 1.0
+                fractions[number] = 1.0
 
 
 def solve_tile(
@@ -120,9 +120,9 @@ def solve_tile(
     return (x * samples.any(axis=0) if is_masked else x), solution.outcome
 
 
-def _share_done(progress: Progress) -> float:
-    """Guess how far a solve has come, taking its change to fall from 1 to `tol` geometrically."""
-    share = progress.iteration / progress.max_iter
+def _fraction_done(progress: Progress) -> float:
+    """Estimate a solve's progress, assuming that its relative change decays from 1 to `tol`."""
+    fraction = progress.iteration / progress.max_iter
     if 0 < progress.tol < progress.change < 1:
-        share = max(share, (math.log(progress.change) / math.log(progress.tol)) ** 2)
-    return share
+        fraction = max(fraction, (math.log(progress.change) / math.log(progress.tol)) ** 2)
+    return fraction

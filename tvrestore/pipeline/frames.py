@@ -1,4 +1,4 @@
-"""A scene's frames as a restoration reads them: as observed, as trusted, and the true ones."""
+"""The frames that a restoration reads: as observed, with the mask applied, and the reference."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
 from tvrestore.estimate.camera.levels import Levels
 from tvrestore.estimate.survey import FileInfo
@@ -32,56 +33,56 @@ from tvrestore.runtime.limits import MAX_VALUE
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """One frame for each time point, read only as far as it is needed."""
+    """One frame for each time point. Each is read lazily, a window at a time."""
 
     observed: Sequence[Source]
-    trusted: Sequence[Source]
-    """With NaN for each sample that is transparent or masked."""
+    masked: Sequence[Source]
+    """The observed frames, with NaN for each sample that is transparent or masked."""
     reference: Sequence[Source] | None
     middle: int
-    """The time point that stands for all of them in automatic choices and previews."""
+    """The index of the representative frame, used for automatic choices and previews."""
     shape: Shape
-    """That of the result: (time points, channels, *space)."""
+    """The result's shape: (time points, channels, *space)."""
     resident_bytes: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
 
 
 def open_frames(scene: Scene) -> Frames:
-    """Check the picture, its mask and its reference against each other."""
+    """Open the image, its mask and its reference, and check that their shapes agree."""
     picture, settings, arrays = scene.picture, scene.settings, scene.arrays
     observed = picture.frames(scene.layout, np.float64)
     if scene.hidden is not None:
         observed = scene.visible("float64")
-    trusted = scene.visible(settings.dtype)
-    held, reference, shape = [picture], None, series_shape(observed)
+    masked = scene.visible(settings.dtype)
+    pictures, reference, shape = [picture], None, series_shape(observed)
     if settings.mask is not None and not isinstance(settings.mask, str):
-        held.append(_as_picture(settings.mask, is_mask=True))
-        trusted = _masked(trusted, held[-1], scene)
-    warnings = _check_floats(observed, trusted, len(held) > 1) if picture.coding.is_float else []
+        pictures.append(_as_picture(settings.mask, is_mask=True))
+        masked = _apply_mask(masked, pictures[-1], scene)
+    warnings = _check_floats(observed, masked, len(pictures) > 1) if picture.coding.is_float else []
     warnings = warnings if scene.hidden is None else []
-    middle = _middle_of(trusted, must_vary=settings.mu == "auto")
+    middle = _representative_frame(masked, must_vary=settings.mu == "auto")
     if arrays.h1 is not None and arrays.h2 is not None:
         shape = (*shape[:-2], arrays.h2.shape[1], arrays.h1.shape[1])
     if settings.reference is not None:
         try:
-            held.append(_as_picture(settings.reference))
-            reference = _reference_of_shape(shape, held[-1], scene)
-            if held[-1].coding.peak != picture.coding.peak:
-                warnings += underused_range_warnings(held[-1], is_reference=True)
+            pictures.append(_as_picture(settings.reference))
+            reference = _reference_of_shape(shape, pictures[-1], scene)
+            if pictures[-1].coding.peak != picture.coding.peak:
+                warnings += underused_range_warnings(pictures[-1], is_reference=True)
         except InputError as error:
             if settings.sources["reference"] != "sidecar":
                 raise
-            warnings.append(f"The sidecar's reference was left out: {error}")
-    resident = sum(each.resident_bytes for each in held)
-    return Frames(observed, trusted, reference, middle, shape, resident, tuple(warnings))
+            warnings.append(Diagnostic("reference_unusable", error=str(error)))
+    resident = sum(each.resident_bytes for each in pictures)
+    return Frames(observed, masked, reference, middle, shape, resident, tuple(warnings))
 
 
 def file_info_of(scene: Scene, frames: Frames) -> FileInfo:
-    """Return what planning needs to know that the middle frame cannot show."""
+    """Return the file's metadata and whole-series statistics that the estimators need."""
     info = FileInfo.of(scene.picture)
-    if len(frames.trusted) == 1:
+    if len(frames.masked) == 1:
         return info
-    lows = (levels.lowest for levels in map(Levels.of, frames.trusted) if levels.blocks)
+    lows = (levels.lowest for levels in map(Levels.of, frames.masked) if levels.blocks)
     return replace(info, lowest_in_series=min(lows, default=info.lowest_in_series))
 
 
@@ -92,13 +93,13 @@ def compare_pictures(picture: Picture, reference: Picture, axes: str | None) -> 
 
 
 def layout_like(other: Picture, picture: Picture, layout: Layout) -> Layout:
-    """Return the layout of a mask, reference or output that goes with `picture`."""
-    names_its_order = sorted(other.axes or "") == sorted(layout.axes)
-    if other.shape == picture.shape and not names_its_order:
+    """Return the layout of a mask, reference or output that accompanies `picture`."""
+    has_same_axes = sorted(other.axes or "") == sorted(layout.axes)
+    if other.shape == picture.shape and not has_same_axes:
         return layout
     spatial = layout.axes.replace("T", "").replace("C", "")
-    fitting = [axes for axes in (layout.axes, spatial) if len(axes) == len(other.shape)]
-    return other.layout(other.axes or next(iter(fitting), None))
+    candidates = [axes for axes in (layout.axes, spatial) if len(axes) == len(other.shape)]
+    return other.layout(other.axes or next(iter(candidates), None))
 
 
 def _as_picture(source: object, *, is_mask: bool = False) -> Picture:
@@ -108,7 +109,7 @@ def _as_picture(source: object, *, is_mask: bool = False) -> Picture:
     return Picture.from_array(samples != 0 if is_mask and samples.dtype.kind in "iu" else samples)
 
 
-def _masked(frames: Sequence[Source], mask: Picture, scene: Scene) -> list[Source]:
+def _apply_mask(frames: Sequence[Source], mask: Picture, scene: Scene) -> list[Source]:
     """Return `frames` with NaN wherever `mask` is zero."""
     layout = layout_like(mask, scene.picture, scene.layout)
     masks = mask.frames(layout, np.float64)
@@ -119,13 +120,15 @@ def _masked(frames: Sequence[Source], mask: Picture, scene: Scene) -> list[Sourc
             "Give a mask of the image's size."
         )
 
-    def hide(trust: Source, samples: Array, window: Window) -> Array:
-        if trust.shape == frames[0].shape:
-            return np.where(np.abs(trust[window]) > 0, samples, np.nan)
-        return np.where(np.abs(trust[(slice(None), *window[1:])]).max(axis=0) > 0, samples, np.nan)
+    def mask_out(weights: Source, samples: Array, window: Window) -> Array:
+        if weights.shape == frames[0].shape:
+            return np.where(np.abs(weights[window]) > 0, samples, np.nan)
+        return np.where(
+            np.abs(weights[(slice(None), *window[1:])]).max(axis=0) > 0, samples, np.nan
+        )
 
     return [
-        TransformedSource(frame, partial(hide, masks[t % len(masks)]))
+        TransformedSource(frame, partial(mask_out, masks[t % len(masks)]))
         for t, frame in enumerate(frames)
     ]
 
@@ -143,33 +146,34 @@ def _reference_of_shape(shape: Shape, reference: Picture, scene: Scene) -> Seque
 
 
 def _reference_frames(reference: Picture, picture: Picture, layout: Layout) -> Sequence[Source]:
-    """Return the frames that score `picture`, without what lies under transparency."""
+    """Return the reference's frames, with NaN for fully transparent samples."""
     layout = layout_like(reference, picture, layout)
     return reference.frames(layout, np.float64, hide_transparent=True)
 
 
-def _check_floats(observed: Sequence[Source], trusted: Sequence[Source], masked: bool) -> list[str]:
-    """Warn of missing samples, and refuse values that single precision cannot work with."""
+def _check_floats(
+    observed: Sequence[Source], masked: Sequence[Source], has_mask: bool
+) -> list[Diagnostic]:
+    """Warn of missing samples, and reject values outside the safe range of single precision."""
     missing, peak = 0, 0.0
-    for frame, kept in zip(observed, trusted, strict=True):
+    for frame, valid in zip(observed, masked, strict=True):
         for window in strips_of_rows(frame.shape):
             samples = frame[window]
             missing += int(np.isnan(samples).sum())
-            sizes = np.abs(kept[window] if masked else samples)
+            sizes = np.abs(valid[window] if has_mask else samples)
             peak = float(np.fmax.reduce(sizes, axis=None, initial=peak))
     if peak and not 1 / MAX_VALUE <= peak <= MAX_VALUE:
         raise InputError(
             f"its largest value is {peak:.3g}, outside {1 / MAX_VALUE:g} to {MAX_VALUE:g}. "
             "Rescale it; or if that value marks missing data, set those samples to NaN."
         )
-    count = "1 sample was" if missing == 1 else f"{missing:,} samples were"
-    return [f"{count} NaN or infinite, and filled in from nearby."] if missing else []
+    return [Diagnostic("samples_missing", count=missing)] if missing else []
 
 
-def _middle_of(frames: Sequence[Source], *, must_vary: bool) -> int:
-    """Return the middle of the frames that have samples, or the nearest that isn't all one value.
+def _representative_frame(frames: Sequence[Source], *, must_vary: bool) -> int:
+    """Return the middle non-empty frame; with `must_vary`, the nearest one that is not constant.
 
-    A dropped frame shows no noise, so a weight that was chosen on it would ruin the others.
+    A dropped frame has no noise, so a weight estimated from it would be far too small for the rest.
     """
     blank = (
         all(np.isnan(frame[window]).all() for window in strips_of_rows(frame.shape))

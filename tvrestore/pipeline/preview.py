@@ -1,4 +1,4 @@
-"""One window of a flat frame, restored as it would be within the whole: for previews."""
+"""Previews: restore one window of a 2-D frame, matching the whole frame's result there."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,42 +11,42 @@ from tvrestore.estimate.survey import Survey, survey_frame
 from tvrestore.forward.blur import BlurModel
 from tvrestore.imageops.arrays import Array, Shape, Window
 from tvrestore.io import PsfFile
-from tvrestore.pipeline.engine import Advance, Engine
+from tvrestore.pipeline.engine import Engine, ProgressCallback
 from tvrestore.pipeline.frames import Frames, file_info_of
 from tvrestore.pipeline.scene import Scene
-from tvrestore.pipeline.tiles import Span, Tile, cut, lead_in, least_overlap
+from tvrestore.pipeline.tiles import Span, Tile, aligned_margin, min_overlap, split_into_tiles
 from tvrestore.settings import Layer
 from tvrestore.solver.outliers import DENSE_OUTLIER_SHARE
 
-_DRAFT_ITERATIONS = 4
-_DRAFT_SOFTNESS = 3  # a smaller β undoes the blur sooner, but lets more noise through
-_FOLLOW_THE_WEIGHT = ("beta", "rho", "tol")
+_DRAFT_ITERATIONS = 4  # empirical
+_DRAFT_BETA_DIVISOR = 3  # empirical: a smaller β deblurs sooner, but passes more noise
+_DERIVED_FROM_MU = ("beta", "rho", "tol")
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
-    """A frame that was examined once, to be planned for and restored in part again and again."""
+class PreviewSolver:
+    """Surveys a frame once, then plans and restores windows of it under changing settings."""
 
     survey: Survey
     engine: Engine
-    room: int
+    budget: int
 
     @classmethod
-    def of(cls, scene: Scene, frames: Frames, engine: Engine) -> "Study":
-        """Examine the middle one of `frames`."""
+    def of(cls, scene: Scene, frames: Frames, engine: Engine) -> "PreviewSolver":
+        """Survey the representative frame."""
         survey = survey_frame(
-            frames.trusted[frames.middle], file_info_of(scene, frames), scene.settings
+            frames.masked[frames.middle], file_info_of(scene, frames), scene.settings
         )
-        return cls(survey, engine, engine.room(frames.resident_bytes))
+        return cls(survey, engine, engine.solve_budget(frames.resident_bytes))
 
     def plan(self, scene: Scene) -> Plan:
         """Return the plan that `restore` would make."""
-        afford = partial(cut, self.survey.frame.shape, room=self.room)
+        afford = partial(split_into_tiles, self.survey.frame.shape, budget=self.budget)
         return make_plan(scene.settings, scene.arrays, self.survey, afford)
 
-    def reweigh(self, scene: Scene, earlier: Plan) -> Plan:
-        """Return `plan(scene)` with no search, from a plan that differs only in `smooth`."""
-        chosen = {name: v for name, v in earlier.chosen.items() if name not in _FOLLOW_THE_WEIGHT}
+    def replan_smooth(self, scene: Scene, earlier: Plan) -> Plan:
+        """Return `plan(scene)`, reusing the estimates of a plan that differs only in `smooth`."""
+        chosen = {name: v for name, v in earlier.chosen.items() if name not in _DERIVED_FROM_MU}
         sources = {**scene.settings.sources, **dict.fromkeys(chosen, "config")}  # as in a rerun
         settings = replace(scene.settings, sources=sources, **Layer.parse("config", chosen).values)
         scene = replace(scene, settings=settings)
@@ -55,55 +55,61 @@ class Study:
         plan = self.plan(scene)
         return replace(earlier, model=plan.model, tuning=plan.tuning, refinement=plan.refinement)
 
-    def guess(self, scene: Scene, earlier: Plan) -> Plan:
-        """Return a plan to draft with: one for another blur, changed over to that of `scene`."""
+    def approximate_plan(self, scene: Scene, earlier: Plan) -> Plan:
+        """Return a plan for drafts: `earlier`, with its blur replaced by that of `scene`."""
         shape = self.survey.frame.shape
         blur = replace(named_blur(scene.settings, scene.arrays, shape), boundary="open")
         footprint = replace(earlier.footprint, blur=blur)
-        cut(shape, footprint, self.room)  # which refuses a blur too wide for the memory
-        # A chosen weight goes with the share of the noise that the blur lets through.
+        split_into_tiles(shape, footprint, self.budget)  # raises if the PSF is too wide
+        # An automatic mu scales with the blur's noise gain.
         factor = blur.noise_gain() / earlier.blur.noise_gain() if "mu" in earlier.chosen else 1
-        return smoother(replace(earlier, blur=blur, footprint=footprint), factor)
+        return scale_weight(replace(earlier, blur=blur, footprint=footprint), factor)
 
     def draft(self, plan: Plan, window: Window) -> Array:
-        """Restore `window` roughly and at once, in a few iterations."""
+        """Restore `window` roughly, in a few iterations."""
         iterations = min(plan.tuning.max_iter, _DRAFT_ITERATIONS)
-        tuning = replace(plan.tuning, max_iter=iterations, beta=plan.tuning.beta / _DRAFT_SOFTNESS)
-        # Among many outliers, the first iterations would undo none of the blur.
+        tuning = replace(
+            plan.tuning, max_iter=iterations, beta=plan.tuning.beta / _DRAFT_BETA_DIVISOR
+        )
+        # With many outliers the first iterations would not deblur, so cap their fraction.
         camera = replace(
             plan.model.camera, outliers=min(plan.model.camera.outliers, DENSE_OUTLIER_SHARE / 2)
         )
         model = replace(plan.model, camera=camera)
         rough = replace(plan, model=model, tuning=tuning, refinement=None)
-        return self.approach(rough, window, lambda _: None)
+        return self.solve_narrow(rough, window, lambda _: None)
 
-    def approach(self, plan: Plan, window: Window, advance: Advance) -> Array:
-        """Restore `window` with slim margins, which is right but for its rim."""
+    def solve_narrow(self, plan: Plan, window: Window, on_progress: ProgressCallback) -> Array:
+        """Restore `window` with narrow margins: fast, but inexact near its edges."""
         plan = replace(plan, blur=replace(plan.blur, boundary="open"))
-        return self._solve(plan, window, plan.blur.radius, advance)
+        return self._solve(plan, window, plan.blur.radius, on_progress)
 
-    def settle(self, plan: Plan, window: Window, advance: Advance) -> Array:
-        """Restore `window` with margins so wide that it comes out as in the whole frame."""
-        overlap = tuple((1 + plan.blur.rings) * n for n in least_overlap(plan.blur))
-        return self._solve(plan, window, overlap, advance)
+    def solve_final(self, plan: Plan, window: Window, on_progress: ProgressCallback) -> Array:
+        """Restore `window` with margins wide enough to match the whole frame's result."""
+        overlap = tuple((1 + plan.blur.rings) * n for n in min_overlap(plan.blur))
+        return self._solve(plan, window, overlap, on_progress)
 
-    def _solve(self, plan: Plan, window: Window, overlap: Shape, advance: Advance) -> Array:
+    def _solve(
+        self, plan: Plan, window: Window, overlap: Shape, on_progress: ProgressCallback
+    ) -> Array:
         frame = self.survey.frame
-        tile = _around(window, frame.shape, plan.blur, overlap)
+        tile = _tile_around(window, frame.shape, plan.blur, overlap)
         sides = [part.stop - part.start for part in window]
         needed = plan.footprint.peak_bytes(tuple(span.length for span in tile.spans))
-        if needed > self.room and max(sides) > max(overlap) + 1:
+        if needed > self.budget and max(sides) > max(overlap) + 1:
             axis = sides.index(max(sides))
-            parts = [self._solve(plan, half, overlap, advance) for half in _halves(window, axis)]
+            parts = [
+                self._solve(plan, half, overlap, on_progress) for half in _halves(window, axis)
+            ]
             return np.concatenate(parts, 1 + axis)
-        ((solved, _),) = self.engine.solve([(frame, tile)], plan, advance, trace=False)
+        ((solved, _),) = self.engine.solve([(frame, tile)], plan, on_progress, trace=False)
         places = zip(window, tile.spans[1:], strict=True)
         inner = (slice(part.start - span.start, part.stop - span.start) for part, span in places)
         return tile.trim(solved)[:, *inner]
 
 
-def smoother(plan: Plan, factor: float) -> Plan:
-    """Return a plan to draft with, whose weight is `factor` times as large."""
+def scale_weight(plan: Plan, factor: float) -> Plan:
+    """Return a plan for drafts, with mu and β multiplied by `factor`."""
     model = replace(plan.model, mu=factor * plan.model.mu)
     return replace(plan, model=model, tuning=replace(plan.tuning, beta=factor * plan.tuning.beta))
 
@@ -115,14 +121,14 @@ def _halves(window: Window, axis: int) -> list[Window]:
     return [(*window[:axis], half, *window[axis + 1 :]) for half in halves]
 
 
-def _around(window: Window, shape: Shape, blur: BlurModel, overlap: Shape) -> Tile:
-    """Return a tile that keeps `window`, and all up to an edge that its margin would reach."""
+def _tile_around(window: Window, shape: Shape, blur: BlurModel, overlap: Shape) -> Tile:
+    """Return a tile that covers `window`, extended to any frame edge within `overlap` of it."""
     spans = [Span(0, shape[0])]
     for part, length, margin in zip(window, shape[1:], overlap, strict=True):
         before, after = part.start > margin, part.stop + margin < length
-        if blur.boundary == "periodic":  # where margins wrap round instead
+        if blur.boundary == "periodic":  # margins wrap around instead
             before = after = part.stop - part.start + 2 * margin < length
         start, stop = part.start if before else 0, part.stop if after else length
-        spans.append(Span(start, stop, lead_in(start, margin) * before, margin * after))
-    unseen = (r * (blur.boundary != "open") for r in blur.radius)
-    return Tile(tuple(spans), (0, *unseen))
+        spans.append(Span(start, stop, aligned_margin(start, margin) * before, margin * after))
+    masked_rim = (r * (blur.boundary != "open") for r in blur.radius)
+    return Tile(tuple(spans), (0, *masked_rim))

@@ -1,4 +1,4 @@
-"""The one way from a picture to its result, for the command, Python and the page alike."""
+"""The restoration of one image, shared by the command line, the Python API and `tune`."""
 
 import time
 from collections.abc import Sequence
@@ -8,27 +8,28 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.plan import Plan, make_plan
 from tvrestore.estimate.survey import FileInfo, survey_frame
 from tvrestore.imageops.arrays import Array, Shape, Source, Window, series_shape
 from tvrestore.io import Arrays
-from tvrestore.pipeline.engine import Advance, Engine, Step
+from tvrestore.pipeline.engine import Engine, ProgressCallback, ProgressEvent
 from tvrestore.pipeline.frames import Frames, file_info_of, open_frames
 from tvrestore.pipeline.scene import Scene
-from tvrestore.pipeline.tiles import cut
+from tvrestore.pipeline.tiles import split_into_tiles
 from tvrestore.report import Record, make_record, score, snr
 from tvrestore.settings import Settings
 from tvrestore.solver.adm import Outcome
-from tvrestore.verify.value_range import Tally
+from tvrestore.verify.value_range import RangeStats
 
 
 class Canvas(Protocol):
-    """Takes `canvas[t, window] = values`."""
+    """An output being filled, by `canvas[t, window] = values`."""
 
     resident_bytes: int
     clips: bool
-    """Whether it holds nothing past white."""
-    warnings: list[str]
+    """Whether values above white are clipped."""
+    warnings: list[Diagnostic]
 
     def __setitem__(self, place: tuple[int, Window], values: Array) -> None: ...
 
@@ -37,13 +38,13 @@ class Destination(Protocol):
     """Where a result goes."""
 
     def open(self, scene: Scene, shape: Shape) -> AbstractContextManager[Canvas]:
-        """Give a canvas for (time points, channels, *space), and keep it if all goes well."""
+        """Open a canvas of (time points, channels, *space), which is kept only on success."""
 
-    def keep_kernel(self, kernel: Array | None) -> None:
-        """Store the kernel if that was asked for. It comes first, as its format may refuse it."""
+    def save_psf(self, kernel: Array | None) -> None:
+        """Save the PSF if requested. Called before the solve, so a bad format fails early."""
 
     def read_back(self, scene: Scene, frames: Frames, canvas: Canvas) -> Sequence[Source] | None:
-        """Return the result as it was stored, if it is needed and has kept its shape."""
+        """Return the result as stored, or None if it is not needed or its shape has changed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +56,8 @@ class Restoration:
     plan: Plan
     outcomes: Sequence[Outcome]
     restored: Sequence[Source] | None
-    warnings: tuple[str, ...]
-    """Those of storing the result."""
+    warnings: tuple[Diagnostic, ...]
+    """Warnings from verifying and writing the result."""
     seconds: float
 
     def record(self, output: Path | None = None) -> Record:
@@ -81,41 +82,48 @@ class Restoration:
 
 
 def restore(
-    scene: Scene, destination: Destination, engine: Engine, advance: Advance, *, trace: bool = False
+    scene: Scene,
+    destination: Destination,
+    engine: Engine,
+    on_progress: ProgressCallback,
+    *,
+    trace: bool = False,
 ) -> Restoration:
-    """Examine the scene, plan, and solve each tile of each time point into `destination`."""
-    frames, outcomes, tally = open_frames(scene), [], Tally()
+    """Survey the image, plan, and solve each tile of each time point into `destination`."""
+    frames, outcomes, stats = open_frames(scene), [], RangeStats()
     with destination.open(scene, frames.shape) as canvas:
-        room = engine.room(frames.resident_bytes + canvas.resident_bytes)
-        advance(Step("examining", 0))
-        planning = partial(
-            plan_frame, scene.settings, scene.arrays, file_info_of(scene, frames), room
+        budget = engine.solve_budget(frames.resident_bytes + canvas.resident_bytes)
+        on_progress(ProgressEvent("examining", 0))
+        planner = partial(
+            plan_frame, scene.settings, scene.arrays, file_info_of(scene, frames), budget
         )
-        plan = engine.plan(planning, frames.trusted[frames.middle])
-        destination.keep_kernel(plan.blur.psf)
+        plan = engine.plan(planner, frames.masked[frames.middle])
+        destination.save_psf(plan.blur.psf)
 
-        advance(Step("restoring", 0, plan.warnings))
-        tiles = cut(frames.trusted[0].shape, plan.footprint, room)
-        places = [(t, tile) for t in range(len(frames.trusted)) for tile in tiles]
-        pieces = [(frames.trusted[t], tile) for t, tile in places]
-        with closing(engine.solve(pieces, plan, advance, trace=trace)) as solutions:
+        on_progress(ProgressEvent("restoring", 0, plan.warnings))
+        tiles = split_into_tiles(frames.masked[0].shape, plan.footprint, budget)
+        places = [(t, tile) for t in range(len(frames.masked)) for tile in tiles]
+        tasks = [(frames.masked[t], tile) for t, tile in places]
+        with closing(engine.solve(tasks, plan, on_progress, trace=trace)) as solutions:
             for t, tile in places:
                 solved, outcome = next(solutions)
                 kept = tile.trim(solved)
                 canvas[t, tile.window(kept)] = kept
-                tally = tally.plus(frames.trusted[t][tile.window(kept)], kept, plan)
+                stats = stats.with_tile(frames.masked[t][tile.window(kept)], kept, plan)
                 outcomes.append(outcome)
-                del solved, kept  # or they would stay in memory through the next solve
-        canvas.warnings += tally.warnings(clips=canvas.clips)
-        advance(Step("writing", 1))
+                del solved, kept  # free them before the next solve
+        canvas.warnings += stats.warnings(clips=canvas.clips)
+        on_progress(ProgressEvent("writing", 1))
     restored = destination.read_back(scene, frames, canvas)
     seconds = time.perf_counter() - scene.started
     return Restoration(scene, frames, plan, outcomes, restored, tuple(canvas.warnings), seconds)
 
 
 def plan_frame(
-    settings: Settings, arrays: Arrays, info: FileInfo, room: int, frame: Source
+    settings: Settings, arrays: Arrays, info: FileInfo, budget: int, frame: Source
 ) -> Plan:
-    """Examine `frame` and plan for it, refusing early what no tiles of `room` bytes could hold."""
+    """Survey `frame` and plan for it. Raises early if no tiling fits in `budget` bytes."""
     survey = survey_frame(frame, info, settings)
-    return make_plan(settings, arrays, survey, afford=partial(cut, frame.shape, room=room))
+    return make_plan(
+        settings, arrays, survey, afford=partial(split_into_tiles, frame.shape, budget=budget)
+    )

@@ -1,4 +1,4 @@
-"""The two places that a result can go, and the files that are written beside an image."""
+"""Destinations of a result, in memory or in a file, and the files written beside an image."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
 from tvrestore.imageops.arrays import Array, Shape, Source, Window, series_shape
 from tvrestore.io import read_image, write_bytes, write_image, write_psf
@@ -18,7 +19,7 @@ from tvrestore.runtime.pipes import is_pipe
 from tvrestore.settings import Settings
 
 
-class Series:
+class ArrayCanvas:
     """A canvas that is an array of (time points, channels, *space)."""
 
     def __init__(self, scene: Scene, shape: Shape) -> None:
@@ -26,36 +27,36 @@ class Series:
         self.values = scene.layout.to_series(np.empty(own_order, scene.settings.dtype))
         self.resident_bytes = self.values.nbytes
         self.clips = False
-        self.warnings: list[str] = []
+        self.warnings: list[Diagnostic] = []
 
     def __setitem__(self, place: tuple[int, Window], values: Array) -> None:
         self.values[place[0]][place[1]] = values
 
 
 class InMemory:
-    """Floats, neither rounded nor clipped."""
+    """A destination that keeps the result as floats, neither rounded nor clipped."""
 
     def open(self, scene: Scene, shape: Shape) -> AbstractContextManager[Canvas]:
-        return nullcontext(Series(scene, shape))
+        return nullcontext(ArrayCanvas(scene, shape))
 
-    def keep_kernel(self, kernel: Array | None) -> None:
+    def save_psf(self, kernel: Array | None) -> None:
         pass
 
     def read_back(self, scene: Scene, frames: Frames, canvas: Canvas) -> Sequence[Source]:
-        assert isinstance(canvas, Series)
+        assert isinstance(canvas, ArrayCanvas)
         return canvas.values  # type: ignore[return-value]  # an array is a sequence of frames
 
 
 @dataclass(frozen=True)
 class ImageFile:
-    """A file like the input's. It is read back if it will be scored or `looked_at`."""
+    """A file with the input's metadata. It is read back if it will be scored or `previewed`."""
 
     path: Path
     depth: str | None = None
     psf_path: Path | None = None
-    looked_at: bool = False
+    previewed: bool = False
     suffix: str = ""
-    """The format of a pipe whose name has none."""
+    """The format's suffix, for a pipe whose name has none."""
 
     def open(self, scene: Scene, shape: Shape) -> AbstractContextManager[Canvas]:
         return write_image(
@@ -68,28 +69,26 @@ class ImageFile:
             outdated=record_path(self.path),
         )
 
-    def keep_kernel(self, kernel: Array | None) -> None:
+    def save_psf(self, kernel: Array | None) -> None:
         if self.psf_path and kernel is not None:
             write_psf(self.psf_path, kernel)
 
     def read_back(self, scene: Scene, frames: Frames, canvas: Canvas) -> Sequence[Source] | None:
-        if not (self.looked_at or frames.reference):
+        if not (self.previewed or frames.reference):
             return None
         with suppress(InputError):
             picture = read_image(self.path)
             written = picture.frames(layout_like(picture, scene.picture, scene.layout), np.float64)
             if series_shape(written) == frames.shape:
                 return written
-        canvas.warnings.append(
-            f"{self.path} is not scored or pictured, because its format changed the image's shape."
-        )
+        canvas.warnings.append(Diagnostic("output_not_scored", path=str(self.path)))
         return None
 
 
 def write_record(done: Restoration, output: Path) -> Record:
-    """Write the report beside the image at `output`, and the kernel if that was found."""
+    """Write the report beside the image at `output`, and the PSF if it was estimated."""
     record, kernel = done.record(output), done.plan.blur.psf
-    if is_pipe(output):  # which has nothing beside it
+    if is_pipe(output):  # a pipe has no folder for them
         return record
     if (path := found_psf_path(output, done.scene.settings)) and kernel is not None:
         write_psf(path, kernel)
@@ -99,11 +98,11 @@ def write_record(done: Restoration, output: Path) -> Record:
 
 
 def record_path(output: Path) -> Path:
-    """Name the report that goes beside a restored image."""
+    """Return the path of the report beside a restored image."""
     return output.with_name(f"{output.name}.json")
 
 
 def found_psf_path(output: Path, settings: Settings) -> Path | None:
-    """Name the kernel that goes beside a restored image, if the settings leave it to be found."""
+    """Return the path of the PSF beside a restored image, if the PSF is to be estimated."""
     is_found = settings.psf and settings.psf.is_found
     return output.with_name(f"{output.name}.psf.npy") if is_found else None

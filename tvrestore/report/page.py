@@ -9,8 +9,9 @@ from string import Template
 
 from tvrestore import __version__
 from tvrestore.report.preview import Curve, Preview, View
-from tvrestore.report.record import Record
+from tvrestore.report.record import Record, is_unchanged
 from tvrestore.report.text import figures, printable, setting_text
+from tvrestore.settings import ALIASES
 
 _OVERVIEW = ("Input SNR", "SNR", "SSIM", "Iterations", "Time")
 
@@ -18,12 +19,14 @@ _OVERVIEW = ("Input SNR", "SNR", "SSIM", "Iterations", "Time")
 def render_page(records: Sequence[Record], previews: Sequence[Preview | None]) -> str:
     """Return the page. `previews` has an entry for each record: None if there is none to show."""
     failed = sum("error" in record for record in records)
+    others = {"unchanged": sum(map(is_unchanged, records)), "failed": failed}
+    summary = f"{len(records) - sum(others.values())} restored"
     cards = [
         _card(number, record, preview)
         for number, (record, preview) in enumerate(zip(records, previews, strict=True), 1)
     ]
     return Template(Path(__file__).with_name("page.html").read_text("utf-8")).substitute(
-        summary=f"{len(records) - failed} restored" + (f", {failed} failed" if failed else ""),
+        summary=summary + "".join(f", {n} {label}" for label, n in others.items() if n),
         overview=_overview(records) if len(records) > 1 else "",
         cards="\n".join(cards),
         version=__version__,
@@ -130,7 +133,7 @@ def _settings(record: Record) -> str:
     rows = [
         (name, setting_text(value), record["sources"][name])
         for name, value in record["settings"].items()
-        if value is not None
+        if value is not None and name not in ALIASES
     ]
     cells = "".join(
         f"<tr><th>{name}</th><td>{_text(value)}</td><td>{source}</td></tr>"

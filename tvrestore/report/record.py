@@ -10,15 +10,19 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from tvrestore import __version__
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.plan import Plan
+from tvrestore.imageops.arrays import Array
 from tvrestore.report.messages import describe
-from tvrestore.settings import Settings, plain
+from tvrestore.settings import ALIASES, Settings, plain
 from tvrestore.solver.adm import Outcome
 
 Record: TypeAlias = dict[str, Any]
 Name: TypeAlias = str | os.PathLike[str] | None
 
 _HEADER = {"format": 1, "version": __version__}
+_UNCHANGED_KINDS = ("none", "unknown")
+_PSF_TAIL = 0.005  # the fraction of a PSF's light left out on each side of its reported extent
 
 
 def make_record(
@@ -31,7 +35,7 @@ def make_record(
     seconds: float,
     scores: Mapping[str, float] | None,
     input_snr: float | None,
-    warnings: Iterable[str],
+    warnings: Iterable[Diagnostic],
 ) -> Record:
     """Describe a restoration. `outcomes` has one entry for each tile of each time point."""
     used = settings.plain("deblur") | {name: plain(value) for name, value in plan.chosen.items()}
@@ -39,12 +43,9 @@ def make_record(
         used["reference"] = None  # an array: as large as the image, and no part of the solution
     iterations = max(outcome.iterations for outcome in outcomes)
     converged = all(outcome.converged for outcome in outcomes)
-    warnings = [*plan.warnings, *warnings]
+    sources = {name: "auto" if name in plan.chosen else settings.sources[name] for name in used}
     if not converged:
-        warnings.append(
-            f"The solver stopped at iteration {iterations} without converging. "
-            "Raise --max-iter, or loosen --tol."
-        )
+        warnings = [*warnings, Diagnostic("not_converged", iterations=iterations)]
     scores = scores or {}
     record = {
         **_HEADER,
@@ -59,16 +60,26 @@ def make_record(
         "objective": sum(outcome.objective for outcome in outcomes),
         "seconds": seconds,
         "tiles": len(outcomes),
+        "blur": _blur_field(plan),
         "stars": plan.stars and {"count": plan.stars.count, "fwhm": np.round(plan.stars.fwhm, 3)},
         "findings": list(map(describe, plan.findings)),
-        "warnings": list(map(describe, dict.fromkeys(warnings))),
-        "codes": [getattr(warning, "code", "") for warning in dict.fromkeys(warnings)],
-        "settings": used,
-        "sources": {
-            name: "auto" if name in plan.chosen else settings.sources[name] for name in used
-        },
+        **warning_fields(dict.fromkeys([*plan.warnings, *warnings])),
+        "settings": _with_aliases(used),
+        "sources": _with_aliases(sources),
     }
     return {key: _plain(value) for key, value in record.items()}
+
+
+def warning_fields(warnings: Iterable[Diagnostic | str]) -> Record:
+    """Return a record's `warnings` and their `codes`, in the same order."""
+    warnings = list(warnings)
+    codes = [getattr(warning, "code", "") for warning in warnings]
+    return {"warnings": list(map(describe, warnings)), "codes": codes}
+
+
+def is_unchanged(record: Record) -> bool:
+    """Return whether no blur was removed: the input was sharp, or its PSF was not found."""
+    return record.get("blur", {}).get("kind") in _UNCHANGED_KINDS
 
 
 def failure_record(input: Name, message: str) -> Record:
@@ -84,6 +95,28 @@ def to_json(record: Record, indent: int | None = None) -> str:
 def render_json(records: Sequence[Record]) -> str:
     """Return the records as one JSON array."""
     return json.dumps(_plain(records), indent=2) + "\n"
+
+
+def _with_aliases(by_setting: dict[str, Any]) -> dict[str, Any]:
+    return by_setting | {alias: by_setting[name] for alias, name in ALIASES.items()}
+
+
+def _blur_field(plan: Plan) -> Record:
+    """Return the blur's kind, and the width and height of its PSF in pixels."""
+    kind, psf = plan.blur_kind, plan.blur.psf
+    if kind == "none":
+        return {"kind": kind, "width": 0, "height": 0}
+    if kind == "unknown" or psf is None:
+        return {"kind": kind, "width": None, "height": None}
+    return {"kind": kind, "width": _extent(psf, axis=-1), "height": _extent(psf, axis=-2)}
+
+
+def _extent(psf: Array, axis: int) -> int:
+    """Return the number of pixels along `axis` that hold the central 99% of the PSF's light."""
+    profile = np.moveaxis(np.maximum(psf, 0), axis, 0).reshape(psf.shape[axis], -1).sum(axis=1)
+    tail = _PSF_TAIL * profile.sum()
+    is_inside = (np.cumsum(profile) > tail) & (np.cumsum(profile[::-1])[::-1] > tail)
+    return int(np.count_nonzero(is_inside))
 
 
 def _plain(value: Any) -> Any:

@@ -9,7 +9,7 @@ from tvrestore.report.record import Record
 from tvrestore.report.text import printable, setting_text
 from tvrestore.settings import SPECS
 
-# Scripts may count columns, so any further settings come after these.
+# Scripts may index columns by position, so this order is frozen. New columns go at the end.
 _FIXED = (
     *("input", "output", "error"),
     *("snr", "input_snr", "psnr", "ssim", "relative_error"),
@@ -18,6 +18,9 @@ _FIXED = (
     *("model", "mu", "mask", "color", "second_order", "nonnegative", "spacing", "reference"),
     *("solver", "beta", "rho", "tol", "max_iter", "arnoldi_steps", "precision"),
     *("findings", "warnings"),
+    *("tone", "smooth", "refine", "repair", "margin"),
+    *("saturation", "background", "noise", "outliers", "doubt"),
+    *("psf_error", "blur_kind", "blur_width", "blur_height", "codes"),
 )
 _COLUMNS = (*_FIXED, *(n for n, spec in SPECS.items() if spec.serves("deblur") and n not in _FIXED))
 
@@ -28,8 +31,9 @@ def render_csv(records: Sequence[Record]) -> str:
     text.write(",".join(_COLUMNS) + "\n")
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     for record in records:
-        sentences = {key: " ".join(record.get(key, ())) for key in ("findings", "warnings")}
-        values = record.get("settings", {}) | record | sentences
+        joined = {key: " ".join(record.get(key, ())) for key in ("findings", "warnings", "codes")}
+        blur = {f"blur_{key}": value for key, value in record.get("blur", {}).items()}
+        values = record.get("settings", {}) | record | joined | blur
         writer.writerow(_cell(values.get(column)) for column in _COLUMNS)
     return text.getvalue()
 

@@ -4,6 +4,6 @@ Nothing here imports NumPy, because the command line builds its `--help` from th
 """
 
 from tvrestore.settings.layers import Layer, resolve
-from tvrestore.settings.schema import SPECS, Command, Settings, Spec, plain
+from tvrestore.settings.schema import ALIASES, SPECS, Command, Settings, Spec, plain
 
-__all__ = ["SPECS", "Command", "Layer", "Settings", "Spec", "plain", "resolve"]
+__all__ = ["ALIASES", "SPECS", "Command", "Layer", "Settings", "Spec", "plain", "resolve"]

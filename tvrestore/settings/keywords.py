@@ -53,6 +53,7 @@ class DeblurKeywords(_Shared, total=False):
     background: Number
     noise: PerAxis
     outliers: Number
+    psf_error: Number
     doubt: Number
     solver: str | None
     beta: Number

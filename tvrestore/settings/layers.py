@@ -4,14 +4,15 @@ import difflib
 import os
 import reprlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import SettingsError
 from tvrestore.settings.parsers import word
 from tvrestore.settings.psf import Psf
-from tvrestore.settings.schema import SPECS, Command, Settings
+from tvrestore.settings.schema import ALIASES, SPECS, Command, Settings
 from tvrestore.settings.synonyms import meant_by_key
 
 _BLUR_KINDS = {"sigma": "sigma", "psf": "psf", "h1": "factors", "h2": "factors"}
@@ -31,6 +32,8 @@ class Layer:
     values: Mapping[str, Any]
     chosen: frozenset[str] = frozenset()
     """In a report, the settings that were automatic."""
+    warnings: Mapping[str, Diagnostic] = field(default_factory=dict)
+    """By setting. A warning lapses if a later layer overrides its setting."""
 
     @classmethod
     def parse(
@@ -56,7 +59,8 @@ class Layer:
                 if setting in values:
                     raise SettingsError(f"{setting} is set twice. Keep one.")
                 values[setting] = _parse_value(setting, value, locate)
-            layer = cls(name, values)
+            warnings = _merge_aliases(values)
+            layer = cls(name, values, warnings=warnings)
             if len(layer.blur_kinds) > 1:
                 raise SettingsError(
                     "two kinds of blur are named. Give only one of sigma, psf, or h1 with h2."
@@ -73,12 +77,37 @@ class Layer:
 
 def _setting_named(key: object) -> str:
     name = (word(key) or "").replace("-", "_")
-    if name not in SPECS:
+    if name not in SPECS and name not in ALIASES:
         nearest = next(iter(difflib.get_close_matches(name, SPECS, n=1, cutoff=0.5)), None)
         meant = meant_by_key(name) or nearest
         remedy = f"Did you mean {meant}?" if meant else "See tvrestore deblur --help."
         raise SettingsError(f"there is no setting {_shown(key)}. {remedy}")
     return name
+
+
+def _merge_aliases(values: dict[str, Any]) -> dict[str, Diagnostic]:
+    """Move each older name's value to the current name, in place, and return any warnings.
+
+    Two different values are an error, except in settings copied from a report, which are recognised
+    by giving most of the settings. There the user has edited one of the two, and nothing shows
+    which. The older name wins, since scripts written before the rename edit only that one.
+    """
+    is_from_report = 2 * sum(value is not None for value in values.values()) > len(SPECS)
+    warnings = {}
+    for alias, name in ALIASES.items():
+        if alias not in values:
+            continue
+        older, current = values.pop(alias), values.get(name)
+        if current in (None, older):
+            values[name] = older
+        elif is_from_report:
+            values[name] = older
+            warnings[name] = Diagnostic("setting_overridden", name=name, alias=alias, value=older)
+        elif older is not None:
+            raise SettingsError(
+                f"{name} is {current}, but {alias}, its older name, is {older}. Give only one."
+            )
+    return warnings
 
 
 def _parse_value(name: str, value: object, locate: Callable[[Path], Path]) -> object:
@@ -87,7 +116,7 @@ def _parse_value(name: str, value: object, locate: Callable[[Path], Path]) -> ob
     if name in _REMOVABLE and word(value) == "none":
         return "none"
     try:
-        parsed = SPECS[name].parse(value)
+        parsed = SPECS[ALIASES.get(name, name)].parse(value)
     except ValueError as error:
         raise SettingsError(f"{name} must be {error}, not {_shown(value)}.") from None
     if isinstance(parsed, Psf):
@@ -111,7 +140,10 @@ def resolve(command: Command, defaults: Layer, *layers: Layer) -> Settings:
     base["tone"] = base["tone"] or ("linear" if command == "blur" else "auto")
     values, sources = dict(base), dict.fromkeys(SPECS, "default")
     kinds, chosen = defaults.blur_kinds, set[str]()
+    warnings: dict[str, Diagnostic] = {}
     for layer in layers:
+        warnings = {name: w for name, w in warnings.items() if name not in layer.values}
+        warnings |= layer.warnings
         # What was chosen to suit other settings is chosen again when those are replaced.
         stale = [name for name in chosen & _FOLLOWS.keys() if _FOLLOWS[name] & layer.values.keys()]
         updates = dict.fromkeys(stale) | dict(layer.values)
@@ -125,7 +157,7 @@ def resolve(command: Command, defaults: Layer, *layers: Layer) -> Settings:
                 values[name], sources[name] = None if removed else value, layer.name
             elif name not in _BLUR_KINDS or _BLUR_KINDS[name] not in kinds:
                 values[name], sources[name] = None if name in _BLUR_KINDS else base[name], "default"
-    settings = Settings(**values, sources=sources)
+    settings = Settings(**values, sources=sources, warnings=tuple(warnings.values()))
     _check_together(settings, command)
     return settings
 

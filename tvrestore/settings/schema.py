@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.runtime.limits import MAX_RADIUS
 from tvrestore.settings import parsers
 from tvrestore.settings.parsers import Numbers, Parser, choice, number, or_word, per_axis, whole
@@ -16,6 +17,9 @@ Auto: TypeAlias = Literal["auto"]
 
 FILE_SETTINGS = ("psf", "h1", "h2", "cross_channel", "mask", "reference")
 """The settings that can name files."""
+
+ALIASES = {"doubt": "psf_error"}
+"""Older names of settings, with their current names. Both are accepted, and reports hold both."""
 
 MODELS = ("tv1l1", "tv2l1", "tv1l2", "tv2l2", "tv1kl", "tv2kl")
 _POSITIVE = number(0, 1e30, above=True)
@@ -224,11 +228,12 @@ class Settings:
         "SHARE",
         "The share of samples that fit no blur, such as hot pixels; 0 trusts all. [default: auto]",
     )
-    doubt: float | Auto = _setting(
+    psf_error: float | Auto = _setting(
         "camera",
         or_word("auto", number(0, 10)),
         "SHARE",
-        "How wrong the PSF may be: 0 if it is exact, 0.1 if it rings. [default: auto]",
+        "The PSF's relative error: 0 if it is exact, 0.1 if the result rings. Its older name, "
+        "doubt, is accepted too. [default: auto]",
     )
 
     solver: str = _setting(
@@ -264,6 +269,8 @@ class Settings:
 
     sources: Mapping[str, str] = field(kw_only=True)
     """The name of the layer that each value came from."""
+    warnings: tuple[Diagnostic, ...] = field(default=(), kw_only=True)
+    """Warnings from parsing the layers."""
 
     @property
     def is_simulated(self) -> bool:

@@ -1,58 +1,53 @@
-"""Settings that others leave with nothing to do."""
+"""Settings that have no effect, given the other settings and the image."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.settings.layers import Layer
 from tvrestore.settings.psf import Measured, PerChannel
 from tvrestore.settings.schema import Settings
 
-_TYPED = ("flag", "keyword")
+_EXPLICIT_SOURCES = ("flag", "keyword")
 _NOISES = ("saltpepper", "gaussian", "poisson")
-
-
-class _Idle(NamedTuple):
-    name: str
-    reason: str
-    cause: str | None = None
-    """The setting that leaves it so."""
 
 
 def without_unused(
     settings: Settings, defaults: Layer, channels: int
-) -> tuple[Settings, list[str]]:
-    """Put each setting that has no effect back to its default, and warn of those that were meant.
+) -> tuple[Settings, list[Diagnostic]]:
+    """Reset each setting that has no effect to its default, and warn if it was given explicitly.
 
-    One that a config holds for another occasion, which a flag has overruled, draws no warning.
+    A config's setting that is unused only because a flag overrides that config draws no warning.
     """
     warnings, sources = [], settings.sources
-    for name, reason, cause in list(_idle(settings, channels)):
+    for name, cause in list(_unused(settings, channels)):
         default: Any = defaults.values.get(name)
         if getattr(settings, name) == default:
             continue
-        if sources[name] in _TYPED or (cause and sources[name] == sources[cause] == "config"):
-            label = f"--{name.replace('_', '-')}" if sources[name] == "flag" else name
-            warnings.append(f"{label} has no effect, as {reason}. Leave it out.")
+        source = sources[name]
+        if source in _EXPLICIT_SOURCES or (cause and source == sources[cause] == "config"):
+            warnings.append(Diagnostic("setting_unused", name=name, source=source, cause=cause))
         settings = replace(
             settings, **{name: default}, sources={**settings.sources, name: "default"}
         )
     return settings, warnings
 
 
-def _idle(settings: Settings, channels: int) -> Iterator[_Idle]:
+def _unused(settings: Settings, channels: int) -> Iterator[tuple[str, str | None]]:
+    """Yield each setting that has no effect, with the setting that disables it, if there is one."""
     if settings.psf is not None:
-        yield _Idle("r", "it cuts off a Gaussian, and the blur is a PSF", "psf")
+        yield "r", "psf"
     if settings.h1 is not None:
         for name in "r", "normalize", "margin":
-            yield _Idle(name, "h1 and h2 are used as they are", "h1")
+            yield name, "h1"
     elif settings.boundary not in ("open", "auto"):
-        yield _Idle("margin", "only the open boundary has a margin", "boundary")
+        yield "margin", "boundary"
     if not isinstance(settings.psf, Measured | PerChannel):
-        yield _Idle("repair", "the blur is no measured PSF")
+        yield "repair", None
     if settings.solver != "paper":
-        yield _Idle("arnoldi_steps", "only the paper's solver takes Arnoldi steps", "solver")
+        yield "arnoldi_steps", "solver"
     if not any(map(settings.given, _NOISES)):
-        yield _Idle("seed", "no noise is added")
+        yield "seed", None
     if channels == 1:
-        yield _Idle("color", "the image has one channel")
+        yield "color", None

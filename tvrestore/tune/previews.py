@@ -7,8 +7,8 @@ from typing import NamedTuple
 from tvrestore.estimate.plan import Plan
 from tvrestore.forward.kernels import match_moments
 from tvrestore.imageops.arrays import Array, Window
-from tvrestore.pipeline import Scene, Step
-from tvrestore.pipeline.preview import Study, smoother
+from tvrestore.pipeline import ProgressEvent, Scene
+from tvrestore.pipeline.preview import PreviewSolver, scale_weight
 from tvrestore.report.messages import describe
 from tvrestore.report.text import printable
 from tvrestore.runtime import stages
@@ -53,8 +53,8 @@ def is_to_be_found(settings: Settings) -> bool:
 class Previews:
     """Shows areas of one frame. Only the worker's thread calls `show`."""
 
-    def __init__(self, study: Study, screen: Screen) -> None:
-        self._study, self._screen = study, screen
+    def __init__(self, solver: PreviewSolver, screen: Screen) -> None:
+        self._solver, self._screen = solver, screen
         self._plans: dict[Hashable, _Kept] = {}
         """A plan for each blur. The one that was used last comes last."""
 
@@ -82,34 +82,38 @@ class Previews:
         """Return a plan to draft with, at once."""
         kept = self._plans.get(topic_of(scene.settings))
         earlier, smooth = kept or next(reversed(self._plans.values()))
-        plan = earlier if kept else self._study.guess(scene, earlier)
-        return smoother(plan, scene.settings.smooth / smooth)
+        plan = earlier if kept else self._solver.approximate_plan(scene, earlier)
+        return scale_weight(plan, scene.settings.smooth / smooth)
 
     def _draft(self, plan: Plan, area: Area, focus: Area, task: Task) -> None:
         _tell_kernel(task, plan)
         for part in dict.fromkeys([focus, area]):
-            self._tell_picture(task, part, self._study.draft(plan, part.window), settled=False)
+            self._tell_picture(task, part, self._solver.draft(plan, part.window), settled=False)
             task.replaced.wait(_PAUSE)
             checkpoint()
 
     def _settle(self, plan: Plan, area: Area, focus: Area, task: Task) -> None:
-        def watch(stage: str, step: Step) -> None:
+        def watch(stage: str, step: ProgressEvent) -> None:
             checkpoint()
-            task.tell("progress", stage=stage, share=step.share)
+            task.tell("progress", stage=stage, share=step.fraction)
 
         if focus.width * focus.height < _SMALL_PART * area.width * area.height:
-            close = self._study.approach(plan, focus.window, partial(watch, "restoring the square"))
+            close = self._solver.solve_narrow(
+                plan, focus.window, partial(watch, "restoring the square")
+            )
             self._tell_picture(task, focus, close, settled=False)
-        settled = self._study.settle(plan, area.window, partial(watch, "restoring the crop"))
+        settled = self._solver.solve_final(plan, area.window, partial(watch, "restoring the crop"))
         self._tell_picture(task, area, settled, settled=True)
 
     def _plan(self, scene: Scene) -> Plan:
         checkpoint()
         topic, smooth = topic_of(scene.settings), scene.settings.smooth
         if not (kept := self._plans.get(topic)):
-            plan = self._study.plan(scene)
+            plan = self._solver.plan(scene)
         else:
-            plan = kept.plan if kept.smooth == smooth else self._study.reweigh(scene, kept.plan)
+            plan = (
+                kept.plan if kept.smooth == smooth else self._solver.replan_smooth(scene, kept.plan)
+            )
         # A new dict, as the server's threads read the old one.
         others = {key: other for key, other in self._plans.items() if key != topic}
         self._plans = others | {topic: _Kept(plan, smooth)}

@@ -5,14 +5,14 @@ from dataclasses import replace
 from functools import partial
 from threading import Event
 
-from tvrestore.batch import Batch, Verdict, run_batch
+from tvrestore.batch import Batch, FileResult, run_batch
 from tvrestore.batch.job import Job
 from tvrestore.batch.names import check_destinations
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.io import read_image
-from tvrestore.pipeline import LocalEngine, Scene, Step
+from tvrestore.pipeline import LocalEngine, ProgressEvent, Scene
 from tvrestore.pipeline.frames import open_frames
-from tvrestore.pipeline.preview import Study
+from tvrestore.pipeline.preview import PreviewSolver
 from tvrestore.report.text import printable
 from tvrestore.runtime import stages
 from tvrestore.runtime.budget import PROCESS_BYTES, default_budget
@@ -36,7 +36,7 @@ _TILE_SIDE = 256  # of the parts in which the page loads the picture as it is dr
 class Session:
     """Answers the page. The server's threads call it, and `worker` does whatever takes long."""
 
-    def __init__(self, recipe: Recipe, finish: Callable[[Batch, Verdict], None]) -> None:
+    def __init__(self, recipe: Recipe, finish: Callable[[Batch, FileResult], None]) -> None:
         """Read and examine the picture. `finish` is told of each save."""
         if not any(map(recipe.job().settings.given, ("sigma", "psf", "h1"))):
             recipe = recipe.changed({"psf": "auto"})
@@ -47,14 +47,14 @@ class Session:
         frames = open_frames(scene)
         memory = (job.request.max_memory or default_budget()) - PROCESS_BYTES
         engine = LocalEngine(memory, solver_threads())
-        study = Study.of(scene, frames, engine)
+        solver = PreviewSolver.of(scene, frames, engine)
 
         self._recipe, self._job, self._finish = recipe, job, finish
         self._picture, self._frame = scene.picture, frames.observed[frames.middle]
         self._warnings = (*job.warnings, *frames.warnings)
         whole = shrunk(self._frame)
         self._screen = Screen.of(scene.picture, whole)
-        self._previews = Previews(study, self._screen)
+        self._previews = Previews(solver, self._screen)
         self._stop_saving = Event()
         self.whole_png = self._screen.png(whole)
         self.worker = Worker()
@@ -109,10 +109,10 @@ class Session:
         return self._recipe.changed(asked.get("settings")).config()
 
     def _save(self, batch: Batch, task: Task) -> None:
-        def watch(_: int, step: Step) -> None:
+        def watch(_: int, step: ProgressEvent) -> None:
             if step.stage != "done":  # by when the files are there
                 checkpoint()
-                task.tell("progress", stage=step.stage, share=step.share)
+                task.tell("progress", stage=step.stage, share=step.fraction)
 
         with cancelled_when(self._stop_saving.is_set):
             (result,) = run_batch(batch, watch)

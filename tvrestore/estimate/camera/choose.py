@@ -28,7 +28,7 @@ def choose_camera(
     ceiling = choose_saturation(settings, survey, blur)
     # A tone that goes against the file's would be mistaken for an error of the kernel.
     is_overruled = survey.info.tone and settings.tone not in ("auto", survey.info.tone)
-    needs_probe = settings.may_choose("tone") or settings.may_choose("doubt")
+    needs_probe = settings.may_choose("tone") or settings.may_choose("psf_error")
     is_open = needs_probe and not (settings.is_simulated or is_overruled)
     probe = Probe.of(survey, blur, ceiling.value) if is_open else None
     tone = choose_tone(settings, survey, blur, probe, found_doubt)
@@ -71,9 +71,9 @@ def _choose_outliers(settings: Settings, survey: Survey, blur: BlurModel) -> Est
 def _choose_doubt(
     settings: Settings, camera: CameraModel, probe: Probe | None, found: float
 ) -> Estimate[float]:
-    if settings.doubt != "auto":
-        return Estimate(settings.doubt)
-    psf_error = found if settings.may_choose("doubt") else 0.0
+    if settings.psf_error != "auto":
+        return Estimate(settings.psf_error)
+    psf_error = found if settings.may_choose("psf_error") else 0.0
     if probe and not camera.gain:  # photon noise also misses most at the peaks
         psf_error = max(psf_error, probe.under(camera.tone).psf_error)
-    return Estimate(psf_error, {"doubt": psf_error}, (_DOUBTED,) if psf_error else ())
+    return Estimate(psf_error, {"psf_error": psf_error}, (_DOUBTED,) if psf_error else ())

@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.io.config.configs import FORMAT, layer_of, read_mapping
 from tvrestore.io.disk import opened, write_bytes
 from tvrestore.settings import Layer
@@ -30,7 +31,7 @@ def write_sidecar(image: Path, settings: Mapping[str, Any]) -> None:
     write_bytes(sidecar_path(image), (_HEADING + text).encode())
 
 
-def read_sidecar(image: Path) -> tuple[Layer | None, list[str]]:
+def read_sidecar(image: Path) -> tuple[Layer | None, list[Diagnostic]]:
     """Return the layer in the sidecar of `image`, if it has one of its own, and any warning."""
     path = sidecar_path(image)
     if not os.path.isfile(path):  # noqa: PTH113 (never raises)
@@ -38,10 +39,7 @@ def read_sidecar(image: Path) -> tuple[Layer | None, list[str]]:
     mapping = read_mapping(path)
     recorded = mapping.get("checksum")
     if recorded and str(recorded).strip().lower() != _checksum(image):
-        return None, [
-            f"{path} was ignored, because it was written for another image. "
-            "Give it to --config if it still applies."
-        ]
+        return None, [Diagnostic("sidecar_mismatch", path=str(path))]
     return layer_of("sidecar", mapping, path), []
 
 

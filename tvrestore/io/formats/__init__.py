@@ -2,20 +2,24 @@
 
 A format's module has `read(path, limit) -> Picture` and `write(file, picture, name) -> warnings`.
 One that can be written through a memory map has `allocate(file, picture) -> array or None`.
+Two more are optional. `losses(picture) -> warnings` checks the format's own metadata, and
+`at_depth(source, requested, metadata) -> coding, metadata` adapts the coding that --depth requests.
 """
 
 import importlib
+import math
 import re
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from tvrestore.errors import InputError, SettingsError
+from tvrestore.io.images.picture import Feature
 
 
 @dataclass(frozen=True)
@@ -28,8 +32,19 @@ class Format:
     suffixes: tuple[str, ...]
     types: str = ""
     """NumPy's codes for the types that it is written with: none, if it is only read."""
-    holds: tuple[str, ...] = ()
-    side: int = 2**31 - 1
+    holds: tuple[Feature, ...] = ()
+    max_side: int = 2**31 - 1
+    max_dpi: float = math.inf
+    gray_only: bool = False
+    any_peak: bool = False
+    """Whether the header records the value of white, so that any integer range can be kept."""
+    marks_missing: bool = False
+    """Whether missing samples keep the input's no-data value."""
+    axis_order: Literal["pages", "pages_or_bands", "planar", "any"] = "pages"
+    """`pages` are YX planes, with colour interleaved; `pages_or_bands` can interleave any channels;
+    `planar` never interleaves, but keeps the order of an input in this format; `any` keeps all."""
+    names_axes: bool = True
+    """False if a reader cannot recover axes other than YX and YXC."""
 
     def stores(self, dtype: np.dtype[Any]) -> bool:
         """Say whether the format has samples of `dtype`."""
@@ -52,8 +67,9 @@ _EXTRAS = ("astropy", "rawpy")
 _NUMBERS = "u1 u2 u4 u8 i1 i2 i4 i8 f4 f8"
 _FITS = (".fits", ".fit", ".fts")
 _PACKED_FITS = (*(name + packing for name in _FITS for packing in (".gz", ".fz")), ".fz")
-_PHOTO = ("ICC profile", "EXIF")
-_LAYER = ("transparency", "animation")
+_PHOTO: tuple[Feature, ...] = ("icc", "exif")
+_LAYER: tuple[Feature, ...] = ("transparency", "animation")
+_METRES_PER_INCH = 0.0254  # PNG and BMP store pixels per metre, in 31 bits
 
 # fmt: off
 RAW = Format(  # the TIFF reader finds the many that look like a TIFF
@@ -64,20 +80,26 @@ RAW = Format(  # the TIFF reader finds the many that look like a TIFF
 FORMATS = (
     RAW,
     Format("PNG", "png", rb"\x89PNG", (".png", ".apng"), "u1 u2",
-           (*_PHOTO, *_LAYER, "resolution", "colour space"), side=10**6),
+           (*_PHOTO, *_LAYER, "resolution", "color_space"), max_side=10**6,
+           max_dpi=2**31 * _METRES_PER_INCH - 1),
     Format("JPEG", "jpeg", rb"\xff\xd8\xff", (".jpg", ".jpeg", ".jpe", ".jfif"), "u1",
-           (*_PHOTO, "resolution", "CMYK"), side=65500),
+           (*_PHOTO, "resolution", "cmyk"), max_side=65500, max_dpi=65535),
     Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff", ".btf"), f"{_NUMBERS} f2",
-           (*_PHOTO, *_LAYER, "resolution", "CMYK", "stacks", "voxel size")),
-    Format("WebP", "common", rb"RIFF....WEBP", (".webp",), "u1", (*_PHOTO, *_LAYER), side=16383),
-    Format("BMP", "common", rb"BM....\0\0", (".bmp",), "u1", ("resolution",)),
-    Format("GIF", "common", rb"GIF8[79]a", (".gif",), "u1", _LAYER, side=65535),
-    Format("PNM", "pnm", rb"P[2356][\s#]", (".pnm", ".pgm", ".ppm"), "u1 u2"),
-    Format("PBM", "pnm", rb"P[14][\s#]", (".pbm",), "b1"),
+           (*_PHOTO, *_LAYER, "resolution", "cmyk", "stacks", "voxel_size", "extra_bands",
+            "premultiplied_alpha", "georeferencing", "calibration", "no_data", "overlay",
+            "channel_names"), marks_missing=True, axis_order="pages_or_bands"),
+    Format("WebP", "common", rb"RIFF....WEBP", (".webp",), "u1", (*_PHOTO, *_LAYER),
+           max_side=16383),
+    Format("BMP", "common", rb"BM....\0\0", (".bmp",), "u1", ("resolution",),
+           max_dpi=2**31 * _METRES_PER_INCH - 100),
+    Format("GIF", "common", rb"GIF8[79]a", (".gif",), "u1", _LAYER, max_side=65535),
+    Format("PNM", "pnm", rb"P[2356][\s#]", (".pnm", ".pgm", ".ppm"), "u1 u2", any_peak=True),
+    Format("PBM", "pnm", rb"P[14][\s#]", (".pbm",), "b1", gray_only=True),
     Format("PFM", "pnm", rb"P[Ff]\s", (".pfm",), "f4"),
-    Format("NumPy", "npy", rb"\x93NUMPY", (".npy",), f"{_NUMBERS} f2", ("stacks",)),
+    Format("NumPy", "npy", rb"\x93NUMPY", (".npy",), f"{_NUMBERS} f2", ("stacks",),
+           marks_missing=True, axis_order="any", names_axes=False),
     Format("FITS", "fits", rb"SIMPLE  =", (*_FITS, *_PACKED_FITS), _NUMBERS,
-           ("stacks",)),
+           ("stacks", "fits_header"), axis_order="planar"),
     Format("AVIF", "heif", rb"....ftyp(.{4}){0,8}avi[fs]", (".avif", ".avifs")),
     Format("HEIC", "heif", rb"....ftyp(he[iv][cxms]|m[is]f1)", (".heic", ".heif", ".hif")),
     Format("JPEG XL", "jpegxl", rb"\xff\x0a|\0\0\0\x0cJXL ", (".jxl",)),
@@ -111,6 +133,12 @@ def format_of_name(path: Path) -> Format:
         suffixes = ", ".join(known.suffixes[0] for known in FORMATS if known.types)
         raise SettingsError(f"{path} {fault}. End it with one of {suffixes}.")
     return kind
+
+
+def format_that_holds(feature: Feature) -> Format:
+    """Return the format to suggest for `feature`: TIFF, unless only another one lists it."""
+    tiff = _BY_SUFFIX[".tif"]
+    return next((kind for kind in (tiff, *FORMATS) if feature in kind.holds), tiff)
 
 
 def format_of_content(start: bytes) -> Format | None:

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import Image
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.imageops.arrays import Array
 from tvrestore.io.images.picture import Metadata, Picture
 from tvrestore.io.images.pil import compacted, described, is_indexed, mode_of, pixels_of
@@ -42,7 +43,7 @@ def read_frames(content: bytes, count: int) -> Array:
         return _animation(image, range(getattr(image, "n_frames", 1))[-count:])[0]
 
 
-def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
+def write(file: BinaryIO, picture: Picture, name: str) -> list[Diagnostic]:
     """Encode as faithfully as the format allows."""
     metadata, warnings = picture.metadata, []
     frames = picture.stored if picture.is_animated else picture.stored[np.newaxis]
@@ -56,20 +57,20 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
         options |= {"save_all": True, "duration": [round(d) for d in metadata.durations]}
         options["loop"] = metadata.plays
         if any(map(np.array_equal, frames, frames[1:])):
-            warnings.append(f"{name} joins equal frames. Write a .png file to keep them apart.")
+            warnings.append(Diagnostic("frames_merged", format=name))
     if name == "GIF":
         return warnings + _write_gif(file, frames, picture, options)
     if name == "JPEG":
         options |= {"quality": 95, "subsampling": 0}
-        warnings.append("JPEG loses some detail. Write a .png file to keep every sample.")
+        warnings.append(Diagnostic("jpeg_lossy"))
         if len(metadata.exif or b"") > _MOST_EXIF_IN_JPEG:
             del options["exif"]
-            warnings.append("JPEG cannot hold so much EXIF. A .png file would keep it.")
+            warnings.append(Diagnostic("exif_too_large"))
     if name == "WebP":
         options |= {"lossless": True, "exact": True}
         if not picture.color:
             options.pop("icc_profile", None)
-            warnings.append("WebP stores gray as RGB. Write a .png file to keep one channel.")
+            warnings.append(Diagnostic("gray_stored_as_rgb"))
     import imageio.v3 as iio
 
     options |= {"mode": "CMYK"} if picture.color == "CMYK" else {}
@@ -120,7 +121,7 @@ def _is_lossy_webp(content: bytes) -> bool:
 
 def _write_gif(
     file: BinaryIO, frames: Array, picture: Picture, options: dict[str, Any]
-) -> list[str]:
+) -> list[Diagnostic]:
     """Write each frame with its own palette, which is exact if its colours fit."""
     images, exact = [], True
     colors = 255 if picture.alpha else 256
@@ -139,5 +140,4 @@ def _write_gif(
     if plays != 1:
         options["loop"] = max(plays - 1, 0)
     images[0].save(file, "GIF", append_images=images[1:], optimize=False, **options)
-    loss = "GIF holds 256 colours, each opaque or clear. Write a .png file to keep every sample."
-    return [] if exact else [loss]
+    return [] if exact else [Diagnostic("gif_quantized")]

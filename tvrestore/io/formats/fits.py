@@ -6,12 +6,14 @@ import math
 import re
 import warnings
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from astropy.io import fits
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
 from tvrestore.imageops.arrays import Array
 from tvrestore.io.images.coding import Coding
@@ -36,23 +38,23 @@ def read(path: Path, limit: int) -> Picture:
         stored = stored[0]
     if not (len(set(axes)) == len(axes) == stored.ndim and set("YX") <= set(axes) <= set("TCZYX")):
         axes = "YX" if stored.ndim == 2 else ""
-    others = f"Only the first of the file's {len(images)} images, HDU {images[0]}, was processed."
+    others = Diagnostic("first_hdu_only", count=len(images), hdu=images[0])
     coding, level = Coding.of(stored.dtype), _number(headers, "SATURATE", "SATLEVEL")
     return Picture(
         stored,
         coding,
         axes or None,
         paged=stored.ndim > 2,
-        metadata=Metadata(native={"FITS": (path, images[0])}),
+        metadata=Metadata().with_native("FITS", (path, images[0]), {"fits_header": True}),
         suffix=".fits",
         ceiling=level and level / coding.peak,
         instrument=_instrument(headers, is_colored=stored.ndim > 2 and len(stored) == 3),
         images=len(images),
-        warnings=(f"{others} A FITS output keeps the others as they are.",) * (len(images) > 1),
+        warnings=(others,) * (len(images) > 1),
     )
 
 
-def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
+def write(file: BinaryIO, picture: Picture, name: str) -> list[Diagnostic]:
     """Write the input's file with the picture in the place of its image, or else a new file."""
     illegal, suffix = [], Path(picture.path or "").suffix.lower()
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
@@ -72,7 +74,18 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
         units.writeto(content := io.BytesIO(), output_verify="silentfix+ignore")
     data = content.getbuffer()
     file.write(gzip.compress(data, 4, mtime=0) if suffix == ".gz" else data)
-    return [f"The header's {key!r} was left out, because FITS forbids its text." for key in illegal]
+    return [Diagnostic("fits_card_dropped", keyword=key) for key in illegal]
+
+
+def at_depth(source: Coding, requested: Coding, metadata: Metadata) -> tuple[Coding, Metadata]:
+    """Keep a FITS input's physical units: hold floats, which `write` scales to integers."""
+    if "FITS" not in metadata.native:
+        return requested, metadata
+    if requested.name == source.name or (requested.dtype == np.uint16 and source.dtype == np.int16):
+        return source, metadata
+    if requested.is_float:
+        return replace(requested, peak=source.peak), metadata
+    return Coding(np.dtype("f4"), source.peak), metadata.with_native("BITPIX", requested.dtype)
 
 
 def _said(headers: tuple[Any, ...], key: str) -> Any:

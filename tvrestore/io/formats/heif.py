@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.imageops.arrays import Array
 from tvrestore.io.formats.boxes import inside
 from tvrestore.io.formats.jpeg import GAIN_MAP_LEFT_OUT
@@ -42,7 +43,7 @@ def _heic(content: bytes, limit: int) -> Picture:
     known: dict[str, Any] = {"alpha": "premultiplied"} if file.premultiplied_alpha else {}
     if len(file) > 1:
         known["images"] = len(file)
-        known["warnings"] = (f"Only the main picture was read of the {len(file)} in the file.",)
+        known["warnings"] = (Diagnostic("main_image_only", count=len(file)),)
     metadata = _colors(content, info.get("icc_profile"))
     picture = _picture(pixels, info["bit_depth"], metadata, **known)
     # libheif has turned it as the container says, which overrules EXIF.

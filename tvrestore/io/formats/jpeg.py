@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.io.formats.common import write
 from tvrestore.io.images.coding import Coding
 from tvrestore.io.images.picture import Picture
@@ -17,7 +18,7 @@ from tvrestore.runtime.limits import check_samples
 
 __all__ = ["GAIN_MAP_LEFT_OUT", "decode", "read", "write"]
 
-GAIN_MAP_LEFT_OUT = "The HDR gain map was left out, so the result shows in the standard range."
+GAIN_MAP_LEFT_OUT = Diagnostic("gain_map_dropped")
 
 _GAIN_MAP = rb"hdrgm:Version|urn:iso:std:iso:ts:21496|aux:hdrgainmap"
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
@@ -61,10 +62,10 @@ def _precision_place(content: bytes) -> int:
     raise ValueError("it is cut short")
 
 
-def _left_out(image: Image.Image, content: bytes) -> tuple[str, ...]:
+def _left_out(image: Image.Image, content: bytes) -> tuple[Diagnostic, ...]:
     """Say what the file holds beside its main picture and a camera's previews of it."""
     pictures = (getattr(image, "mpinfo", None) or {}).get(_PICTURES, ())
     count = sum("Thumbnail" not in entry["Attribute"]["MPType"] for entry in pictures)
     has_gain_map = "mp" in image.info and bool(re.search(_GAIN_MAP, content))
-    others = f"Only the main picture was read of the {count} in the JPEG."
+    others = Diagnostic("main_image_only", count=count)
     return (GAIN_MAP_LEFT_OUT,) * has_gain_map + (others,) * (count > 1 + has_gain_map)

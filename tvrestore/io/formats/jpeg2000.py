@@ -7,6 +7,7 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.imageops.arrays import Array
 from tvrestore.io.formats.boxes import inside
 from tvrestore.io.images.coding import Coding
@@ -45,7 +46,7 @@ def read(path: Path, limit: int) -> Picture:
     fits_png = pixels.dtype in ("u1", "u2") and (known["color"] == "RGB" or known["axes"] == "YX")
     extras = {bytes(box[:16]): bytes(box[16:]) for box in inside(boxed, b"uuid")}
     if _GEO in extras or any(b"gml." in bytes(box[:64]) for box in inside(boxed, b"asoc")):
-        known["warnings"] = ("The georeferencing was left out. A GeoTIFF input would keep it.",)
+        known["warnings"] = (Diagnostic("georeferencing_unread"),)
     suffix = ".png" if fits_png else ".tif"
     picture = Picture.from_pixels(
         pixels[np.newaxis], coding=coding, metadata=metadata, suffix=suffix, **known

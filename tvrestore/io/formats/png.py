@@ -11,6 +11,7 @@ from typing import BinaryIO, TypeAlias
 import imagecodecs
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.imageops.arrays import Array
 from tvrestore.io.images.picture import Metadata, Picture
 from tvrestore.io.images.tone import Tone, tone_of_gamma
@@ -64,7 +65,7 @@ def read(path: Path, limit: int) -> Picture:
             "PNG": [c for c in chunks if c[0] in _COPIED and not c[1].startswith(_MAY_TURN_AGAIN)]
         },
     )
-    cover = "The still that stands in for the animation in older viewers was left out."
+    cover = Diagnostic("apng_default_image_dropped")
     picture = Picture.from_pixels(
         pixels, metadata=metadata, suffix=".png", warnings=(cover,) * has_cover
     )
@@ -75,7 +76,7 @@ def read(path: Path, limit: int) -> Picture:
     return picture
 
 
-def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
+def write(file: BinaryIO, picture: Picture, name: str) -> list[Diagnostic]:
     """Encode with run lengths, which on photographs is as small as a search, and far quicker."""
     pixels = np.ascontiguousarray(picture.stored)
     rle = imagecodecs.PNG.STRATEGY.RLE

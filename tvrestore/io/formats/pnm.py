@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
 from tvrestore.imageops.arrays import Array, Shape
 from tvrestore.io.images.coding import Coding
@@ -41,7 +42,7 @@ def read(path: Path, limit: int) -> Picture:
     return Picture.from_pixels(pixels.astype(dtype), coding=Coding(dtype, peak), suffix=suffix)
 
 
-def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
+def write(file: BinaryIO, picture: Picture, name: str) -> list[Diagnostic]:
     """Write the binary form."""
     pixels = picture.stored
     size = f"{pixels.shape[1]} {pixels.shape[0]}"

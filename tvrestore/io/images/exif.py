@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from PIL import ExifTags, Image
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.io.images.exif_block import Block
 from tvrestore.io.images.picture import Picture
 
@@ -53,7 +54,7 @@ def upright(picture: Picture, exif: bytes, *, is_turned: bool = False) -> Pictur
         kept = bytes(block) if tags else None
         picture = replace(picture, metadata=replace(picture.metadata, exif=kept))
     except Exception:  # Pillow meets damage with every kind of exception
-        picture = replace(picture, warnings=(*picture.warnings, "Damaged EXIF was left out."))
+        picture = replace(picture, warnings=(*picture.warnings, Diagnostic("exif_damaged")))
     return picture if is_turned else turned(picture, orientation)
 
 

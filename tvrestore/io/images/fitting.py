@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError, SettingsError
 from tvrestore.imageops.arrays import Shape
 from tvrestore.imageops.layout import Layout
-from tvrestore.io.formats import Format
+from tvrestore.io.formats import Format, format_that_holds
 from tvrestore.io.images.coding import Coding
-from tvrestore.io.images.picture import Color, Metadata, Picture
+from tvrestore.io.images.picture import Color, Feature, Metadata, Picture
 
 _DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
 _SHOWN_AS_SRGB = ((1, 1), (1, 6), (1, 13))
-_MOST_DPI = {"JPEG": 65535, "PNG": 2**31 * 0.0254 - 1, "BMP": 2**31 * 0.0254 - 100}
 _ICC_SPACES = {None: b"GRAY", "RGB": b"RGB ", "CMYK": b"CMYK"}
 
 
 def fit(
     kind: Format, like: Picture, layout: Layout, shape: Shape, depth: str | None
-) -> tuple[Picture, list[str]]:
+) -> tuple[Picture, list[Diagnostic]]:
     """Return a blank picture for a series of `shape` in the format `kind`, and the warnings."""
     sizes = dict(zip(layout.series_axes, shape, strict=True))
     color = _color(kind, like, layout, sizes["C"])
@@ -31,16 +31,16 @@ def fit(
     margins = _margins(sizes, layout.to_series(like.samples).shape)
     metadata = _as_developed(like.metadata, coding) if like.developed else like.metadata
     metadata = _metadata(replace(metadata, margins=margins), kind, color, sizes)
-    if depth and kind.name == "FITS" and "FITS" in metadata.native:
-        coding, metadata = _in_its_units(like.coding, coding, metadata)
+    if depth and (at_depth := getattr(kind.codec(), "at_depth", None)):
+        coding, metadata = at_depth(like.coding, coding, metadata)
     if like.coding.missing is not None:
         coding = _marking(kind, like.coding, coding) if margins else replace(coding, missing=None)
 
     alpha = like.alpha if "transparency" in kind.holds else None
     if alpha and margins is None:
-        warnings.append("The transparency was left out, because the image changed its size.")
+        warnings.append(Diagnostic("transparency_dropped"))
         alpha = None
-    if alpha and kind.name != "TIFF":
+    if alpha and "premultiplied_alpha" not in kind.holds:
         alpha = "straight"
     axes = _axes(
         kind, like, layout, sizes, interleaved=bool(color or alpha or metadata.first_bands)
@@ -85,8 +85,8 @@ def _check_shape(kind: Format, sizes: dict[str, int], color: str | None) -> None
     faults = {
         "a volume": sizes.get("Z", 1) > 1,
         f"{sizes['T']} frames": sizes["T"] > 1 and "animation" not in kind.holds,
-        f"{sizes['C']} channels": sizes["C"] > 1 and (not color or kind.name == "PBM"),
-        f"more than {kind.side:,} pixels a side": max(sizes["Y"], sizes["X"]) > kind.side,
+        f"{sizes['C']} channels": sizes["C"] > 1 and (not color or kind.gray_only),
+        f"more than {kind.max_side:,} pixels a side": max(sizes["Y"], sizes["X"]) > kind.max_side,
     }
     for what, found in faults.items():
         if found:
@@ -105,15 +105,6 @@ def _requested(kind: Format, source: Coding, depth: str) -> Coding:
     return coding
 
 
-def _in_its_units(source: Coding, asked: Coding, metadata: Metadata) -> tuple[Coding, Metadata]:
-    """FITS values are physical. They are held as floats, which its writer scales to integers."""
-    if asked.name == source.name or (asked.dtype == np.uint16 and source.dtype == np.int16):
-        return source, metadata
-    if asked.is_float:
-        return replace(asked, peak=source.peak), metadata
-    return Coding(np.dtype("f4"), source.peak), metadata.with_native("BITPIX", asked.dtype)
-
-
 def _as_developed(metadata: Metadata, coding: Coding) -> Metadata:
     """Label the output of linear light: floats stay linear, and integers become sRGB."""
     if coding.is_float:
@@ -128,7 +119,7 @@ def _as_developed(metadata: Metadata, coding: Coding) -> Metadata:
 def _marking(kind: Format, source: Coding, coding: Coding) -> Coding:
     """Return `coding` with a value for missing samples, if the format has a use for one."""
     plain = replace(coding, missing=None)
-    if kind.name not in ("TIFF", "NumPy") or source.missing is None:
+    if not kind.marks_missing or source.missing is None:
         return plain
     if coding.is_float:
         return plain.with_missing(source.missing if coding.dtype == source.dtype else np.nan)
@@ -141,43 +132,46 @@ def _nearest(kind: Format, like: Picture) -> Coding:
     if source.peak in (1, 3, 15) and not source.is_float:
         source = Coding(np.dtype("u1"), 255, source.inverted)  # exact, and with room for grays
     if kind.stores(source.dtype):
-        any_peak = kind.name == "PNM" and not source.inverted
+        any_peak = kind.any_peak and not source.inverted
         return source if any_peak or kind.name in like.metadata.native else Coding.of(source.dtype)
     choices = ("f4", "u2", "u1", "b1") if source.is_float else ("u2", "u1", "f4", "b1")
     return next(Coding.of(name) for name in choices if kind.stores(np.dtype(name)))
 
 
-def _losses(kind: Format, like: Picture, layout: Layout, coding: Coding) -> list[str]:
-    """Say what `like` has that a file of this kind and coding cannot hold."""
+def _losses(kind: Format, like: Picture, layout: Layout, coding: Coding) -> list[Diagnostic]:
+    """Warn of the features of `like` that this format and coding cannot hold."""
     metadata, source = like.metadata, like.coding
-    has = {
-        f"{source.name} depth": coding.is_coarser_than(source),
+    present: dict[Feature, object] = {
+        "depth": coding.is_coarser_than(source),
         "transparency": like.alpha,
-        "CMYK": like.color == "CMYK",
-        "ICC profile": metadata.icc,
-        "EXIF": metadata.exif,
+        "cmyk": like.color == "CMYK",
+        "icc": metadata.icc,
+        "exif": metadata.exif,
         "resolution": metadata.dpi,
-        "very high resolution": "resolution" in kind.holds and _is_too_fine(metadata, kind),
-        "voxel size": metadata.voxel,
-        **dict.fromkeys(metadata.in_tiff, kind.name != "TIFF"),
-        f"axes ({layout.axes})": kind.name == "NumPy" and like.axes not in (None, "YX", "YXC"),
+        "high_resolution": "resolution" in kind.holds and _is_too_fine(metadata, kind),
+        "voxel_size": metadata.voxel,
+        **dict.fromkeys(metadata.native_features, True),
+        "axes": not kind.names_axes and like.axes not in (None, "YX", "YXC"),
+        "color_space": metadata.cicp not in (None, *_SHOWN_AS_SRGB) and not metadata.icc,
     }
-    lost = [what for what, present in has.items() if present and what not in kind.holds]
-    is_special = metadata.cicp not in (None, *_SHOWN_AS_SRGB) and not metadata.icc
-    losses = {
-        ".tif": lost,
-        ".png": ["colour space"] * (is_special and "colour space" not in kind.holds),
-        ".fits": ["FITS header"] * ("FITS" in metadata.native.keys() - {kind.name}),
-    }
+    lost: dict[Format, list[Feature]] = {}
+    for feature in (f for f, found in present.items() if found and f not in kind.holds):
+        lost.setdefault(format_that_holds(feature), []).append(feature)
     return [
-        f"{kind.name} cannot hold the input's {' or '.join(what)}. A {suffix} file would keep it."
-        for suffix, what in losses.items()
-        if what
+        Diagnostic(
+            "format_lacks",
+            format=kind.name,
+            features=tuple(features),
+            suffix=better.suffixes[0],
+            depth=source.name,
+            axes=layout.axes,
+        )
+        for better, features in lost.items()
     ]
 
 
 def _is_too_fine(metadata: Metadata, kind: Format) -> bool:
-    return max(metadata.dpi or (0,)) > _MOST_DPI.get(kind.name, np.inf)
+    return max(metadata.dpi or (0,)) > kind.max_dpi
 
 
 def _margins(sizes: dict[str, int], whole: Shape) -> dict[str, int] | None:
@@ -192,12 +186,13 @@ def _axes(
 ) -> str:
     """Return the order in which `kind` stores the axes: the input's own, if it can."""
     axes = layout.axes
-    if kind.name == "NumPy" or (kind.name == "FITS" and "FITS" in like.metadata.native):
+    is_planar = kind.axis_order == "planar"
+    if kind.axis_order == "any" or (is_planar and kind.name in like.metadata.native):
         return axes
     pages = "".join(axis for axis in axes if axis not in "YX" and sizes[axis] > 1)
-    if kind.name != "FITS" and interleaved and "C" in pages:
+    if not is_planar and interleaved and "C" in pages:
         return pages.replace("C", "") + "YXC"
-    if kind.name == "TIFF" and axes == like.axes == "YXC":
+    if kind.axis_order == "pages_or_bands" and axes == like.axes == "YXC":
         return axes
     return pages + "YX"
 
@@ -208,7 +203,7 @@ def _metadata(
     """Bring the input's metadata up to date for an output of these sizes."""
     if _is_too_fine(metadata, kind):
         metadata = replace(metadata, dpi=None)
-    if kind.name != "TIFF":
+    if "extra_bands" not in kind.holds:
         metadata = replace(metadata, first_bands=None)
     if metadata.icc and metadata.icc[16:20] != _ICC_SPACES[color or metadata.first_bands]:
         metadata = replace(metadata, icc=None)  # readers refuse a profile of another colour space

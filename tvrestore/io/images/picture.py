@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
 from tvrestore.imageops.arrays import Array, Shape, Source, Window
 from tvrestore.imageops.layout import Layout
@@ -19,6 +20,29 @@ from tvrestore.io.images.tone import Tone, tone_of_profile, tone_of_transfer
 from tvrestore.io.images.units import MICRONS
 
 Color: TypeAlias = Literal["RGB", "CMYK"]
+Feature: TypeAlias = Literal[
+    "depth",
+    "axes",
+    "stacks",
+    "animation",
+    "transparency",
+    "cmyk",
+    "extra_bands",
+    "premultiplied_alpha",
+    "icc",
+    "color_space",
+    "exif",
+    "resolution",
+    "high_resolution",
+    "voxel_size",
+    "georeferencing",
+    "calibration",
+    "no_data",
+    "overlay",
+    "channel_names",
+    "fits_header",
+]
+"""A property of an image that some formats can store and others cannot."""
 
 
 @dataclass(frozen=True)
@@ -42,19 +66,20 @@ class Metadata:
     """How often an animation is shown; 0 for ever."""
     native: Mapping[str, Any] = field(default_factory=dict)
     """What only one format understands, under that format's name."""
-    in_tiff: tuple[str, ...] = ()
-    """In words, what `native` holds for a TIFF that a user would miss."""
+    native_features: tuple[Feature, ...] = ()
+    """The features in `native` whose loss draws a warning."""
     first_bands: Color | None = None
     """The colours of the first channels, where further bands follow them."""
     margins: Mapping[str, int] | None = None
     """For an output: what was cut from each end of each axis, unless it is no crop of its input."""
 
     def with_native(
-        self, name: str, value: Any, facts: Mapping[str, object] | None = None
+        self, name: str, value: Any, features: Mapping[Feature, object] | None = None
     ) -> "Metadata":
-        """Add `value` under `name`. The keys of `facts` with a true value say what it holds."""
-        in_tiff = (*self.in_tiff, *(what for what, present in (facts or {}).items() if present))
-        return replace(self, native={**self.native, name: value}, in_tiff=in_tiff)
+        """Add `value` under `name`. The keys of `features` with a true value are those it has."""
+        added = (feature for feature, present in (features or {}).items() if present)
+        native = {**self.native, name: value}
+        return replace(self, native=native, native_features=(*self.native_features, *added))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +109,7 @@ class Picture:
     developed: bool = False
     """Whether the samples are light, as of camera raw, that an output of integers makes sRGB."""
     path: Path | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
     @classmethod
     def from_array(cls, array: Array) -> "Picture":

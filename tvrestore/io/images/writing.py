@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.imageops.arrays import Array, Shape, Window
 from tvrestore.imageops.layout import Layout
 from tvrestore.io.disk import replacing
@@ -46,7 +47,7 @@ def write_image(
         out = Output(replace(blank, stored=stored), like, layout, warnings)
         yield out
         if not in_place:
-            keeps_color = blank.color != "CMYK" or "CMYK" in kind.holds
+            keeps_color = blank.color != "CMYK" or "cmyk" in kind.holds
             picture = out.picture if keeps_color else ink_to_rgb(out.picture)
             warnings += codec.write(file, picture, kind.name)
         del out.picture, stored  # which frees the samples, and closes their map before the rename
@@ -56,7 +57,7 @@ class Output:
     """Takes `out[t, window] = values`, and stores them in `picture`."""
 
     def __init__(
-        self, picture: Picture, like: Picture, layout: Layout, warnings: list[str]
+        self, picture: Picture, like: Picture, layout: Layout, warnings: list[Diagnostic]
     ) -> None:
         self.picture = picture
         self.warnings = warnings
@@ -108,11 +109,10 @@ class Output:
             return
         half = 0.5 / coding.peak
         losses = {
-            "Values outside [0, 1] were clipped": ((values < -half) | (values > 1 + half)).any(),
-            "NaN was written as black": np.isnan(values).any(),
+            Diagnostic("values_clipped"): ((values < -half) | (values > 1 + half)).any(),
+            Diagnostic("nan_written_black"): np.isnan(values).any(),
         }
-        for loss, found in losses.items():
-            warning = f"{loss}. Write a TIFF with --depth float to keep such values."
+        for warning, found in losses.items():
             if found and warning not in self.warnings:
                 self.warnings.append(warning)
 

@@ -12,3 +12,8 @@ def describe(diagnostic: Diagnostic | str) -> str:
         return diagnostic
     text = MESSAGES[diagnostic.code].text
     return (text.format if isinstance(text, str) else text)(**diagnostic.values)
+
+
+def is_routine(diagnostic: Diagnostic | str) -> bool:
+    """Return whether `diagnostic` only records a choice, so that the terminal leaves it out."""
+    return not isinstance(diagnostic, str) and MESSAGES[diagnostic.code].routine

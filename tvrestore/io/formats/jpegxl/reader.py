@@ -6,6 +6,7 @@ from pathlib import Path
 
 import imagecodecs
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
 from tvrestore.io.formats import jpeg
 from tvrestore.io.formats.boxes import boxes
@@ -59,13 +60,13 @@ def _decoded(content: bytes, header: Header, limit: int) -> Picture:
     if header.is_light and not coding.is_float:  # which would show its steps in the shadows
         deep = library.in_16_bits(content, pixels.shape)
         pixels, coding = (pixels, coding) if deep is None else (deep, Coding.of(deep.dtype))
-        warnings += ["Its shadows are coarse on this system. Export it as PNG."] * (deep is None)
+        warnings += [Diagnostic("jxl_low_precision")] * (deep is None)
     if header.is_light or header.is_srgb:
         metadata = replace(metadata, tone="linear" if header.is_light else "srgb")
     elif icc := library.profile(content):
         metadata = replace(metadata, icc=icc)
     else:
-        warnings.append("The colour profile was left out, as it cannot be read on this system.")
+        warnings.append(Diagnostic("icc_unread"))
     return Picture.from_pixels(
         pixels,
         coding=coding,

@@ -10,6 +10,7 @@ import tifffile
 from PIL import ExifTags, Image, TiffTags
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.io.images.exif import parse
 
 _TAGS, _IFD = ExifTags.Base, ExifTags.IFD
@@ -20,7 +21,7 @@ _MOVABLE_NOTES = (b"Nikon\0\2", b"FUJIFILM", b"OLYMPUS\0", b"OM SYSTEM", b"Apple
 _DNG_VERSION = 50706
 
 
-def read(path: Path) -> tuple[bytes | None, tuple[str, ...]]:
+def read(path: Path) -> tuple[bytes | None, tuple[Diagnostic, ...]]:
     """Gather the file's EXIF into one block, and say what was left out. Damaged EXIF is none."""
     found, kept = Image.Exif(), Image.Exif()
     try:
@@ -40,7 +41,7 @@ def is_dng(path: Path) -> bool:
     return False
 
 
-def losses(exif: bytes | None) -> tuple[str, ...]:
+def losses(exif: bytes | None) -> tuple[Diagnostic, ...]:
     """Say what of `exif` a TIFF has no place for."""
     return _note_left_out(parse(exif)) if exif else ()
 
@@ -83,10 +84,8 @@ def _directory(exif: Image.Exif, tag: int) -> dict[int, Any]:
     return {code: value for code, value in exif.get_ifd(tag).items() if code not in left_out}
 
 
-def _note_left_out(exif: Image.Exif) -> tuple[str, ...]:
+def _note_left_out(exif: Image.Exif) -> tuple[Diagnostic, ...]:
     note = exif.get_ifd(_IFD.Exif).get(_TAGS.MakerNote)
     if note is None or (isinstance(note, bytes) and note.startswith(_MOVABLE_NOTES)):
         return ()
-    return (
-        "The camera's maker note was left out, because it cannot be moved into or out of a TIFF.",
-    )
+    return (Diagnostic("maker_note_dropped"),)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tvrestore.io.images.coding import Coding
-from tvrestore.io.images.picture import Picture
+from tvrestore.io.images.picture import Feature, Picture
 
 _SCALE, _TIEPOINTS, _MATRIX, _POLYNOMIALS = 33550, 33922, 34264, 50844
 _PLACE = (_SCALE, _TIEPOINTS, _MATRIX, _POLYNOMIALS, 34735, 34736, 34737)
@@ -34,12 +34,12 @@ def read(page: Any, picture: Picture) -> Picture:
         coding = coding.with_missing(float(page.tags.valueof(_NODATA)))
     if not (place or items or coding.missing is not None):
         return picture
-    facts = {
+    features: dict[Feature, object] = {
         "georeferencing": place,
         "calibration": re.search(_SCALING, items),
-        "no-data value": coding.missing is not None,
+        "no_data": coding.missing is not None,
     }
-    metadata = picture.metadata.with_native("geo", _Said(place, items, coding), facts)
+    metadata = picture.metadata.with_native("geo", _Said(place, items, coding), features)
     return replace(picture, coding=coding, metadata=metadata)
 
 
@@ -65,12 +65,12 @@ def tags(picture: Picture) -> list[tuple[Any, ...]]:
     ]
 
 
-def lost(picture: Picture) -> list[str]:
+def lost(picture: Picture) -> list[Feature]:
     """Name what the input had that an output of this picture will lack."""
     said = picture.metadata.native.get("geo")
     if said is None:
         return []
-    gone = {
+    gone: dict[Feature, object] = {
         "georeferencing": said.place and picture.metadata.margins is None,
         "calibration": re.search(_SCALING, said.items) and said.coding.peak != picture.coding.peak,
     }

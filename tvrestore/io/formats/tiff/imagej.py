@@ -10,7 +10,7 @@ import tifffile
 from tvrestore.io.images import units
 from tvrestore.io.images.coding import Coding
 from tvrestore.io.images.instrument import Instrument, immersion_index, positive
-from tvrestore.io.images.picture import Picture
+from tvrestore.io.images.picture import Feature, Picture
 
 _REWRITTEN = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "SCIFIO")
 _REWRITTEN_STEPS = ("unit", "yunit", "zunit", "spacing")
@@ -41,9 +41,9 @@ def read(tiff: Any, page: Any, picture: Picture) -> Picture:
             own = units.unit(found.get(f"{axis.lower()}unit"))
             if own in units.MICRONS and unit in units.MICRONS:
                 voxel[axis] *= units.MICRONS[own] / units.MICRONS[unit]
-    facts = {"calibration": "cf" in kept, "overlay": kept.keys() & _DRAWN}
+    features: dict[Feature, object] = {"calibration": "cf" in kept, "overlay": kept.keys() & _DRAWN}
     metadata = replace(
-        metadata.with_native("ImageJ", _Said(kept, picture.coding), facts),
+        metadata.with_native("ImageJ", _Said(kept, picture.coding), features),
         voxel=units.usable(voxel),
         unit=unit,
     )
@@ -95,11 +95,12 @@ def kept_keys(picture: Picture) -> dict[str, Any]:
     return keys
 
 
-def lost(picture: Picture, *, is_imagej: bool) -> list[str]:
+def lost(picture: Picture, *, is_imagej: bool) -> list[Feature]:
     """Name what the input had that an output of this picture will lack."""
     said = picture.metadata.native.get("ImageJ")
     gone = said.keys.keys() - (kept_keys(picture) if is_imagej else ()) if said else set()
-    return ["calibration"] * ("cf" in gone) + ["overlay"] * bool(gone & set(_DRAWN))
+    features: dict[Feature, object] = {"calibration": "cf" in gone, "overlay": gone & set(_DRAWN)}
+    return [feature for feature, is_lost in features.items() if is_lost]
 
 
 def _escaped(text: str) -> str:

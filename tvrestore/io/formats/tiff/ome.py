@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.io.images import units
 from tvrestore.io.images.instrument import Instrument, immersion_index, positive
 from tvrestore.io.images.picture import Metadata, Picture
@@ -40,10 +41,7 @@ def read(tiff: Any, count: int, picture: Picture) -> Picture:
     ]
     said = _Said(root, _form(picture) if len(images) == count else None, picture.coding.dtype)
     metadata = replace(picture.metadata.with_native("OME", said), voxel=voxels[0])
-    unlike = (
-        f"The file's {count} images differ in their pixel size, but one blur was used for all. "
-        "If theirs differ, save each as a file of its own."
-    )
+    unlike = Diagnostic("series_pixel_sizes_differ", count=count)
     return replace(
         picture,
         metadata=with_channels(metadata, channels),
@@ -56,7 +54,7 @@ def read(tiff: Any, count: int, picture: Picture) -> Picture:
 def with_channels(metadata: Metadata, channels: list[dict[str, Any]]) -> Metadata:
     """Return `metadata` with OME's attributes for each channel."""
     is_named = any(channel.get("Name") for channel in channels)
-    return metadata.with_native("channels", channels, {"channel names": is_named})
+    return metadata.with_native("channels", channels, {"channel_names": is_named})
 
 
 def repeated(picture: Picture) -> str | None:

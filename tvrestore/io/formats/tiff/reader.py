@@ -8,6 +8,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
 from tvrestore.imageops.arrays import Array
 from tvrestore.io.formats import RAW
@@ -117,17 +118,13 @@ def _picture(path: Path, page: Any, stored: Array, letters: str, limit: int) -> 
     )
 
 
-def _passed_over(own: list[Any], series: list[Any]) -> tuple[str, ...]:
+def _passed_over(own: list[Any], series: list[Any]) -> tuple[Diagnostic, ...]:
     """Say where the picture is less than the file holds, or more."""
     files = len(files_of(series[0])) if series[0].kind == "ome" else 1
     notes = {
-        "Smaller pages were taken for a pyramid's copies, and left out.": any(
-            len(s.levels) > 1 for s in series
-        ),
-        f"Only the first of the file's {len(own)} images was processed, since they differ in size "
-        "or type. Save each series as a file of its own.": len(series) < len(own),
-        f"The image is spread over {files} files, which were read as one. "
-        "Any one of them gives the same result.": files > 1,
+        Diagnostic("pyramid_levels_dropped"): any(len(s.levels) > 1 for s in series),
+        Diagnostic("first_series_only", count=len(own)): len(series) < len(own),
+        Diagnostic("series_spans_files", count=files): files > 1,
     }
     return tuple(note for note, found in notes.items() if found)
 

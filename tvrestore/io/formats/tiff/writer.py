@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.imageops.arrays import Array
 from tvrestore.io.formats.tiff import camera, geo, imagej, ome
 from tvrestore.io.formats.tiff.reader import Storage
@@ -25,17 +26,16 @@ def allocate(file: BinaryIO, picture: Picture) -> Array | None:
     return map_new(file, offset, shape, dtype)
 
 
-def write(file: BinaryIO, picture: Picture, name: str) -> list[str]:
+def write(file: BinaryIO, picture: Picture, name: str) -> list[Diagnostic]:
     """Encode the samples."""
     _write(file, picture, data=picture.stored, **_encoding(picture))
     return []
 
 
-def losses(picture: Picture) -> list[str]:
+def losses(picture: Picture) -> list[Diagnostic]:
     """Say what the input's tags said that is no longer true of `picture`, or has no place."""
     lost = geo.lost(picture) + imagej.lost(picture, is_imagej=_flavor(picture) == "ImageJ")
-    remedy = "An output of the input's size, depth and kind of TIFF would keep it."
-    warnings = [f"The input's {what} was left out. {remedy}" for what in lost]
+    warnings = [Diagnostic("tiff_tag_dropped", feature=feature) for feature in lost]
     return [*warnings, *camera.losses(picture.metadata.exif)]
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from network import OPPONENT, PASSES, USUAL_NOISE, Network
+from network import OPPONENT, PASSES, REFERENCE_NOISE, Network
 
 
 @torch.no_grad()
@@ -24,7 +24,7 @@ def export(network: Network, path: Path) -> None:
     condition = weights.pop("condition.weight").T
     weights["passes"] = condition[:PASSES] + weights.pop("condition.bias")
     weights["levels"] = condition[PASSES]
-    weights["factors"] = weights.pop("logarithms").exp() / USUAL_NOISE ** weights["powers"]
+    weights["factors"] = weights.pop("logarithms").exp() / REFERENCE_NOISE ** weights["powers"]
     stored = {
         name: w.permute(2, 3, 1, 0).half() if w.ndim == 4 else w for name, w in weights.items()
     }

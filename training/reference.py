@@ -1,4 +1,4 @@
-"""Store what PyTorch makes of a small input with the shipped weights, for the package's tests.
+"""Store PyTorch's outputs for a small input and the shipped weights, for the package's tests.
 
 python training/reference.py
 
@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from network import OPPONENT, PASSES, USUAL_NOISE, WIDTH, Network
+from network import OPPONENT, PASSES, REFERENCE_NOISE, WIDTH, Network
 
 ROOT = Path(__file__).parents[1]
-WEIGHTS = ROOT / "tvrestore" / "solver" / "learned" / "weights.npz"
+WEIGHTS = ROOT / "tvrestore" / "learned" / "weights.npz"
 OUTPUTS = ROOT / "tests" / "learned" / "network_outputs.npz"
 SEED = 0
 SHAPE = 24, 32  # not square, and with an inner pixel even at an eighth of the size
-NOISE = 0.02  # not the usual noise, at which the schedule's powers would have no effect
+NOISE = 0.02  # not REFERENCE_NOISE, at which the schedule's exponents would have no effect
 
 
 def load(path: Path) -> Network:
@@ -39,7 +39,7 @@ def load(path: Path) -> Network:
     # The bias was added to each pass's row, and stays there.
     weights["condition.weight"] = torch.vstack([weights.pop("passes"), weights.pop("levels")]).T
     weights["condition.bias"] = torch.zeros(2 * WIDTH)
-    weights["logarithms"] = (weights.pop("factors") * USUAL_NOISE ** weights["powers"]).log()
+    weights["logarithms"] = (weights.pop("factors") * REFERENCE_NOISE ** weights["powers"]).log()
     network = Network()
     network.load_state_dict(weights)
     return network
@@ -47,23 +47,23 @@ def load(path: Path) -> Network:
 
 @torch.no_grad()
 def run_passes(
-    network: Network, start: np.ndarray, steps: np.ndarray, misfits: np.ndarray
+    network: Network, start: np.ndarray, steps: np.ndarray, residuals: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Return the schedule, the picture after each pass, and the memory after the last."""
-    picture = torch.from_numpy(start)[None]
-    memory = torch.zeros(1, WIDTH, *(side // 2 for side in SHAPE))
-    schedule, pictures = [], []
-    for number in range(PASSES):
-        anchor, level = network.schedule(number, torch.tensor(NOISE))
-        step, misfit = (torch.from_numpy(x[number])[None].float() for x in (steps, misfits))
-        which = torch.eye(PASSES)[number][None]
-        picture, memory = network(picture, step, misfit, memory, level, which)
-        schedule.append([anchor.item(), level.item()])
-        pictures.append(picture[0].numpy())
+    """Return the schedule, the image after each pass, and the final hidden state."""
+    image = torch.from_numpy(start)[None]
+    hidden = torch.zeros(1, WIDTH, *(side // 2 for side in SHAPE))
+    schedule, images = [], []
+    for index in range(PASSES):
+        damping, level = network.schedule(index, torch.tensor(NOISE))
+        step, residual = (torch.from_numpy(x[index])[None].float() for x in (steps, residuals))
+        pass_one_hot = torch.eye(PASSES)[index][None]
+        image, hidden = network(image, step, residual, hidden, level, pass_one_hot)
+        schedule.append([damping.item(), level.item()])
+        images.append(image[0].numpy())
     return {
         "schedule": np.array(schedule),
-        "pictures": np.array(pictures),
-        "memory": memory[0].numpy(),
+        "pictures": np.array(images),
+        "memory": hidden[0].numpy(),
     }
 
 
@@ -75,7 +75,7 @@ def main() -> None:
         "steps": rng.normal(0, NOISE, (PASSES, 3, *SHAPE)).astype(np.float16),
         "misfits": rng.normal(0, 1, (PASSES, 3, *SHAPE)).astype(np.float16),
     }
-    outputs = run_passes(load(WEIGHTS), **inputs)
+    outputs = run_passes(load(WEIGHTS), inputs["start"], inputs["steps"], inputs["misfits"])
     checksum = hashlib.sha256(WEIGHTS.read_bytes()).hexdigest()
     np.savez_compressed(OUTPUTS, weights_sha256=checksum, noise=NOISE, **inputs, **outputs)
 

@@ -1,4 +1,4 @@
-"""The sharp pictures that the network learns from: photographs, and scenes drawn here."""
+"""The sharp training images: photographs and synthetic scenes."""
 
 import string
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 import skimage.data
 from PIL import Image, ImageDraw, ImageFont
 
-# Public domain or CC0 by their docstrings, and used by no benchmark or picture of the project.
+# Public domain or CC0 by their docstrings, and used by no benchmark or figure of the project.
 BUNDLED = "brick", "cat", "grass", "gravel", "hubble_deep_field", "rocket", "text"
 SCALES = 1.0, 0.7, 0.45  # a reduced photograph is sharper and has less noise of its own
 CANVAS = 768  # scenes are drawn at this size and reduced, which smooths their edges
@@ -25,20 +25,27 @@ def resized(image: Image.Image, scale: float) -> np.ndarray:
 
 
 def shapes(rng: np.random.Generator, photos: list[np.ndarray]) -> np.ndarray:
-    """Pile up discs, polygons, strokes and hatching, in a photograph's colours and shading."""
+    """Draw a dead-leaves image of discs, polygons and lines, coloured and shaded from photos."""
     palette = photos[rng.integers(len(photos))].reshape(-1, 3)
-    vivid, smallest = rng.uniform(0, 0.7), rng.uniform(7, 22)
+    random_colour_rate, smallest = rng.uniform(0, 0.7), rng.uniform(7, 22)
     image = Image.new("RGB", (CANVAS, CANVAS), (128, 128, 128))
     pen = ImageDraw.Draw(image)
     for _ in range(int(3e5 / smallest**2)):
-        own = np.clip(rng.uniform(0, 255) + rng.normal(0, 50, 3), 0, 255)
+        random_colour = np.clip(rng.uniform(0, 255) + rng.normal(0, 50, 3), 0, 255)
         colour = tuple(
-            map(int, own if rng.random() < vivid else palette[rng.integers(len(palette))])
+            map(
+                int,
+                random_colour
+                if rng.random() < random_colour_rate
+                else palette[rng.integers(len(palette))],
+            )
         )
-        radius = min(smallest / rng.uniform(1e-4, 1) ** 0.55, 250)  # a power law, as in nature
-        centre, turn = rng.uniform(0, CANVAS, 2), rng.uniform(0, 2 * np.pi)
-        turn = turn if rng.random() < 0.75 else rng.integers(4) * np.pi / 2
-        axes = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+        radius = min(
+            smallest / rng.uniform(1e-4, 1) ** 0.55, 250
+        )  # a power law, as in natural images
+        centre, angle = rng.uniform(0, CANVAS, 2), rng.uniform(0, 2 * np.pi)
+        angle = angle if rng.random() < 0.75 else rng.integers(4) * np.pi / 2
+        axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
         kind, width = rng.random(), int(rng.integers(2, 9))
         if kind < 0.75:
             corners = 40 if kind < 0.4 else rng.integers(3, 6)
@@ -60,7 +67,7 @@ def shapes(rng: np.random.Generator, photos: list[np.ndarray]) -> np.ndarray:
 
 
 def lettering(rng: np.random.Generator) -> np.ndarray:
-    """Print random characters, so that there are no words to learn and later to guess."""
+    """Render random characters, so that the network cannot learn to hallucinate words."""
     paper, ink = rng.permutation([rng.integers(170, 256), rng.integers(0, 90)])
     paper, ink = (tuple(map(int, np.clip(v + rng.normal(0, 15, 3), 0, 255))) for v in (paper, ink))
     image = Image.new("RGB", (CANVAS, CANVAS), paper)
@@ -75,7 +82,7 @@ def lettering(rng: np.random.Generator) -> np.ndarray:
 
 
 def library(rng: np.random.Generator, folder: Path | None) -> list[np.ndarray]:
-    """Return 8-bit RGB pictures: three fifths photographs, a third shapes, the rest lettering."""
+    """Return 8-bit RGB images: three fifths photographs, a third shapes, the rest lettering."""
     photos = photographs(folder)
     drawn = [shapes(rng, photos) for _ in range(80)] + [lettering(rng) for _ in range(14)]
     return photos * round(1.6 * len(drawn) / len(photos)) + drawn

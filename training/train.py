@@ -1,8 +1,8 @@
-"""Train the learned stage through all its passes, and write its weights into the package.
+"""Train the unrolled network end to end, and write its weights into the package.
 
 python training/train.py CHECKPOINT [FOLDER_OF_PNG_PHOTOGRAPHS]
 
-A run that was stopped goes on from its checkpoint, to the same result.
+An interrupted run resumes from its checkpoint, and gives the same result.
 """
 
 import sys
@@ -21,88 +21,88 @@ from scenes import library
 WEIGHTS = Path(__file__).parents[1] / "tvrestore" / "learned" / "weights.npz"
 SEED = 0
 ROUND = 100  # steps between checkpoints
-USUAL_SLOPE = 0.07  # between neighbouring pixels of a photograph
-INVISIBLE = (1 / 255) ** 2  # a squared error below this is not worth lowering
+TYPICAL_GRADIENT = 0.07  # between neighbouring pixels of a photograph; empirical
+MSE_FLOOR = (1 / 255) ** 2  # one 8-bit level: smaller errors are invisible
 
 
-def no_memory(picture: torch.Tensor) -> torch.Tensor:
-    return torch.zeros(len(picture), WIDTH, *(side // 2 for side in picture.shape[2:]))
+def initial_hidden(image: torch.Tensor) -> torch.Tensor:
+    return torch.zeros(len(image), WIDTH, *(side // 2 for side in image.shape[2:]))
 
 
-def unrolled(network: Network, given: Problems) -> torch.Tensor:
-    """Return the picture after all passes, as the package's learned stage computes it."""
-    picture, srgb = given.start, given.srgb.all()
-    memory = no_memory(picture)
-    for number in range(PASSES):
-        light = decode(picture) if srgb else picture
-        blurred = torch.fft.irfft2(torch.fft.rfft2(light) * given.spectrum)
-        misfit = given.stored - (encode(blurred) if srgb else blurred)
-        misfit = given.seen * torch.where(given.stored < 1, misfit, misfit.relu())
-        anchor, level = network.schedule(number, given.noise)
-        inverse = given.spectrum.conj() * (1 / (given.spectrum.abs() ** 2 + anchor))
-        step = torch.fft.irfft2(torch.fft.rfft2(misfit) * inverse)
-        which = torch.eye(PASSES)[number].expand(len(picture), -1)
-        picture, memory = network(picture, step, misfit / given.noise, memory, level, which)
-    return picture
+def unrolled(network: Network, batch: Problems) -> torch.Tensor:
+    """Return the image after all passes, as the package's learned stage computes it."""
+    image, srgb = batch.start, batch.srgb.all()
+    hidden = initial_hidden(image)
+    for index in range(PASSES):
+        light = decode(image) if srgb else image
+        blurred = torch.fft.irfft2(torch.fft.rfft2(light) * batch.spectrum)
+        residual = batch.stored - (encode(blurred) if srgb else blurred)
+        residual = batch.mask * torch.where(batch.stored < 1, residual, residual.relu())
+        damping, level = network.schedule(index, batch.noise)
+        inverse = batch.spectrum.conj() * (1 / (batch.spectrum.abs() ** 2 + damping))
+        step = torch.fft.irfft2(torch.fft.rfft2(residual) * inverse)
+        pass_one_hot = torch.eye(PASSES)[index].expand(len(image), -1)
+        image, hidden = network(image, step, residual / batch.noise, hidden, level, pass_one_hot)
+    return image
 
 
-def errors(picture: torch.Tensor, sharp: torch.Tensor) -> torch.Tensor:
-    """Return each problem's mean squared error. What lies beyond white counts little."""
-    shown, wanted = (x - 0.8 * (x - 1).relu() for x in (picture, sharp))
-    return (shown - wanted).square().mean((1, 2, 3)) + INVISIBLE
+def errors(image: torch.Tensor, sharp: torch.Tensor) -> torch.Tensor:
+    """Return each problem's mean squared error, with values above white down-weighted."""
+    result, target = (x - 0.8 * (x - 1).relu() for x in (image, sharp))
+    return (result - target).square().mean((1, 2, 3)) + MSE_FLOOR
 
 
-def decibels(picture: torch.Tensor, sharp: torch.Tensor) -> torch.Tensor:
-    return 10 * torch.log10(errors(picture, sharp)).mean()
+def decibels(image: torch.Tensor, sharp: torch.Tensor) -> torch.Tensor:
+    return 10 * torch.log10(errors(image, sharp)).mean()
 
 
-def usual_errors(given: Problems) -> torch.Tensor:
+def wiener_errors(batch: Problems) -> torch.Tensor:
     """Return the errors of a Wiener filter on a typical scene, under each blur and noise."""
-    roughness = torch.from_numpy(laplacian(given.sharp.shape[-1])).float() / USUAL_SLOPE**2
-    return (1 / (given.spectrum.abs() ** 2 / given.noise**2 + roughness)).mean((1, 2, 3))
+    eigenvalues = torch.from_numpy(laplacian(batch.sharp.shape[-1])).float() / TYPICAL_GRADIENT**2
+    return (1 / (batch.spectrum.abs() ** 2 / batch.noise**2 + eigenvalues)).mean((1, 2, 3))
 
 
 def denoising(
     network: Network, rng: np.random.Generator, scenes: list[np.ndarray], count: int, side: int
 ) -> tuple[torch.Tensor, torch.Tensor]:
-    """Return the loss on `count` patches, and the gain in dB on what the network was given."""
+    """Return the denoising loss on `count` patches, and the PSNR gain in dB over the input."""
     sharp, noisy, level = noisy_patches(rng, scenes, count, side)
-    which = torch.zeros(count, PASSES)
-    cleaned, _ = network(noisy, 0 * noisy, 0 * noisy, no_memory(noisy), level, which)
-    loss = 8 * (errors(cleaned, sharp) / (0.03 * level.flatten() ** 1.3)).sqrt().mean()
-    return loss, decibels(noisy, sharp) - decibels(cleaned, sharp)
+    pass_one_hot = torch.zeros(count, PASSES)
+    denoised, _ = network(noisy, 0 * noisy, 0 * noisy, initial_hidden(noisy), level, pass_one_hot)
+    loss = 8 * (errors(denoised, sharp) / (0.03 * level.flatten() ** 1.3)).sqrt().mean()
+    return loss, decibels(noisy, sharp) - decibels(denoised, sharp)
 
 
 def deblurring(
     network: Network, rng: np.random.Generator, scenes: list[np.ndarray], count: int, side: int
 ) -> tuple[torch.Tensor, torch.Tensor]:
-    """Return the same for problems. The loss is nearly the squared error.
+    """Return the deblurring loss and the PSNR gain over TV. The loss is close to a relative MSE.
 
-    In dB a flat patch counts for far more than a textured one, which teaches the network to smooth
-    whenever it is in doubt.
+    A loss in dB would weight flat patches far above textured ones, and train the network to
+    oversmooth.
     """
-    given = problems(rng, scenes, count, side)
-    picture = unrolled(network, given)
-    loss = 2 * (errors(picture, given.sharp) / usual_errors(given)).pow(0.75).mean()
-    return loss, decibels(given.start, given.sharp) - decibels(picture, given.sharp)
+    batch = problems(rng, scenes, count, side)
+    image = unrolled(network, batch)
+    loss = 2 * (errors(image, batch.sharp) / wiener_errors(batch)).pow(0.75).mean()
+    return loss, decibels(batch.start, batch.sharp) - decibels(image, batch.sharp)
 
 
 class Phase(NamedTuple):
-    lesson: Callable[..., tuple[torch.Tensor, torch.Tensor]]
+    task: Callable[..., tuple[torch.Tensor, torch.Tensor]]
     count: int  # of patches in a step
     side: int
     steps: int
     rate: float
-    cooling: int  # the number of steps over which the rate falls to 0
-    horizon: int  # the step at which it gets there
+    decay_steps: int  # the number of steps over which the learning rate falls to 0
+    decay_end: int  # the step at which it gets there
 
 
-# Denoising teaches what pictures look like, at half the cost of a step through all passes. In a
-# small patch every pixel is near the border, so the last phase has large ones.
+# Pretraining as a denoiser learns the image prior at half the cost of an unrolled step. In a small
+# patch every pixel is near the border, so the last phase has large ones. The numbers are empirical.
 PHASES = (
-    Phase(denoising, 8, 48, steps=26_000, rate=0.006, cooling=25_000, horizon=29_000),
-    Phase(deblurring, 4, 48, steps=12_000, rate=0.002, cooling=10_500, horizon=12_000),
-    Phase(deblurring, 2, 96, steps=5_000, rate=0.0006, cooling=4_500, horizon=5_000),
+    Phase(denoising, 8, 48, steps=26_000, rate=0.006, decay_steps=25_000, decay_end=29_000),
+    Phase(deblurring, 4, 48, steps=12_000, rate=0.002, decay_steps=10_500, decay_end=12_000),
+    Phase(deblurring, 2, 96, steps=5_000, rate=0.0006, decay_steps=4_500, decay_end=5_000),
 )
 
 
@@ -143,22 +143,24 @@ def train(checkpoint: Path, folder: Path | None) -> Network:
             part.load_state_dict(state)
     scenes = library(np.random.default_rng(SEED), folder)
     rounds = [(phase, first) for phase in PHASES for first in range(0, phase.steps, ROUND)]
-    for number, (phase, first) in list(enumerate(rounds))[done:]:
-        rng, gains = np.random.default_rng([SEED, 1, number]), []
+    for index, (phase, first) in list(enumerate(rounds))[done:]:
+        rng, gains = np.random.default_rng([SEED, 1, index]), []
         large = [scene for scene in scenes if min(scene.shape[:2]) > phase.side]
         for step in range(first, first + ROUND):
-            loss, gain = phase.lesson(network, rng, large, phase.count, phase.side)
-            rate = phase.rate * min((step + 1) / 50, 1, (phase.horizon - step) / phase.cooling)
+            loss, gain = phase.task(network, rng, large, phase.count, phase.side)
+            rate = phase.rate * min(
+                (step + 1) / 50, 1, (phase.decay_end - step) / phase.decay_steps
+            )
             network.zero_grad()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-            for optimizer, share in zip(optimizers, (1, 0.6), strict=True):
-                optimizer.param_groups[0]["lr"] = share * rate
+            for optimizer, factor in zip(optimizers, (1, 0.6), strict=True):
+                optimizer.param_groups[0]["lr"] = factor * rate
                 optimizer.step()
             gains.append(gain.item())
-        torch.save((number + 1, [part.state_dict() for part in parts]), f"{checkpoint}.part")
+        torch.save((index + 1, [part.state_dict() for part in parts]), f"{checkpoint}.part")
         Path(f"{checkpoint}.part").replace(checkpoint)
-        progress = f"{phase.lesson.__name__} {step + 1}/{phase.steps}"
+        progress = f"{phase.task.__name__} {step + 1}/{phase.steps}"
         print(f"{progress}: {np.mean(gains):+.2f} dB, {time.process_time():.0f} s", flush=True)
     return network
 

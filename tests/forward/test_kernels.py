@@ -18,7 +18,7 @@ def moments(kernel):
 
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.floats(6, 40), st.floats(-360, 360))
-def test_motion_is_a_centred_stroke_at_its_angle(length, degrees):
+def test_motion_blur_is_a_centred_line_at_its_angle(length, degrees):
     centre, covariance = moments(kernels.motion(length, degrees))
     along = np.array([-np.sin(np.radians(degrees)), np.cos(np.radians(degrees))])  # rows go down
     assert_allclose(centre, 0, atol=0.01)
@@ -42,7 +42,7 @@ def test_a_psf_of_any_size_and_scale_is_centred_at_half_its_size(shape):
     assert_allclose(blurred[top:, left:][: shape[0], : shape[1]], psf / psf.sum(), atol=1e-12)
 
 
-def test_a_psf_per_channel_blurs_each_alone():
+def test_a_psf_per_channel_blurs_the_channels_independently():
     rng = np.random.default_rng(1)
     image, psf = rng.random((9, 8, 3)), rng.random((3, 5, 3))
     blurred = tvrestore.blur(image, psf=psf, boundary="periodic")
@@ -57,16 +57,16 @@ def test_a_psf_must_sum_to_more_than_zero(psf):
         tvrestore.blur(np.ones((4, 4)), psf=psf)
 
 
-def test_only_an_outer_product_separates():
+def test_only_an_outer_product_is_separable():
     product = np.outer([1, 3, 2], [0, 5, 1, 1, 2]).astype(np.float32) / 7
     assert_allclose(np.outer(*kernels.separate(product)), product, rtol=1e-6)
     assert kernels.separate(kernels.disk(3)) is None
 
 
-def test_the_likeness_of_a_built_in_shape_has_its_numbers():
+def test_moment_matching_recovers_the_parameters_of_built_in_shapes():
     gaussian = kernels.outer([kernels.gaussian_taps(2, 10)] * 2)
     assert kernels.match_moments(gaussian).sigma == pytest.approx(2, rel=0.01)
     assert kernels.match_moments(kernels.disk(7)).radius == pytest.approx(7, rel=0.01)
     for degrees in 30, 90, 160:
-        stroke = kernels.match_moments(kernels.motion(21, degrees))
-        assert (stroke.length, stroke.degrees) == pytest.approx((21, degrees), rel=0.01)
+        match = kernels.match_moments(kernels.motion(21, degrees))
+        assert (match.length, match.degrees) == pytest.approx((21, degrees), rel=0.01)

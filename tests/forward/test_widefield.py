@@ -33,14 +33,14 @@ def test_a_large_aperture_has_the_closed_form_on_its_axis():
     assert_allclose(objective.intensity(depths, np.zeros(1))[:, 0], expected, rtol=1e-6)
 
 
-def test_a_pixel_holds_the_light_on_its_area():
+def test_the_psf_is_integrated_over_each_pixel():
     objective, steps = Objective(0.1, 0.5, 1.0), (3.0, 2.0)
     rows, columns = ((np.arange(9 * 31) - 139) / 31 * step for step in steps)
     pixels = airy(np.hypot(rows[:, None], columns), objective).reshape(9, 31, 9, 31).sum((1, 3))
     assert_allclose(objective.kernel(steps, (4, 4)), pixels / pixels.sum(), atol=1e-3)
 
 
-def test_every_plane_that_holds_the_cone_has_the_same_light():
+def test_every_plane_that_contains_the_defocus_cone_has_the_same_energy():
     objective, steps = Objective(0.75, 0.5, 1.0), (0.5, 0.2, 0.2)
     planes = objective.kernel(steps, objective.kernel_radius(steps, (5, 200, 200))).sum(axis=(1, 2))
     assert planes == pytest.approx(np.full(9, 1 / 9), rel=0.01)

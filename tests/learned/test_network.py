@@ -7,29 +7,29 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tvrestore.learned.network import Network, shipped
+from tvrestore.learned.network import Network, pretrained
 
 with np.load(Path(__file__).with_name("network_outputs.npz")) as file:
     STORED = dict(file)
 
-# Both work in single precision, and sum in different orders. That parts them by about 1e-6 of the
-# largest value. This leaves room for another BLAS, and is 1/200 of a level of an 8-bit picture.
+# Both work in single precision, and sum in different orders. They differ by about 1e-6 of the
+# largest value. This leaves room for another BLAS, and is 1/200 of a level of an 8-bit image.
 TOLERANCE = 2e-5
 
 
 def largest_error(network):
     """Run all passes, and return the largest error of any output, relative to its largest value."""
-    picture, memory, pictures = STORED["start"].copy(), None, []
+    image, hidden, images = STORED["start"].copy(), None, []
     schedule = network.schedule(float(STORED["noise"]))
-    for number, (_, level) in enumerate(schedule):
-        step, misfit = (STORED[name][number].astype(np.float32) for name in ("steps", "misfits"))
-        picture += step
-        memory = network.clean(picture, step, misfit, memory, level, number)
-        pictures.append(picture.copy())
+    for index, (_, level) in enumerate(schedule):
+        step, residual = (STORED[name][index].astype(np.float32) for name in ("steps", "misfits"))
+        image += step
+        hidden = network.denoise(image, step, residual, hidden, level, index)
+        images.append(image.copy())
     errors = [
         np.abs(schedule / STORED["schedule"] - 1),
-        np.abs(pictures - STORED["pictures"]) / np.abs(STORED["pictures"]).max(),
-        np.abs(np.moveaxis(memory, 2, 0) - STORED["memory"]) / np.abs(STORED["memory"]).max(),
+        np.abs(images - STORED["pictures"]) / np.abs(STORED["pictures"]).max(),
+        np.abs(np.moveaxis(hidden, 2, 0) - STORED["memory"]) / np.abs(STORED["memory"]).max(),
     ]
     return np.max([error.max() for error in errors])
 
@@ -40,13 +40,13 @@ def test_the_stored_outputs_are_those_of_the_shipped_weights():
     assert checksum == STORED["weights_sha256"], "Run training/reference.py."
 
 
-def test_every_pass_gives_what_pytorch_gave():
-    assert largest_error(shipped()) < TOLERANCE
+def test_every_pass_matches_pytorch():
+    assert largest_error(pretrained()) < TOLERANCE
 
 
-@pytest.mark.parametrize("name", shipped().weights)
-def test_the_comparison_notices_any_flipped_array_of_weights(name):
-    weights = shipped().weights
+@pytest.mark.parametrize("name", pretrained().weights)
+def test_the_comparison_detects_any_flipped_array_of_weights(name):
+    weights = pretrained().weights
     axis = next(axis for axis, size in enumerate(weights[name].shape) if size > 1)
     flipped = Network({**weights, name: np.flip(weights[name], axis).copy()})
     assert largest_error(flipped) > 10 * TOLERANCE

@@ -20,7 +20,7 @@ BOUNDARIES = ["zero", "reflect", "periodic"]
 MODES = {"zero": "constant", "reflect": "reflect", "periodic": "wrap"}
 
 
-def assert_is(operator, matrix, shape):
+def assert_matches_matrix(operator, matrix, shape):
     """Check the operator against `matrix`, and its adjoint against the transpose."""
     assert_allclose(dense.matrix_of(operator.apply, shape), matrix, atol=1e-12)
     image_shape = operator.apply(np.zeros(shape)).shape
@@ -35,16 +35,16 @@ def test_the_gaussian_is_the_papers_kronecker_product():
 
     blur = KernelBlur(outer([gaussian_taps(1.3, 3)] * 2)[np.newaxis], boundary="zero")
     assert isinstance(blur.operator((1, 5, 37)), Toeplitz)
-    assert_is(blur.operator((1, 5, 37)), np.kron(factor(5), factor(37)), (1, 5, 37))
+    assert_matches_matrix(blur.operator((1, 5, 37)), np.kron(factor(5), factor(37)), (1, 5, 37))
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("shape", [(1, 1), (2, 41), (40, 3), (3, 4, 5)])
-def test_lopsided_bands(boundary, shape):
+def test_asymmetric_separable_kernels(boundary, shape):
     rng = np.random.default_rng(0)
     taps = [rng.random(count) for count in (3, 5, 1)[: len(shape)]]
     matrix = dense.convolution(outer(taps), shape, boundary)
-    assert_is(Toeplitz(taps, boundary), np.kron(np.eye(2), matrix), (2, *shape))
+    assert_matches_matrix(Toeplitz(taps, boundary), np.kron(np.eye(2), matrix), (2, *shape))
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
@@ -52,14 +52,16 @@ def test_lopsided_bands(boundary, shape):
 def test_a_kernel_for_each_channel(boundary, shape):
     kernels = np.random.default_rng(1).random((2, *(3, 5, 3)[: len(shape)]))
     blocks = [dense.convolution(kernel, shape, boundary) for kernel in kernels]
-    assert_is(Convolution(kernels, boundary), scipy.linalg.block_diag(*blocks), (2, *shape))
+    assert_matches_matrix(
+        Convolution(kernels, boundary), scipy.linalg.block_diag(*blocks), (2, *shape)
+    )
 
 
 def test_rectangular_factors_with_mixing():
     rng = np.random.default_rng(2)
     h2, h1, mixing = rng.random((7, 4)), rng.random((3, 5)), rng.random((3, 3))
     operator = Chain(Factors([h2, h1]), ChannelMix(mixing))
-    assert_is(operator, dense.kron(mixing, h2, h1), (3, 4, 5))
+    assert_matches_matrix(operator, dense.kron(mixing, h2, h1), (3, 4, 5))
 
 
 @pytest.mark.parametrize("periodic", [False, True])
@@ -69,11 +71,13 @@ def test_weighted_differences(periodic, shape):
     first = [w * d for w, d in zip(weights, dense.differences(shape, periodic), strict=True)]
     gradient = Gradient(weights, periodic=periodic)
     for operator, parts in (gradient, first), (Hessian(gradient), dense.second_differences(first)):
-        assert_is(operator, np.vstack([np.kron(np.eye(2), part) for part in parts]), (2, *shape))
+        assert_matches_matrix(
+            operator, np.vstack([np.kron(np.eye(2), part) for part in parts]), (2, *shape)
+        )
 
 
 def test_identity():
-    assert_is(Identity(), np.eye(6), (1, 2, 3))
+    assert_matches_matrix(Identity(), np.eye(6), (1, 2, 3))
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
@@ -107,9 +111,9 @@ def test_any_blur_is_scipys_convolution(shape, radius, boundary, separable, dtyp
         (Cosine, Gradient((1.0, 0.5), periodic=False)),
     ],
 )
-def test_waves_diagonalise_the_normal_operator(basis, operator):
-    x, waves = np.random.default_rng(4).random((1, 6, 9)), basis((6, 9), None)
-    filtered = waves.synthesise(waves.analyse(x) * operator.gram_diagonal(waves))
+def test_the_fft_and_dct_diagonalise_the_normal_operator(basis, operator):
+    x, transform = np.random.default_rng(4).random((1, 6, 9)), basis((6, 9), None)
+    filtered = transform.synthesise(transform.analyse(x) * operator.gram_diagonal(transform))
     assert_allclose(filtered, operator.adjoint(operator.apply(x)), atol=1e-9)
 
 

@@ -40,7 +40,7 @@ def write(files):
         Path(name).write_text(f"{text}\n")
 
 
-def test_without_a_container_the_host_is_all_there():
+def test_without_a_container_all_of_the_host_is_available():
     assert (machine.usable_cores(), machine.free_memory()) == (16, 64 * GIB)
 
 

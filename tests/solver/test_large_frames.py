@@ -1,4 +1,4 @@
-"""The shortcuts that only large frames take must not change the result."""
+"""The optimisations for large frames must not change the result."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ from tvrestore.solver import problem, steps
 from tvrestore.solver.problem import Model, Tuning, minimise
 
 GAUSSIAN = outer([gaussian_taps(1.2, 3)] * 2)[np.newaxis]
-STROKE = motion(5, 30)[np.newaxis]
+MOTION = motion(5, 30)[np.newaxis]
 
 
 def blurred(blur, shape):
@@ -31,7 +31,7 @@ class ConjugateGradients:
 
     def solve(self):
         x = self.x.copy()
-        p = residual = self.system.right_side() - self.system.apply(x)
+        p = residual = self.system.right_hand_side() - self.system.apply(x)
         while (size := np.vdot(residual, residual)) > 1e-9:
             ap = self.system.apply(p)
             length = size / np.vdot(p, ap)
@@ -42,9 +42,9 @@ class ConjugateGradients:
 
 
 @pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic"])
-@pytest.mark.parametrize("kernel", [GAUSSIAN, STROKE], ids=["gaussian", "stroke"])
-def test_fast_steps_on_a_prime_size_keep_up_with_exact_ones(kernel, boundary, monkeypatch):
-    # 7 iterations at the soft β, then 15 at the full one.
+@pytest.mark.parametrize("kernel", [GAUSSIAN, MOTION], ids=["gaussian", "motion"])
+def test_inexact_x_steps_on_a_prime_size_match_exact_ones(kernel, boundary, monkeypatch):
+    # 7 iterations at the reduced β, then 15 at the final one.
     blur, model, tuning = (
         KernelBlur(kernel, boundary=boundary),
         Model("l2", 5e-3),
@@ -53,10 +53,10 @@ def test_fast_steps_on_a_prime_size_keep_up_with_exact_ones(kernel, boundary, mo
     b = blurred(blur, (80, 211))
     fast = minimise(Observation(b.astype(np.float32), blur), model, tuning).outcome.objective
     monkeypatch.setattr(problem, "fast_step", ConjugateGradients)
-    # No basis follows a slanted blur that reflects, so there the inexact steps lag a little.
-    lag = 4e-3 if kernel is STROKE and boundary == "reflect" else 3e-4
+    # No transform diagonalises an oblique blur under reflection, so convergence is slower there.
+    tolerance = 4e-3 if kernel is MOTION and boundary == "reflect" else 3e-4
     assert fast == pytest.approx(
-        minimise(Observation(b, blur), model, tuning).outcome.objective, rel=lag
+        minimise(Observation(b, blur), model, tuning).outcome.objective, rel=tolerance
     )
 
 
@@ -78,13 +78,13 @@ def test_strips_and_threads_change_nothing(boundary, monkeypatch):
     whole = minimise(Observation(b, blur), model, tuning)
     monkeypatch.setattr(strips, "_STRIP_SAMPLES", 64)
     monkeypatch.setattr(strips, "_SAMPLES_PER_THREAD", 64)
-    cut = minimise(Observation(b, blur), model, tuning, threads=3)
-    assert_allclose(cut.image(), whole.image(), atol=1e-10)
-    assert cut.outcome.objective == pytest.approx(whole.outcome.objective)
+    in_strips = minimise(Observation(b, blur), model, tuning, threads=3)
+    assert_allclose(in_strips.image(), whole.image(), atol=1e-10)
+    assert in_strips.outcome.objective == pytest.approx(whole.outcome.objective)
 
 
 @pytest.mark.parametrize("model", ["tv2l1", "tv2l2"])
-def test_the_default_stop_is_as_good_as_convergence(model):
+def test_the_default_tolerance_gives_the_converged_snr(model):
     sharp = skimage.data.camera()[::4, ::4]
     noise = {"saltpepper": 0.3} if model == "tv2l1" else {"gaussian": 0.01}
     settings = {"model": model, "mu": 0.2 if model == "tv2l1" else 1e-3, "reference": sharp}

@@ -11,18 +11,18 @@ from tvrestore.learned.stage import Refinement, refine
 from tvrestore.solver.memory import Footprint
 from tvrestore.solver.problem import Model, Tuning, minimise
 
-STROKE, CUBE = motion(15, 30)[np.newaxis], np.ones((1, 9, 9, 9)) / 729
+MOTION, CUBE = motion(15, 30)[np.newaxis], np.ones((1, 9, 9, 9)) / 729
 LEARNED = Refinement(span=1, noise=0.01)
 
 
 @pytest.mark.parametrize(
     ("shape", "blur", "model", "variant"),
     [
-        ((1, 700, 600), KernelBlur(STROKE, boundary="open"), Model("l2", 0.01), None),
-        ((1, 509, 601), KernelBlur(STROKE, boundary="reflect"), Model("l1", 0.1), None),
+        ((1, 700, 600), KernelBlur(MOTION, boundary="open"), Model("l2", 0.01), None),
+        ((1, 509, 601), KernelBlur(MOTION, boundary="reflect"), Model("l1", 0.1), None),
         (
             (3, 300, 400),
-            KernelBlur(STROKE, boundary="open"),
+            KernelBlur(MOTION, boundary="open"),
             Model("kl", 0.1, True, 0.3, True, np.eye(3)),
             None,
         ),
@@ -32,11 +32,11 @@ LEARNED = Refinement(span=1, noise=0.01)
             Model("l1", 0.1, second_order=0.3),
             None,
         ),
-        ((1, 100, 100), KernelBlur(STROKE, boundary="zero"), Model("l1", 0.1), 3),
-        ((1, 700, 600), KernelBlur(STROKE, boundary="open"), Model("l2", 0.01), LEARNED),
+        ((1, 100, 100), KernelBlur(MOTION, boundary="zero"), Model("l1", 0.1), 3),
+        ((1, 700, 600), KernelBlur(MOTION, boundary="open"), Model("l2", 0.01), LEARNED),
     ],
 )
-def test_the_bound_holds_and_wastes_little(shape, blur, model, variant):
+def test_the_memory_bound_is_within_twice_the_measured_peak(shape, blur, model, variant):
     """`variant` is the paper's number of Arnoldi steps, the learned stage, or neither."""
     arnoldi_steps = None if variant is LEARNED else variant
     tuning = Tuning(2, 10, 0, 2, arnoldi_steps)

@@ -10,14 +10,14 @@ import tvrestore
 MODELS = ["tv1l1", "tv2l1", "tv1l2", "tv2l2", "tv1kl", "tv2kl"]
 WEIGHTS = {"l1": 0.2, "l2": 0.02, "kl": 0.03}
 SHAPE = (6, 7)
-LOPSIDED = np.array([[0, 1, 2], [1, 6, 3], [2, 1, 0]]) / 16
-SMOOTH = np.outer([1, 2, 1], [1, 4, 1]) / 24
+ASYMMETRIC = np.array([[0, 1, 2], [1, 6, 3], [2, 1, 0]]) / 16
+SYMMETRIC = np.outer([1, 2, 1], [1, 4, 1]) / 24
 MIXING = np.array([[0.7, 0.2, 0.1], [0.25, 0.5, 0.25], [0.15, 0.1, 0.75]])
 OPPONENT = np.array([[0.35, 0.35, 0.35], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
 
 def observed(h, channels, mixing=None):
-    """Blur steps with a black part and add noise. Rows are channels."""
+    """Blur a piecewise-constant scene that is partly black, and add noise. Rows are channels."""
     rng = np.random.default_rng(0)
     steps = rng.choice([0, 0.4, 0.9], (channels, h.shape[1] // 3 + 1)).repeat(3, axis=1)
     clean = steps[:, : h.shape[1]] @ h.T
@@ -25,11 +25,11 @@ def observed(h, channels, mixing=None):
     return np.abs(clean + 0.05 * rng.standard_normal(clean.shape))
 
 
-def problem(b, h, first, model, *, mixing=None, trusted=None, coupled=False, **terms):
+def problem(b, h, first, model, *, mixing=None, mask=None, coupled=False, **terms):
     """Return X and the objective, as CVXPY expressions."""
     x = cp.Variable((len(b), h.shape[1]), nonneg=terms.get("nonnegative", False))
     r = x @ h.T if mixing is None else mixing @ x @ h.T
-    r, b = (r, b) if trusted is None else (r[:, trusted], b[:, trusted])
+    r, b = (r, b) if mask is None else (r[:, mask], b[:, mask])
     fit = {"l1": cp.abs(r - b), "l2": cp.square(r - b), "kl": cp.kl_div(b, r)}[model[3:]]
 
     def variation(parts, isotropic):
@@ -68,7 +68,7 @@ def assert_optimal(x, objective, b, shape, model, **settings):
 
 @pytest.mark.parametrize("solver", ["fast", "paper"])
 @pytest.mark.parametrize("model", MODELS)
-def test_each_model_with_lopsided_rectangular_factors_and_mixing(model, solver):
+def test_each_model_with_asymmetric_rectangular_factors_and_mixing(model, solver):
     rng = np.random.default_rng(1)
     h2 = np.eye(6, 4) + 0.3 * rng.random((6, 4))
     h1 = 0.5 * np.eye(4, 5, 1) + 0.2 * rng.random((4, 5))
@@ -90,7 +90,7 @@ def test_each_model_with_the_papers_gaussian(model, solver):
 
 
 @pytest.mark.parametrize("model", ["tv2l1", "tv1l2"])
-@pytest.mark.parametrize("psf", [LOPSIDED, SMOOTH], ids=["lopsided", "smooth"])
+@pytest.mark.parametrize("psf", [ASYMMETRIC, SYMMETRIC], ids=["asymmetric", "symmetric"])
 @pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic"])
 def test_each_boundary(boundary, psf, model):
     h = dense.convolution(psf, SHAPE, boundary)
@@ -101,10 +101,10 @@ def test_each_boundary(boundary, psf, model):
 
 @pytest.mark.parametrize("model", ["tv1l1", "tv2l2", "tv2kl"])
 def test_the_open_boundary_solves_for_the_scene_past_the_frame(model):
-    h = dense.convolution(LOPSIDED, SHAPE, "open")
+    h = dense.convolution(ASYMMETRIC, SHAPE, "open")
     b = observed(h, 1)
     x, objective = problem(b, h, dense.differences((8, 9)), model)
-    assert_optimal(x, objective, b, SHAPE, model, psf=LOPSIDED, boundary="open")
+    assert_optimal(x, objective, b, SHAPE, model, psf=ASYMMETRIC, boundary="open")
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_the_open_boundary_solves_for_the_scene_past_the_frame(model):
         ("tv2l2", "periodic", {"coupled": True, "mixing": MIXING}),
         ("tv1l2", "zero", {"second_order": 0.5}),
         ("tv2l2", "periodic", {"nonnegative": True}),
-        ("tv2l1", "reflect", {"trusted": np.arange(42) % 4 > 0}),
+        ("tv2l1", "reflect", {"mask": np.arange(42) % 4 > 0}),
         (
             "tv2kl",
             "zero",
@@ -123,28 +123,28 @@ def test_the_open_boundary_solves_for_the_scene_past_the_frame(model):
                 "coupled": True,
                 "second_order": 0.3,
                 "nonnegative": True,
-                "trusted": np.arange(42) > 5,
+                "mask": np.arange(42) > 5,
             },
         ),
     ],
 )
-def test_each_further_term(model, boundary, terms):
-    h = dense.convolution(SMOOTH, SHAPE, boundary)
+def test_each_optional_term(model, boundary, terms):
+    h = dense.convolution(SYMMETRIC, SHAPE, boundary)
     b = observed(h, 3, terms.get("mixing"))
     x, objective = problem(b, h, dense.differences(SHAPE, boundary == "periodic"), model, **terms)
     settings = {
         "color": "coupled" if terms.get("coupled") else None,
-        "mask": terms["trusted"].reshape(SHAPE) if "trusted" in terms else None,
+        "mask": terms["mask"].reshape(SHAPE) if "mask" in terms else None,
         "cross_channel": terms.get("mixing"),
         "second_order": terms.get("second_order"),
         "nonnegative": terms.get("nonnegative"),
     }
-    assert_optimal(x, objective, b, SHAPE, model, psf=SMOOTH, boundary=boundary, **settings)
+    assert_optimal(x, objective, b, SHAPE, model, psf=SYMMETRIC, boundary=boundary, **settings)
 
 
 @pytest.mark.parametrize("boundary", ["zero", "periodic"])
 def test_a_volume_with_unequal_spacing(boundary):
-    shape, psf = (3, 4, 5), np.multiply.outer([0.2, 0.7, 0.1], LOPSIDED)
+    shape, psf = (3, 4, 5), np.multiply.outer([0.2, 0.7, 0.1], ASYMMETRIC)
     h = dense.convolution(psf, shape, boundary)
     b, (dz, dy, dx) = observed(h, 1), dense.differences(shape, boundary == "periodic")
     x, objective = problem(b, h, [dz / 3, dy, dx], "tv2l2", second_order=0.3)
@@ -153,7 +153,7 @@ def test_a_volume_with_unequal_spacing(boundary):
 
 
 def test_the_fast_solver_takes_the_documented_steps_as_beta_grows():
-    h, d = dense.convolution(SMOOTH, SHAPE, "reflect"), np.vstack(dense.differences(SHAPE))
+    h, d = dense.convolution(SYMMETRIC, SHAPE, "reflect"), np.vstack(dense.differences(SHAPE))
     (b,), mu = observed(h, 1), 0.02
     y = z = np.zeros(len(d))
     for beta in [0.1] * 7 + [0.7] * 3:
@@ -161,6 +161,6 @@ def test_the_fast_solver_takes_the_documented_steps_as_beta_grows():
         v = 1.8 * d @ x - 0.8 * y + z / beta
         y = np.sign(v) * np.maximum(np.abs(v) - mu / beta, 0)
         z = beta * (v - y)
-    settings = {"psf": SMOOTH, "boundary": "reflect", "model": "tv1l2", "precision": "double"}
+    settings = {"psf": SYMMETRIC, "boundary": "reflect", "model": "tv1l2", "precision": "double"}
     result = tvrestore.deblur(b.reshape(SHAPE), **settings, mu=mu, beta=0.7, tol=0, max_iter=10)
     assert result.image.ravel() == pytest.approx(x, abs=1e-9)

@@ -1,1 +1,1 @@
-"""The forward model, by which a scene became a file: blur models, PSF shapes and the camera."""
+"""The forward (image formation) model: blur models, PSF shapes and the camera."""

@@ -18,8 +18,8 @@ from tvrestore.operators.channels import ChannelMix
 from tvrestore.operators.convolution import Convolution
 from tvrestore.operators.toeplitz import Factors, Toeplitz
 
-# Up to these radii, banded products beat the FFT, as measured by benchmarks/iteration.py. Under a
-# boundary that doesn't wrap, the FFT also pays for padding.
+# The largest radius at which a separable kernel is applied as banded products instead of by FFT.
+# Empirical. It is higher for the zero and reflecting boundaries, where the FFT needs padding.
 _BAND_RADIUS = {"open": 4, "periodic": 8, "zero": 128, "reflect": 128}
 
 
@@ -29,14 +29,14 @@ class BlurModel(ABC):
 
     is_local: ClassVar[bool]
     """Whether each point spreads by a PSF of bounded support, onto a frame of the scene's size.
-    Only then can a window be restored by itself, or the estimators reason about the PSF."""
+    Tiling and the estimators that use the PSF require this."""
 
     boundary: str
     mixing: Array | None = None
     rings: bool = True
-    """Whether an error at an edge travels far, as it does unless the PSF is an uncut Gaussian."""
+    """Whether a boundary error causes long-range ringing: true except for untruncated Gaussians."""
     narrow_margin: Shape | None = None
-    """A `margin` that is less than the radius, for a PSF whose outskirts are a faint haze."""
+    """A `margin` smaller than the radius, for a PSF with wide but faint tails."""
 
     @property
     @abstractmethod
@@ -50,18 +50,25 @@ class BlurModel(ABC):
 
     @abstractmethod
     def psf_at(self, point: Shape | None = None) -> Array:
-        """Return the image of a point of the scene, by default its centre, as (1 or channels, ...).
+        """Return the PSF at a scene point, by default the centre, as (1 or channels, *space).
 
-        A local blur gives it as a centred kernel.
+        For a local blur it is a centred kernel. Otherwise it is the point's whole image in B.
         """
 
     @abstractmethod
     def restrict(self, window: Window) -> "BlurModel":
-        """Return the blur of a window of space, in that window's own coordinates."""
+        """Return the blur of a spatial window of B, in that window's own coordinates.
+
+        The window may extend past the frame, as for an `Observation` with a negative origin.
+        """
 
     @abstractmethod
     def spatial(self, grid: Shape) -> Operator:
-        """Return the operator that blurs within each channel of a scene of shape `grid`."""
+        """Return the operator that blurs within each channel of a scene of shape `grid`.
+
+        Under the open boundary the operator maps the periodic `grid` to itself, and the first
+        sample of B lies at index `margin`.
+        """
 
     @abstractmethod
     def noise_gain(self) -> float:
@@ -76,7 +83,7 @@ class BlurModel(ABC):
         return spatial if self.mixing is None else Chain(spatial, ChannelMix(self.mixing))
 
     def gain(self) -> float:
-        """Return the DC gain of H: 1 for a blur that keeps the brightness."""
+        """Return the DC gain of H: 1 for a blur that preserves brightness."""
         gain = self._spatial_gain()
         return float(gain if self.mixing is None else gain * _row_sum_norm(self.mixing)) or 1.0
 
@@ -99,7 +106,7 @@ class BlurModel(ABC):
         return observed
 
     def uniform(self, observed: Shape) -> "BlurModel":
-        """Return the blur at the centre of the frame, applied to all of a frame of this shape."""
+        """Return the shift-invariant blur with the central PSF, for a frame of this shape."""
         shared = {field.name: getattr(self, field.name) for field in fields(BlurModel)}
         window = tuple(slice(0, length) for length in observed[1:])
         return KernelBlur(self.psf_at(), **shared).restrict(window)
@@ -128,7 +135,7 @@ class KernelBlur(BlurModel):
         return replace(self, kernel=self.kernel[[index]]) if len(self.kernel) > 1 else self
 
     def restrict(self, window: Window) -> "KernelBlur":
-        """Under a narrow margin, cut the kernel where it would wrap round the solver's grid."""
+        """Under a narrow margin, crop the kernel so that it does not wrap round the grid."""
         if self.narrow_margin is None:
             return self
         sides = zip(window, self.margin, strict=True)
@@ -137,8 +144,8 @@ class KernelBlur(BlurModel):
 
     def spatial(self, grid: Shape) -> Operator:
         boundary = "periodic" if self.periodic else self.boundary
-        narrow = max(self.radius) <= _BAND_RADIUS.get(self.boundary, 0)
-        taps = separate(self.kernel[0]) if narrow and len(self.kernel) == 1 else None
+        is_small = max(self.radius) <= _BAND_RADIUS.get(self.boundary, 0)
+        taps = separate(self.kernel[0]) if is_small and len(self.kernel) == 1 else None
         return Convolution(self.kernel, boundary) if taps is None else Toeplitz(taps, boundary)
 
     def noise_gain(self) -> float:
@@ -166,7 +173,7 @@ class FactorBlur(BlurModel):
         return outer(columns)[np.newaxis]
 
     def restrict(self, window: Window) -> "FactorBlur":
-        """Keep the rows that make this window of B. It still depends on all of X."""
+        """Keep the factors' rows that produce this window of B. It still depends on all of X."""
         parts = zip(self.factors, window, strict=True)
         return replace(self, factors=tuple(factor[part] for factor, part in parts))
 

@@ -1,9 +1,8 @@
-"""How light became the stored values:
+"""The camera model, which maps linear light to stored values:
 
     B = tone(clip(H(X) + background + noise))
 
-and a few samples follow none of it. The noise is even in *even units*: stored values, compressed
-where the noise grows with them. `slope` is the even units that one unit of light is worth.
+apart from outliers. The noise is Poisson-Gaussian: its variance is affine in the stored value.
 """
 
 from dataclasses import dataclass, replace
@@ -13,57 +12,64 @@ import numpy as np
 from tvrestore.forward.tone import Tone, decode, encode, fast_power
 from tvrestore.imageops.arrays import Array
 
-_DARKEST = 0.01  # of white. A tone curve is steeper below, but a camera's noise is no smaller.
+# The tone curve's slope is held constant below this fraction of white: the curve gets steeper
+# there, but a camera's noise gets no smaller. Empirical.
+_MIN_SLOPE_LIGHT = 0.01
 
 
 @dataclass(frozen=True)
 class CameraModel:
-    """A description of the camera. The default is the paper's: light, unclipped, evenly noisy."""
+    """The camera's parameters. The default is the paper's: linear, unclipped, uniform noise."""
 
     tone: Tone = "linear"
     saturation: float | None = None
-    """The stored value from which a sample is only a lower bound."""
+    """The clipping level, in stored values. A sample at or above it is only a lower bound."""
     background: float | None = None
-    """The stored value of no light. The scene doesn't go below it."""
+    """The black level or sky background, in stored values: a lower bound on the scene."""
     noise: float = 0.0
     """The noise's standard deviation at the background, in stored values."""
     gain: float = 0.0
-    """What each stored unit above the background adds to the noise's variance."""
+    """The shot-noise gain: the noise variance added per stored unit above the background."""
     outliers: float = 0.0
-    """The share of samples that are expected to fit no blur."""
+    """The expected fraction of outliers, such as hot pixels, cosmic rays and impulse noise."""
     psf_error: float = 0.0
-    """The error of the kernel: the share of the scene's fine detail that H(X) gets wrong."""
+    """The relative error of the PSF: the error in H(X) as a fraction of the scene's fine detail."""
 
     @property
     def has_uniform_noise(self) -> bool:
-        """Whether the noise is the same at any light."""
+        """Whether the noise, measured in linear light, is independent of the signal."""
         return self.tone == "linear" and not self.gain
 
     @property
     def is_ideal(self) -> bool:
-        """Whether this is the paper's capture, with any level of noise."""
+        """Whether this is the paper's camera, with any level of noise."""
         return self == CameraModel(noise=self.noise)
 
     def with_noise(self, noise: float) -> "CameraModel":
-        """Return this capture with all its noise scaled, to be `noise` at the background."""
+        """Return this camera with all its noise scaled, to be `noise` at the background."""
         return replace(self, noise=noise, gain=self.gain and self.gain * (noise / self.noise) ** 2)
 
     def to_light(self, stored: Array) -> Array:
-        """Return the light above the background."""
+        """Convert stored values to linear light, less the background."""
         light = decode(stored, self.tone)
         return light - self._black if self.background else light
 
     def to_stored(self, light: Array) -> Array:
-        """Invert `to_light`. Light past white gives values past 1."""
+        """Invert `to_light`, without clipping: light above white gives values above 1."""
         return encode(light + self._black if self.background else light, self.tone)
 
     def slope(self, light: Array) -> Array:
-        """Return the noise at the background, in stored values, over the noise at this light."""
+        """Return the derivative of the variance-stabilised value with respect to linear light.
+
+        The noise's standard deviation in linear light is `noise` divided by this.
+        """
         slope = np.ones((), light.dtype)
         if self.tone != "linear":
             gamma, scale = (2.4, 1.055) if self.tone == "srgb" else (self.tone, 1.0)
             slope = (
-                scale / gamma * fast_power(np.maximum(light + self._black, _DARKEST), 1 / gamma - 1)
+                scale
+                / gamma
+                * fast_power(np.maximum(light + self._black, _MIN_SLOPE_LIGHT), 1 / gamma - 1)
             )
         if self.gain:
             above = np.maximum(self.to_stored(light) - (self.background or 0), 0)
@@ -75,18 +81,20 @@ class CameraModel:
         return self.noise**2 + self.gain * np.maximum(stored - (self.background or 0), 0)
 
     def stabilize_variance(self, stored: Array) -> Array:
-        """Return values whose noise is `noise` throughout: Anscombe's transform, generalised."""
+        """Apply the generalised Anscombe transform, scaled to a uniform deviation of `noise`."""
         if not self.gain:
             return stored
         above, knee = stored - (self.background or 0), self.noise**2 / self.gain
         return np.where(above > 0, 2 * above / (1 + np.sqrt(1 + np.abs(above) / knee)), above)
 
-    def invert_stabilization(self, even: Array) -> Array:
+    def invert_stabilization(self, stabilised: Array) -> Array:
         """Invert `stabilize_variance`."""
         if not self.gain:
-            return even
+            return stabilised
         knee = self.noise**2 / self.gain
-        return np.asarray(even * (1 + np.maximum(even, 0) / (4 * knee)) + (self.background or 0))
+        return np.asarray(
+            stabilised * (1 + np.maximum(stabilised, 0) / (4 * knee)) + (self.background or 0)
+        )
 
     @property
     def _black(self) -> float:

@@ -1,4 +1,4 @@
-"""Point spread functions: the built-in shapes, and facts about any kernel."""
+"""Point spread functions: the built-in shapes, and utilities for any kernel."""
 
 import functools
 import math
@@ -18,18 +18,18 @@ def gaussian_taps(sigma: float, r: int) -> Array:
 
 
 def outer(taps: Sequence[Array]) -> Array:
-    """Return the kernel that has `taps` along each axis."""
+    """Return the separable kernel that is the outer product of `taps`, one set per axis."""
     return functools.reduce(np.multiply.outer, taps)
 
 
 def motion(length: float, degrees: float) -> Array:
-    """Return an even stroke through the centre, at an angle anticlockwise from the horizontal."""
+    """Return a centred linear motion blur, at an angle anticlockwise from the horizontal."""
     r = math.ceil(length / 2)
     count = 64 * r
     along = length * ((np.arange(count) + 0.5) / count - 0.5)
     angle = math.radians(degrees)
     kernel = np.zeros((2 * r + 1, 2 * r + 1))
-    # Eight parallel lines give the stroke the width of one pixel.
+    # Eight parallel lines give the streak a width of one pixel.
     for across in (np.arange(8) + 0.5) / 8 - 0.5:
         rows = r + np.rint(across * math.cos(angle) - along * math.sin(angle)).astype(int)
         columns = r + np.rint(across * math.sin(angle) + along * math.cos(angle)).astype(int)
@@ -38,7 +38,7 @@ def motion(length: float, degrees: float) -> Array:
 
 
 def disk(radius: float) -> Array:
-    """Return the blur of a lens out of focus: each pixel weighs the share of it inside a circle."""
+    """Return a defocus (pillbox) kernel, each pixel weighted by its area inside the circle."""
     r, slices = math.ceil(radius), 64
     heights = np.abs(np.arange(-r, r + 1))[:, np.newaxis]
     kernel = np.zeros((2 * r + 1, 2 * r + 1))
@@ -52,7 +52,7 @@ def disk(radius: float) -> Array:
 
 
 class MomentMatch(NamedTuple):
-    """The Gaussian, the disk and the stroke that spread light as far as some kernel does."""
+    """The parameters of the Gaussian, disk and motion blur with a kernel's second moments."""
 
     sigma: float
     radius: float
@@ -63,8 +63,8 @@ class MomentMatch(NamedTuple):
 def match_moments(kernel: Array) -> MomentMatch:
     """Match the built-in shapes to the second moments of a (rows, columns) kernel."""
     rows, columns = np.indices(kernel.shape)
-    places = [columns.ravel(), -rows.ravel()]
-    moments = np.cov(places, aweights=np.maximum(kernel, 0).ravel(), bias=True)
+    positions = [columns.ravel(), -rows.ravel()]
+    moments = np.cov(positions, aweights=np.maximum(kernel, 0).ravel(), bias=True)
     variances, axes = np.linalg.eigh(moments)
     across, along = np.maximum(variances, 0)
     sigma = math.sqrt((across + along) / 2)
@@ -73,7 +73,7 @@ def match_moments(kernel: Array) -> MomentMatch:
 
 
 def centred(kernel: Array) -> Array:
-    """Return a (channels, *space) kernel at the least odd size that keeps index n//2 central."""
+    """Trim a (channels, *space) kernel to the smallest odd size that keeps index n//2 central."""
     kernel = np.pad(kernel, [(0, 0)] + [(0, 1 - size % 2) for size in kernel.shape[1:]])
     window = [slice(None)]
     for axis, size in enumerate(kernel.shape[1:], 1):
@@ -84,39 +84,44 @@ def centred(kernel: Array) -> Array:
 
 
 def cut(kernel: Array, radius: Sequence[int]) -> Array:
-    """Return a centred (channels, *space) kernel cut to at most `radius`, with the sum it had."""
-    spare = [max(size // 2 - r, 0) for size, r in zip(kernel.shape[1:], radius, strict=True)]
-    if not any(spare):
+    """Crop a centred (channels, *space) kernel to at most `radius`, preserving its sum."""
+    excess = [max(size // 2 - r, 0) for size, r in zip(kernel.shape[1:], radius, strict=True)]
+    if not any(excess):
         return kernel
-    kept, space = kernel[:, *(slice(n, -n or None) for n in spare)], tuple(range(1, kernel.ndim))
-    return np.asarray(kept * (kernel.sum(space, keepdims=True) / kept.sum(space, keepdims=True)))
+    cropped, space = (
+        kernel[:, *(slice(n, -n or None) for n in excess)],
+        tuple(range(1, kernel.ndim)),
+    )
+    return np.asarray(
+        cropped * (kernel.sum(space, keepdims=True) / cropped.sum(space, keepdims=True))
+    )
 
 
 def stacked(kernels: Sequence[Array]) -> Array:
-    """Join centred (channels, *space) kernels, padded to one size."""
+    """Concatenate centred (channels, *space) kernels along the channels, padded to one size."""
     sizes = np.max([kernel.shape[1:] for kernel in kernels], axis=0)
-    spares = ([(0, 0), *((n // 2,) * 2 for n in sizes - kernel.shape[1:])] for kernel in kernels)
-    return np.concatenate(list(map(np.pad, kernels, spares)))
+    pads = ([(0, 0), *((n // 2,) * 2 for n in sizes - kernel.shape[1:])] for kernel in kernels)
+    return np.concatenate(list(map(np.pad, kernels, pads)))
 
 
 def resampled(kernel: Array, axis: int, factor: float, *, binned: bool) -> Array:
-    """Return `kernel` on samples `factor` times as far apart along `axis`, with the sum it had.
+    """Resample `kernel` to `factor` times the spacing along `axis`, preserving its sum.
 
-    If `binned`, a sample is the light on a pixel. Otherwise it is taken at a point, as a plane is.
+    If `binned`, samples are integrals over pixels. Otherwise they are point samples, like z-planes.
     """
     from scipy.interpolate import CubicSpline
 
     size = kernel.shape[axis]
-    places = np.arange(size) - size // 2
+    positions = np.arange(size) - size // 2
     r = int(size // 2 / factor + binned / 2)
     if binned:
-        edges = np.r_[places, places[-1] + 1] - 0.5
-        running = CubicSpline(edges, np.insert(kernel.cumsum(axis), 0, 0, axis), axis)
-        wanted = factor * (np.arange(-r, r + 2) - 0.5)
-        new = np.diff(running(wanted.clip(edges[0], edges[-1])), axis=axis)
+        edges = np.r_[positions, positions[-1] + 1] - 0.5
+        cumulative = CubicSpline(edges, np.insert(kernel.cumsum(axis), 0, 0, axis), axis)
+        new_positions = factor * (np.arange(-r, r + 2) - 0.5)
+        new = np.diff(cumulative(new_positions.clip(edges[0], edges[-1])), axis=axis)
     else:
-        wanted = factor * np.arange(-r, r + 1)
-        new = CubicSpline(places, kernel, axis)(wanted.clip(places[0], places[-1]))
+        new_positions = factor * np.arange(-r, r + 1)
+        new = CubicSpline(positions, kernel, axis)(new_positions.clip(positions[0], positions[-1]))
     new = new.clip(min(kernel.min(), 0))
     return np.asarray(new * (kernel.sum() / new.sum()))
 
@@ -126,14 +131,14 @@ def separate(kernel: Array) -> list[Array] | None:
     peak = tuple(map(int, np.unravel_index(np.abs(kernel).argmax(), kernel.shape)))
     taps = [np.moveaxis(kernel, a, -1)[peak[:a] + peak[a + 1 :]] for a in range(kernel.ndim)]
     taps = [taps[0], *(line / kernel[peak] for line in taps[1:])]
-    return taps if _same(outer(taps), kernel) else None
+    return taps if _allclose(outer(taps), kernel) else None
 
 
 def is_symmetric(kernel: Array) -> bool:
-    """Say whether a (channels, *space) kernel is its own mirror image along every axis."""
-    return all(_same(np.flip(kernel, axis), kernel) for axis in range(1, kernel.ndim))
+    """Return whether a (channels, *space) kernel is mirror-symmetric along every axis."""
+    return all(_allclose(np.flip(kernel, axis), kernel) for axis in range(1, kernel.ndim))
 
 
-def _same(a: Array, b: Array) -> bool:
+def _allclose(a: Array, b: Array) -> bool:
     """Compare two kernels to the precision of a float32 file."""
     return bool(np.abs(a - b).sum() <= 2e-7 * np.abs(b).sum())

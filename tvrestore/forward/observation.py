@@ -1,4 +1,4 @@
-"""The samples that one solve fits, with their place in the frame."""
+"""The samples that one solve fits, with their position in the frame."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ class Observation:
     frame_blur: BlurModel
     """The blur of the whole frame."""
     origin: Shape | None = ()
-    """Where the first sample lies in the frame, along each axis of space; by default at 0. It is
+    """The position of the first sample in the frame, along each spatial axis; by default 0. It is
     negative for a tile that wraps round a periodic frame, and None for a mosaic of crops."""
 
     @property
@@ -24,14 +24,14 @@ class Observation:
 
     @property
     def window(self) -> Window:
-        """The part of the frame's space that the samples cover."""
+        """The spatial window of the frame that the samples cover."""
         sizes = self.shape[1:]
         starts = self.origin or (0,) * len(sizes)
         return tuple(slice(at, at + size) for at, size in zip(starts, sizes, strict=True))
 
     @property
     def blur(self) -> BlurModel:
-        """The blur of these samples. A mosaic has no one place, and takes that of the centre."""
+        """The blur of these samples. A mosaic has no single position, and gets the central PSF."""
         if self.origin is None:
             return self.frame_blur.uniform(self.shape)
         return self.frame_blur.restrict(self.window)

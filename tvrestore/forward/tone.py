@@ -1,4 +1,4 @@
-"""Tone curves, between linear light and stored values."""
+"""Tone curves (transfer functions) between linear light and stored values."""
 
 from typing import Literal, TypeAlias
 
@@ -7,12 +7,12 @@ import numpy as np
 from tvrestore.imageops.arrays import Array
 
 Tone: TypeAlias = Literal["linear", "srgb"] | float
-"""A float is a gamma: light is the stored value to that power."""
-_KNEE, _TOE = 0.0031308, 12.92  # sRGB is a straight line up to this light: IEC 61966-2-1
+"""A float is a gamma: light = stored ** gamma."""
+_KNEE, _TOE = 0.0031308, 12.92  # the end and slope of sRGB's linear segment: IEC 61966-2-1
 
 
 def decode(stored: Array, tone: Tone) -> Array:
-    """Return the light that stored values stand for. The curve goes on past 0 and 1."""
+    """Convert stored values to linear light. The curve is extended below 0 and above 1."""
     if tone == "linear":
         return stored
     if tone != "srgb":

@@ -1,1 +1,1 @@
-"""Array types, filters, transforms and crops, with no knowledge of blurs or cameras."""
+"""Array types, filters, transforms and crops, independent of any blur or camera model."""

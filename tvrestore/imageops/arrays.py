@@ -1,6 +1,6 @@
 """The array types that the package shares.
 
-A *frame* is one image as the numerical code sees it: floats of shape (channels, rows, columns),
+A *frame* is one image in the numerical code's layout: floats of shape (channels, rows, columns),
 or (channels, planes, rows, columns) for a volume. NaN marks a sample that is missing.
 """
 
@@ -55,7 +55,7 @@ def read_whole(frame: Source) -> Array:
 
 
 def strips_of_rows(shape: Shape, multiple: int = 1) -> Iterator[Window]:
-    """Cover a frame with strips that are small enough to read, each a `multiple` of rows high."""
+    """Yield windows that cover a frame in small strips, each a `multiple` of rows high."""
     step = multiple * max(1, _STRIP_SAMPLES * shape[-2] // math.prod(shape) // multiple)
     for row in range(0, shape[-2], step):
         yield (*[slice(None)] * (len(shape) - 2), slice(row, row + step), slice(None))
@@ -67,22 +67,22 @@ def series_shape(frames: Sequence[Source]) -> Shape:
 
 
 def format_shape(shape: Shape) -> str:
-    """Write an array's or a matrix's shape in the order of its axes."""
+    """Format an array's or a matrix's shape in the order of its axes, as in 480×640."""
     return "×".join(map(str, shape))
 
 
 def format_size(shape: Shape, axes: str | None = None) -> str:
-    """Write a picture's size width first, as in 640×480×3. Without `axes`, all are in space."""
+    """Format an image's size width first, as in 640×480×3. Without `axes`, all are spatial."""
     if axes is None or len(axes) != len(shape):
         return format_shape(shape[::-1])
     return format_shape(tuple(shape[axes.index(axis)] for axis in "XYZCT" if axis in axes))
 
 
 def known(values: Array) -> Array:
-    """Return the values that aren't NaN, in one row."""
+    """Return the values that aren't NaN, flattened."""
     return np.asarray(values[~np.isnan(values)])
 
 
 def is_rgb(shape: Shape) -> bool:
-    """Say whether a frame is one colour picture to the network. Any other is gray planes."""
+    """Return whether the network treats a frame as RGB. Any other is a stack of gray planes."""
     return len(shape) == 3 and shape[0] == 3

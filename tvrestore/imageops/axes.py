@@ -1,4 +1,4 @@
-"""Work along one axis of an array."""
+"""Indexing and matrix products along one axis of an array."""
 
 import math
 from typing import Any
@@ -31,7 +31,7 @@ def multiply_along(matrix: Array, x: Array, axis: int) -> Array:
 
 
 def ends(x: Array, axis: int, width: int) -> Array:
-    """Join the first and last `width` lines of `x`, cutting out the middle."""
+    """Concatenate the first and last `width` lines of `x` along `axis`."""
     return np.concatenate([x[at(axis, slice(width))], x[at(axis, slice(-width, None))]], axis)
 
 
@@ -42,7 +42,7 @@ def set_ends(x: Array, axis: int, width: int, source: Array) -> None:
 
 
 def fold(positions: Array, size: int, boundary: str) -> Array:
-    """Map positions on an endless line to the pixels that a boundary repeats there."""
+    """Map out-of-range `positions` into an axis of `size`, by wrapping or by reflection."""
     if boundary == "periodic":
         return positions % size
     cycle = positions % (2 * size)

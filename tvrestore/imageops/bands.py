@@ -22,7 +22,7 @@ def factor_matrix(taps: Array, size: int, boundary: str) -> Array:
 
 
 class Band:
-    """A factor, or its transpose, of any size: Toeplitz but for its first and last `r` rows."""
+    """A banded convolution matrix or its transpose: Toeplitz except in `r` rows at each end."""
 
     def __init__(self, taps: Array, boundary: str, *, transposed: bool) -> None:
         self.r = len(taps) // 2
@@ -35,7 +35,7 @@ class Band:
         return np.ascontiguousarray(matrix.T) if self._transposed else matrix
 
     def multiply(self, x: Array, axis: int) -> Array:
-        """Multiply every line of `x` along `axis` by the factor."""
+        """Multiply every line of `x` along `axis` by the matrix."""
         r, size = self.r, x.shape[axis]
         if r == 0:
             return x * float(self._taps[0])
@@ -60,11 +60,11 @@ class Band:
         """
         r, block = self.r, self._block.astype(x.dtype)
         x, out = x.reshape(-1, step), out.reshape(-1, step)
-        # BLAS needs the rows of a matrix not to overlap, so adjacent samples take several turns.
-        turns = math.ceil(block.shape[1] / _BLOCK) if step == 1 else 1
-        for start in [*range(0, turns * _BLOCK, _BLOCK), len(x) - 2 * r - _BLOCK]:
-            source = _blocks(x[start:], _BLOCK + 2 * r, turns * _BLOCK)
-            target = _blocks(out[start + r : -r], _BLOCK, turns * _BLOCK)
+        # BLAS needs the rows of a matrix not to overlap, so the last axis takes several passes.
+        passes = math.ceil(block.shape[1] / _BLOCK) if step == 1 else 1
+        for start in [*range(0, passes * _BLOCK, _BLOCK), len(x) - 2 * r - _BLOCK]:
+            source = _blocks(x[start:], _BLOCK + 2 * r, passes * _BLOCK)
+            target = _blocks(out[start + r : -r], _BLOCK, passes * _BLOCK)
             if step == 1:
                 np.matmul(source[..., 0], block.T, out=target[..., 0])
             else:

@@ -11,28 +11,28 @@ from tvrestore.imageops.axes import along, multiply_along
 
 
 class Basis(ABC):
-    """A product of one basis for each axis of space, and one across the channels."""
+    """A tensor product of one basis for each spatial axis, and one across the channels."""
 
     def __init__(self, shape: Shape, channels: Array | None) -> None:
         self.shape = shape
         self.axes = tuple(range(-len(shape), 0))
         self.channels = channels
-        """Its vectors across the channels, as columns; None for the channels themselves."""
+        """The basis vectors across the channels, as columns; None for the identity."""
 
     def analyse(self, x: Array) -> Array:
-        """Return the coefficients of a frame."""
+        """Return the coefficients of a frame: the forward transform."""
         if self.channels is not None:
             x = multiply_along(self.channels.T, x, -x.ndim)
         return self._analyse(x)
 
     def synthesise(self, coefficients: Array) -> Array:
-        """Return the frame that has these coefficients, which are overwritten."""
+        """Return the inverse transform of `coefficients`, which are overwritten."""
         x = self._synthesise(coefficients)
         return x if self.channels is None else multiply_along(self.channels, x, -x.ndim)
 
     @abstractmethod
     def laplacian_eigenvalues(self, axis: int) -> Array:
-        """Return ‖C·u‖² for each vector u along `axis`, C being the difference matrix."""
+        """Return ‖D·u‖² for each vector u along `axis`, D being the forward difference."""
 
     @abstractmethod
     def _analyse(self, x: Array) -> Array: ...
@@ -41,7 +41,7 @@ class Basis(ABC):
     def _synthesise(self, coefficients: Array) -> Array: ...
 
 
-class Waves(Basis):
+class Sinusoids(Basis):
     """A basis of sinusoids, with a fast transform."""
 
     @abstractmethod
@@ -64,8 +64,8 @@ class Waves(Basis):
         return response
 
 
-class Fourier(Waves):
-    """The FFT, which diagonalises everything under the periodic boundary."""
+class Fourier(Sinusoids):
+    """The FFT, which diagonalises any convolution under the periodic boundary."""
 
     def frequencies(self, axis: int) -> Array:
         cycles = np.fft.rfftfreq if axis == -1 else np.fft.fftfreq
@@ -80,8 +80,8 @@ class Fourier(Waves):
         return np.asarray(scipy.fft.irfft(rows, self.shape[-1]))
 
 
-class Cosine(Waves):
-    """The DCT-II, which diagonalises differences, and symmetric blurs that reflect."""
+class Cosine(Sinusoids):
+    """The DCT-II, which diagonalises DᵀD and symmetric blurs under the reflecting boundary."""
 
     def frequencies(self, axis: int) -> Array:
         return np.pi * np.arange(self.shape[axis]) / self.shape[axis]
@@ -122,12 +122,12 @@ class Eigenvectors(Basis):
 
 
 def fast_size(size: int) -> int:
-    """Return the least size from `size` up that the transforms handle quickly."""
+    """Return the smallest fast FFT size that is at least `size`."""
     return int(scipy.fft.next_fast_len(size, real=True))
 
 
 def is_slow_fft_size(size: int) -> bool:
-    """Say whether a large prime factor makes transforms of this size several times slower."""
+    """Return whether a large prime factor makes transforms of this size several times slower."""
     rest = size
     for prime in (2, 3, 5, 7, 11, 13, 17, 19):
         while rest % prime == 0:

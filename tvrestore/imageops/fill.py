@@ -1,4 +1,4 @@
-"""First guesses for samples that are missing or wrong. They decide only where the ADM starts."""
+"""Inpainting and padding, to give values to samples that are missing or outside the frame."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ def fill_missing(x: Array, missing: Array) -> Array:
 
 
 def _local_mean(total: Array, weight: Array) -> Array:
-    """Return total/weight smoothed, leaning on a coarser copy where there is little weight."""
+    """Return the normalised convolution total/weight, filling gaps from a pyramid (pull-push)."""
     axes = range(1 - total.ndim, 0)
     taps = [np.array([0.25, 0.5, 0.25])] * len(axes)
     total, weight = (separable_filter(part, taps, "zero") for part in (total, weight))
@@ -24,12 +24,12 @@ def _local_mean(total: Array, weight: Array) -> Array:
     coarse = _local_mean(total[halved], weight[halved])
     for axis in axes:
         coarse = coarse.repeat(2, axis)[at(axis, slice(total.shape[axis]))]
-    trust = 0.02 * weight.max()
-    return np.asarray((total + trust * coarse) / np.maximum(weight + trust, 1e-30))
+    coarse_weight = 0.02 * weight.max()
+    return np.asarray((total + coarse_weight * coarse) / np.maximum(weight + coarse_weight, 1e-30))
 
 
 def edge_taper(x: Array, shape: Shape, offset: Shape) -> Array:
-    """Place `x` at `offset` on a periodic grid, blending each edge into the opposite one."""
+    """Place `x` at `offset` on a periodic grid, with a raised cosine between opposite edges."""
     for axis in range(1 - x.ndim, 0):
         gap = shape[axis] - x.shape[axis]
         blend = along(np.sin(np.pi / 2 * np.arange(1, gap + 1) / (gap + 1)) ** 2, axis)

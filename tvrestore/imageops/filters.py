@@ -9,18 +9,18 @@ from tvrestore.imageops.axes import at
 from tvrestore.imageops.bands import separable_filter
 
 
-def in_runs(marked: Array) -> Array:
-    """Mark the marked samples that lie between two others. Noise seldom clips three in a row."""
-    runs = np.zeros_like(marked)
-    runs[..., 1:-1] = marked[..., :-2] & marked[..., 2:]
-    runs[..., 1:-1, :] |= marked[..., :-2, :] & marked[..., 2:, :]
-    return np.asarray(runs & marked)
+def in_runs(mask: Array) -> Array:
+    """Keep the pixels of `mask` that lie between two others. Noise seldom clips three in a row."""
+    runs = np.zeros_like(mask)
+    runs[..., 1:-1] = mask[..., :-2] & mask[..., 2:]
+    runs[..., 1:-1, :] |= mask[..., :-2, :] & mask[..., 2:, :]
+    return np.asarray(runs & mask)
 
 
-def dilate(marked: Array, side: int) -> Array:
-    """Mark the samples that have a marked one in the box around them."""
-    one_sample = 1 / side ** (marked.ndim - 1)
-    return np.asarray(box_mean(marked.astype(np.float32), side) > one_sample / 2)
+def dilate(mask: Array, side: int) -> Array:
+    """Return the binary dilation of `mask` by a box of this `side`."""
+    one_sample = 1 / side ** (mask.ndim - 1)
+    return np.asarray(box_mean(mask.astype(np.float32), side) > one_sample / 2)
 
 
 def box_mean(x: Array, side: int) -> Array:
@@ -28,39 +28,39 @@ def box_mean(x: Array, side: int) -> Array:
     return separable_filter(x, [np.full(side, 1 / side)] * (x.ndim - 1), "reflect")
 
 
-def _around(x: Array) -> Array:
+def neighbour_sum(x: Array) -> Array:
     """Return the sum of each sample's four neighbours in its plane."""
-    return _beside(np.add, x, -1, _beside(np.add, x, -2, np.zeros_like(x)))
+    return _combine_neighbours(np.add, x, -1, _combine_neighbours(np.add, x, -2, np.zeros_like(x)))
 
 
 def local_range(x: Array) -> Array:
-    """Return the highest less the lowest of the 3×3 samples around each, in its plane."""
+    """Return the maximum minus the minimum of each 3×3 neighbourhood, within each plane."""
     high, low = x, x
     for axis in (-1, -2):
-        high = _beside(np.maximum, high, axis, high.copy())
-        low = _beside(np.minimum, low, axis, low.copy())
+        high = _combine_neighbours(np.maximum, high, axis, high.copy())
+        low = _combine_neighbours(np.minimum, low, axis, low.copy())
     return np.asarray(high - low)
 
 
 def clip_to_neighbours(x: Array) -> Array:
-    """Clip each sample to the range of the eight around it, which spares a thin streak."""
+    """Clip each sample to the range of its eight neighbours. Thin streaks are preserved."""
     bounds = []
-    for pick, far in (np.minimum, np.inf), (np.maximum, -np.inf):
-        across = _beside(pick, x, -1, np.full_like(x, far))
-        bounds.append(_beside(pick, pick(across, x), -2, across))
+    for combine, identity in (np.minimum, np.inf), (np.maximum, -np.inf):
+        across = _combine_neighbours(combine, x, -1, np.full_like(x, identity))
+        bounds.append(_combine_neighbours(combine, combine(across, x), -2, across))
     return np.asarray(np.clip(x, *bounds) if x[0].size > 1 else x)
 
 
-def _beside(pick: np.ufunc, x: Array, axis: int, out: Array) -> Array:
-    """Let `pick` choose between `out` and the samples of `x` on either side."""
+def _combine_neighbours(combine: np.ufunc, x: Array, axis: int, out: Array) -> Array:
+    """Combine `out` in place with both neighbours in `x` along `axis`."""
     ahead, behind = at(axis, slice(1, None)), at(axis, slice(-1))
-    pick(out[ahead], x[behind], out=out[ahead])
-    pick(out[behind], x[ahead], out=out[behind])
+    combine(out[ahead], x[behind], out=out[ahead])
+    combine(out[behind], x[ahead], out=out[behind])
     return out
 
 
 def separable_median(x: Array, steps: Shape = (1, 2)) -> Array:
-    """Return a cheap stand-in for a median filter: medians of three, one axis after another."""
+    """Approximate a median filter by medians of three samples `steps` apart, axis by axis."""
     for step, axis in itertools.product(steps, range(1 - x.ndim, 0)):
         if x.shape[axis] > 2 * step:
             starts = (slice(-2 * step), slice(step, -step), slice(2 * step, None))

@@ -1,4 +1,4 @@
-"""From an array's own axis order to a series of frames, and back."""
+"""Conversion between an array's own axis order and a series of frames."""
 
 from dataclasses import dataclass
 

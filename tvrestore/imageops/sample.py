@@ -1,4 +1,4 @@
-"""A small stand-in for a large frame, on which every automatic choice is made."""
+"""A small mosaic of crops from a large frame, on which the automatic settings are estimated."""
 
 import itertools
 import math
@@ -10,13 +10,15 @@ import numpy as np
 
 from tvrestore.imageops.arrays import Array, Shape, Source, known
 
-_FEWEST_PIXELS, _MOST_PIXELS, _MOST_SAMPLES = 280**2, 2**18, 2**19
-_SHARE = 1 / 16  # of a frame's pixels, between those bounds
-_BLOCK = 8  # crops keep to JPEG's grid
-_SMALL_SIDE, _GOLDEN = 16, (math.sqrt(5) - 1) / 2
+# The sample's size is empirical: a fraction of the frame's pixels, within these bounds.
+_MIN_PIXELS, _MAX_PIXELS, _MAX_SAMPLES = 280**2, 2**18, 2**19
+_PIXEL_FRACTION = 1 / 16
+_BLOCK = 8  # crops are aligned to the JPEG block grid
+_SMALL_SIDE = 16  # of the crops of `Sample.scattered`; empirical
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class _Cut(NamedTuple):
+class _AxisCrops(NamedTuple):
     """Along one axis: where the crops start, their side, and the margin around each."""
 
     starts: list[int]
@@ -27,21 +29,21 @@ class _Cut(NamedTuple):
     def length(self) -> int:
         return len(self.starts) * (self.side + 2 * self.gap)
 
-    def places(self) -> Iterator[tuple[slice, slice]]:
-        """Pair each crop with its place in the sample."""
+    def slices(self) -> Iterator[tuple[slice, slice]]:
+        """Yield each crop's slice in the frame and its slice in the mosaic."""
         for index, start in enumerate(self.starts):
-            place = self.gap + index * (self.side + 2 * self.gap)
-            yield slice(start, start + self.side), slice(place, place + self.side)
+            offset = self.gap + index * (self.side + 2 * self.gap)
+            yield slice(start, start + self.side), slice(offset, offset + self.side)
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Crops of a frame side by side, in float64, with `area` samples in all."""
+    """A mosaic of crops of a frame, in float64. `area` counts its samples without the margins."""
 
     values: Array
     area: int
     origin: Shape | None = None
-    """Where the first sample lies in the frame, unless there are several crops."""
+    """The position of the first sample in the frame; None if there are several crops."""
 
     @classmethod
     def of(cls, frame: Source, radius: Shape) -> "Sample":
@@ -49,25 +51,25 @@ class Sample:
 
         Each crop has a margin of NaN at least `radius` wide, so that no blur reaches across a cut.
         """
-        cuts = _cuts(frame.shape, radius)
-        return cls._gather(frame, cuts)._unless_blank(frame, cuts)
+        plan = _plan_crops(frame.shape, radius)
+        return cls._gather(frame, plan)._replace_if_blank(frame, plan)
 
     @classmethod
     def scattered(cls, frame: Source) -> "Sample":
-        """Take as much as `of` does in many small crops, which gauge the contrast better."""
-        usual = _cuts(frame.shape, (0,) * (len(frame.shape) - 1))
-        sample = cls._gather(frame, list(map(_scatter, usual, frame.shape[1:])))
-        return sample._unless_blank(frame, usual)
+        """Take the same area as `of` in many small crops, which estimate the contrast better."""
+        regular = _plan_crops(frame.shape, (0,) * (len(frame.shape) - 1))
+        sample = cls._gather(frame, list(map(_scatter, regular, frame.shape[1:])))
+        return sample._replace_if_blank(frame, regular)
 
     @classmethod
     def highest_contrast(cls, frame: Source, side: int) -> "Sample":
-        """Take one crop of a flat frame: of up to nine, that with the most contrast."""
+        """Take the crop with the most contrast among up to 3×3 positions in a 2-D frame."""
         sides = [min(side, size) for size in frame.shape[1:]]
-        spares = (size - n for size, n in zip(frame.shape[1:], sides, strict=True))
-        starts = ({spare * i // 6 // _BLOCK * _BLOCK for i in (1, 3, 5)} for spare in spares)
+        slacks = (size - n for size, n in zip(frame.shape[1:], sides, strict=True))
+        starts = ({slack * i // 6 // _BLOCK * _BLOCK for i in (1, 3, 5)} for slack in slacks)
         crops = (
             cls._gather(
-                frame, [_Cut([start], n, 0) for start, n in zip(corner, sides, strict=True)]
+                frame, [_AxisCrops([start], n, 0) for start, n in zip(corner, sides, strict=True)]
             )
             for corner in itertools.product(*map(sorted, starts))
         )
@@ -76,75 +78,77 @@ class Sample:
     @classmethod
     def whole(cls, frame: Source) -> "Sample":
         """Take all of a frame."""
-        return cls._gather(frame, [_Cut([0], size, 0) for size in frame.shape[1:]])
+        return cls._gather(frame, [_AxisCrops([0], size, 0) for size in frame.shape[1:]])
 
     @classmethod
-    def _gather(cls, frame: Source, cuts: list[_Cut]) -> "Sample":
-        values, area = np.full((frame.shape[0], *(cut.length for cut in cuts)), np.nan), 0
-        for pairs in itertools.product(*(cut.places() for cut in cuts)):
+    def _gather(cls, frame: Source, plan: list[_AxisCrops]) -> "Sample":
+        values, area = np.full((frame.shape[0], *(crops.length for crops in plan)), np.nan), 0
+        for pairs in itertools.product(*(crops.slices() for crops in plan)):
             sources, targets = zip(*pairs, strict=True)
             values[(slice(None), *targets)] = crop = frame[(slice(None), *sources)]
             area += crop.size
-        is_single = all(len(cut.starts) == 1 for cut in cuts)
-        origin = tuple(cut.starts[0] - cut.gap for cut in cuts) if is_single else None
+        is_single = all(len(crops.starts) == 1 for crops in plan)
+        origin = tuple(crops.starts[0] - crops.gap for crops in plan) if is_single else None
         return cls(values, area, origin)
 
-    def _unless_blank(self, frame: Source, cuts: list[_Cut]) -> "Sample":
-        """Return this sample or, if it shows nothing, the most varied crop the size of `cuts`."""
-        if self.area < math.prod(frame.shape) and not _variety(self.values):
-            return self._gather(frame, _most_varied(frame, cuts))
+    def _replace_if_blank(self, frame: Source, plan: list[_AxisCrops]) -> "Sample":
+        """Return this sample or, if it is constant, the most varied crop of the planned size."""
+        if self.area < math.prod(frame.shape) and not _count_changes(self.values):
+            return self._gather(frame, _most_varied(frame, plan))
         return self
 
     @property
     def known_share(self) -> float:
-        """The share of the crops' samples that aren't missing."""
+        """The fraction of the crops' samples that aren't missing."""
         return np.count_nonzero(~np.isnan(self.values)) / self.area
 
 
-def _cuts(shape: Shape, radius: Shape) -> list[_Cut]:
-    """Share a budget of pixels among the axes. Short ones are left whole."""
+def _plan_crops(shape: Shape, radius: Shape) -> list[_AxisCrops]:
+    """Divide a budget of pixels among the axes. Short axes are taken whole."""
     channels, *sizes = shape
-    pixels = min(max(_SHARE * math.prod(sizes), _FEWEST_PIXELS), _MOST_PIXELS)
-    pixels = min(pixels if len(sizes) == 2 else _MOST_PIXELS, _MOST_SAMPLES / channels)
-    cuts = {}
+    pixels = min(max(_PIXEL_FRACTION * math.prod(sizes), _MIN_PIXELS), _MAX_PIXELS)
+    pixels = min(pixels if len(sizes) == 2 else _MAX_PIXELS, _MAX_SAMPLES / channels)
+    plan = {}
     for done, axis in enumerate(sorted(range(len(sizes)), key=sizes.__getitem__)):
         size, length = sizes[axis], pixels ** (1 / (len(sizes) - done))
         gap = _BLOCK * math.ceil(max(radius[axis], 1) / _BLOCK)
         count = int(min(max(length // (10 * gap), 1), 4))
         side = max(2 * _BLOCK * int(length / count / (2 * _BLOCK)), 4 * gap)
         centres = ((2 * index + 1) * size // (2 * count) for index in range(count))
-        cut = _Cut([(centre - side // 2) // _BLOCK * _BLOCK for centre in centres], side, gap)
-        cuts[axis] = cut if size > max(cut.length, length + 1) else _Cut([0], size, 0)
+        crops = _AxisCrops(
+            [(centre - side // 2) // _BLOCK * _BLOCK for centre in centres], side, gap
+        )
+        plan[axis] = crops if size > max(crops.length, length + 1) else _AxisCrops([0], size, 0)
         pixels /= min(size, length)
-    return [cuts[axis] for axis in range(len(sizes))]
+    return [plan[axis] for axis in range(len(sizes))]
 
 
-def _scatter(cut: _Cut, size: int) -> _Cut:
-    """Break up the crops along an axis. They lie unevenly, lest all land alike on a pattern."""
-    count = len(cut.starts) * cut.side // _SMALL_SIDE
+def _scatter(crops: _AxisCrops, size: int) -> _AxisCrops:
+    """Split an axis's crops into small ones, jittered to avoid aliasing with periodic patterns."""
+    count = len(crops.starts) * crops.side // _SMALL_SIDE
     if count < 2 or size < 2 * count * _SMALL_SIDE:
-        return cut
+        return crops
     part = size / count
     starts = [int(i * part + i * _GOLDEN % 1 * (part - _SMALL_SIDE)) for i in range(count)]
-    return _Cut(starts, _SMALL_SIDE, 0)
+    return _AxisCrops(starts, _SMALL_SIDE, 0)
 
 
-def _most_varied(frame: Source, cuts: list[_Cut]) -> list[_Cut]:
-    """Search the whole frame for one crop that shows something, as the usual ones are blank."""
-    sides = [cut.side * len(cut.starts) for cut in cuts]
+def _most_varied(frame: Source, plan: list[_AxisCrops]) -> list[_AxisCrops]:
+    """Search the whole frame for the crop with the highest `_count_changes`."""
+    sides = [crops.side * len(crops.starts) for crops in plan]
     starts = (
         [*range(0, size - side, side), size - side]
         for size, side in zip(frame.shape[1:], sides, strict=True)
     )
 
-    def variety(corner: Shape) -> float:
+    def changes(corner: Shape) -> float:
         window = (slice(start, start + side) for start, side in zip(corner, sides, strict=True))
-        return _variety(frame[(slice(None), *window)])
+        return _count_changes(frame[(slice(None), *window)])
 
-    best = zip(max(itertools.product(*starts), key=variety), sides, cuts, strict=True)
-    return [_Cut([start], side, cut.gap) for start, side, cut in best]
+    best = zip(max(itertools.product(*starts), key=changes), sides, plan, strict=True)
+    return [_AxisCrops([start], side, crops.gap) for start, side, crops in best]
 
 
-def _variety(values: Array) -> int:
+def _count_changes(values: Array) -> int:
     """Count the known samples that differ from the one before."""
     return int(np.count_nonzero(np.diff(known(values))))

@@ -1,1 +1,1 @@
-"""The learned stage: a small network that continues from the ADM's result."""
+"""The learned stage: a small unrolled network that refines the ADM's result."""

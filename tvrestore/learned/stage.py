@@ -1,9 +1,9 @@
-"""Passes that alternate a step towards the data with the network's cleaning:
+"""Unrolled half-quadratic splitting: passes that alternate a data step with a learned denoiser.
 
-    X ← network(X + (HᵀH + anchor)⁻¹·Hᵀ(trust·(B − H(X))))
+    X ← denoise(X + (HᵀH + damping·I)⁻¹·Hᵀ(weights·(B − H(X))))
 
-H acts on light. The network sees X and the misfit in even units, where the noise is alike at any
-light. It was trained through these very passes, in `training/train.py`.
+H acts on linear light. The network takes X and the residual in variance-stabilised values. It was
+trained end to end through these passes, by `training/train.py`.
 """
 
 from dataclasses import dataclass, replace
@@ -16,71 +16,71 @@ from tvrestore.imageops.arrays import Array, Window, is_rgb
 from tvrestore.imageops.axes import multiply_along
 from tvrestore.imageops.bases import Fourier, fast_size
 from tvrestore.imageops.filters import box_mean
-from tvrestore.learned.network import shipped
+from tvrestore.learned.network import pretrained
 from tvrestore.runtime.cancelling import checkpoint
 from tvrestore.solver.problem import Solution
 from tvrestore.solver.terms import Fit
 
-# The two results err in different ways, so a blend is safer than either, and keeps some grain.
-# Under little noise TV is hard to beat, so its share of the blend falls between these two levels.
-_NOISES, _TV_SHARES = (0.007, 0.018), (0.56, 0.2)
-# The network has seen nothing brighter than this many times the saturation. Such a lamp, and so
-# many pixels around it, stay as the ADM found them.
-_LAMP, _HALO = 1.5, 7
+# The network's errors differ from TV's, so a blend is safer than either, and keeps some grain.
+# TV does best at low noise, so its fraction is interpolated between two noise levels. Empirical.
+_BLEND_NOISE_LEVELS, _TV_FRACTIONS = (0.007, 0.018), (0.56, 0.2)
+# The network was not trained on highlights above this multiple of the saturation level. They keep
+# the ADM's result, within a box of this side (empirical).
+_HIGHLIGHT_OVER_SATURATION, _HIGHLIGHT_BOX = 1.5, 7
 
 
 @dataclass(frozen=True)
 class Refinement:
-    """What the learned stage needs to know of a picture. All its tiles share this."""
+    """The learned stage's parameters for one image, shared by all its tiles."""
 
     span: float
-    """The even units from black to white."""
+    """The range from black to white, in variance-stabilised values."""
     noise: float
-    """The deviation of what H(X) cannot explain, over `span`; in RGB, of the channels' mean."""
+    """The standard deviation of B − H(X), over `span`; in RGB, that of the channels' mean."""
 
 
 @np.errstate(all="ignore")
 def refine(solution: Solution, refinement: Refinement) -> Solution:
-    """Continue from the ADM's solution, under the weights of its last fit."""
+    """Refine the ADM's solution, using the final IRLS weights of its data term."""
     x, fit, unit = solution.x, solution.fit, solution.unit
     blur, camera = solution.observation.blur, solution.model.camera
-    scale, grid = _Scale(camera, unit, refinement.span), _Grid.around(x, blur)
-    light = grid.place(blur.gain() * x, blur.boundary)
-    start = np.minimum(scale.even(light), scale.lamp)
+    stabiliser, grid = _Stabiliser(camera, unit, refinement.span), _Grid.around(x, blur)
+    light = grid.embed(blur.gain() * x, blur.boundary)
+    start = np.minimum(stabiliser.stabilised(light), stabiliser.highlight_level)
     data = _Data(
         grid,
-        scale,
-        stored=grid.place(scale.stored(fit.observed)),
-        trust=grid.place(_trust(fit, x, camera, unit)),
-        clipped=None if fit.clipped is None else grid.place(fit.clipped),
-        glare=light - scale.light(start),
+        stabiliser,
+        stored=grid.embed(stabiliser.stored(fit.observed)),
+        weights=grid.embed(_data_weights(fit, x, camera, unit)),
+        clipped=None if fit.clipped is None else grid.embed(fit.clipped),
+        excess_light=light - stabiliser.light(start),
     )
     del light
-    picture = _run_passes(start.copy(), data, refinement.noise)
-    picture += _share_of_tv(refinement.noise, start >= scale.lamp) * (start - picture)
-    x = np.asarray((scale.light(picture) + data.glare)[grid.frame] / blur.gain(), x.dtype)
+    image = _run_passes(start.copy(), data, refinement.noise)
+    image += _tv_fraction(refinement.noise, start >= stabiliser.highlight_level) * (start - image)
+    x = np.asarray((stabiliser.light(image) + data.excess_light)[grid.frame] / blur.gain(), x.dtype)
     return replace(solution, x=np.maximum(x, 0) if solution.model.has_lower_bound else x)
 
 
-def _run_passes(picture: Array, data: "_Data", noise: float) -> Array:
-    """Improve `picture` in place, and return it."""
-    network = shipped() if is_rgb(picture.shape) else shipped().for_gray()
-    memories: list[Array | None] = [None] * len(_views(picture))
-    for number, (anchor, level) in enumerate(network.schedule(noise)):
-        misfit = data.misfit(picture)
-        step = data.grid.unblur(misfit, anchor)
-        picture += step
-        misfit /= noise
-        planes = zip(_views(picture), _views(step), _views(misfit), strict=True)
+def _run_passes(image: Array, data: "_Data", noise: float) -> Array:
+    """Run the unrolled iteration on `image` in place, and return it."""
+    network = pretrained() if is_rgb(image.shape) else pretrained().for_gray()
+    hidden: list[Array | None] = [None] * len(_planes(image))
+    for number, (damping, level) in enumerate(network.schedule(noise)):
+        residual = data.residual(image)
+        step = data.grid.tikhonov_step(residual, damping)
+        image += step
+        residual /= noise
+        planes = zip(_planes(image), _planes(step), _planes(residual), strict=True)
         for index, views in enumerate(planes):
             checkpoint()
-            memories[index] = network.clean(*views, memories[index], level, number)
-    return picture
+            hidden[index] = network.denoise(*views, hidden[index], level, number)
+    return image
 
 
 @dataclass(frozen=True)
-class _Scale:
-    """The way between the solver's light and the network's even units."""
+class _Stabiliser:
+    """Converts between the solver's linear light and variance-stabilised values over `span`."""
 
     camera: CameraModel
     unit: float
@@ -89,36 +89,43 @@ class _Scale:
     def stored(self, light: Array) -> Array:
         return self.camera.to_stored(light * self.unit)
 
-    def even(self, light: Array) -> Array:
+    def stabilised(self, light: Array) -> Array:
         return self.camera.stabilize_variance(self.stored(light)) / self.span
 
-    def light(self, even: Array) -> Array:
-        return self.camera.to_light(self.camera.invert_stabilization(even * self.span)) / self.unit
+    def light(self, stabilised: Array) -> Array:
+        return (
+            self.camera.to_light(self.camera.invert_stabilization(stabilised * self.span))
+            / self.unit
+        )
 
     def slope(self, stored: Array) -> Array | float:
-        """Return the even units that one stored unit is worth, at these values."""
+        """Return the derivative of the stabilised value with respect to the stored value."""
         if not self.camera.gain:
             return 1 / self.span
-        photons = replace(self.camera, tone="linear")
-        return photons.slope(photons.to_light(stored)) / self.span
+        linear_camera = replace(self.camera, tone="linear")
+        return linear_camera.slope(linear_camera.to_light(stored)) / self.span
 
     @property
-    def lamp(self) -> float:
-        """The value from which a highlight is a lamp."""
+    def highlight_level(self) -> float:
+        """The stabilised value from which a highlight is outside the network's training range."""
         if self.camera.saturation is None:
             return np.inf
         return (
-            float(self.camera.stabilize_variance(np.array(_LAMP * self.camera.saturation)))
+            float(
+                self.camera.stabilize_variance(
+                    np.array(_HIGHLIGHT_OVER_SATURATION * self.camera.saturation)
+                )
+            )
             / self.span
         )
 
 
 @dataclass(frozen=True, eq=False)
 class _Grid:
-    """A periodic grid in single precision, on which H keeps the brightness and has an inverse.
+    """A periodic single-precision grid, on which H is diagonal under the FFT and has unit gain.
 
-    Under the zero and reflecting boundaries it is larger than the `frame`. What lies past that
-    starts as the boundary says, and is then as free as under the open one.
+    Under the zero and reflecting boundaries it is larger than the `frame`. The padding is
+    initialised by the boundary condition, and is then unconstrained, as under the open boundary.
     """
 
     fourier: Fourier
@@ -137,8 +144,8 @@ class _Grid:
         response = fourier.response(blur.psf_at() / blur.gain()).astype(np.complex64)
         return cls(fourier, (slice(0, len(x)), *frame), response, blur.mixing)
 
-    def place(self, x: Array, boundary: str = "zero") -> Array:
-        """Return a frame on this grid."""
+    def embed(self, x: Array, boundary: str = "zero") -> Array:
+        """Pad a frame to this grid."""
         x = x if x.dtype == bool else x.astype(np.float32, copy=False)
         parts = zip(self.frame, (len(x), *self.fourier.shape), strict=True)
         pads = [(part.start, size - part.stop) for part, size in parts]
@@ -151,12 +158,12 @@ class _Grid:
         x = self._filter(x, self.response)
         return x if self.mixing is None else multiply_along(self.mixing, x, -x.ndim)
 
-    def unblur(self, misfit: Array, anchor: float) -> Array:
-        """Return the step that best explains `misfit`, if its squared size costs `anchor`."""
+    def tikhonov_step(self, residual: Array, damping: float) -> Array:
+        """Return (HᵀH + damping·I)⁻¹·Hᵀ(residual), inverting mixing and blur one at a time."""
         if (mixing := self.mixing) is not None:
-            unmixing = np.linalg.solve(mixing.T @ mixing + anchor * np.eye(len(mixing)), mixing.T)
-            misfit = multiply_along(unmixing, misfit, -misfit.ndim)
-        return self._filter(misfit, self.response.conj() / (np.abs(self.response) ** 2 + anchor))
+            unmixing = np.linalg.solve(mixing.T @ mixing + damping * np.eye(len(mixing)), mixing.T)
+            residual = multiply_along(unmixing, residual, -residual.ndim)
+        return self._filter(residual, self.response.conj() / (np.abs(self.response) ** 2 + damping))
 
     def _filter(self, x: Array, response: Array) -> Array:
         spectrum = self.fourier.analyse(x)
@@ -166,50 +173,55 @@ class _Grid:
 
 @dataclass(frozen=True, eq=False)
 class _Data:
-    """What was observed, on the grid. `glare` is the lamps' light that the network doesn't see."""
+    """The observation on the grid. `excess_light` is what was clipped from the network's input."""
 
     grid: _Grid
-    scale: _Scale
+    stabiliser: _Stabiliser
     stored: Array
-    trust: Array
+    weights: Array
     clipped: Array | None
-    glare: Array
+    excess_light: Array
 
-    def misfit(self, picture: Array) -> Array:
-        """Return trust·(B − H(X)) in even units.
+    def residual(self, image: Array) -> Array:
+        """Return weights·(B − H(X)) in variance-stabilised values.
 
-        The difference is taken in stored values, as a curve through noisy samples would bias it.
+        It is computed in stored values, as a nonlinear transform of noisy samples would bias it.
         """
-        predicted = self.scale.stored(self.grid.blur(self.scale.light(picture) + self.glare))
-        misfit = np.subtract(self.stored, predicted, dtype=np.float32)
+        predicted = self.stabiliser.stored(
+            self.grid.blur(self.stabiliser.light(image) + self.excess_light)
+        )
+        residual = np.subtract(self.stored, predicted, dtype=np.float32)
         if self.clipped is not None:
-            misfit *= ~(self.clipped & (misfit < 0))
-        misfit *= self.trust
-        misfit *= self.scale.slope(predicted)
-        return np.asarray(misfit)
+            residual *= ~(self.clipped & (residual < 0))
+        residual *= self.weights
+        residual *= self.stabiliser.slope(predicted)
+        return np.asarray(residual)
 
 
-def _trust(fit: Fit, x: Array, camera: CameraModel, unit: float) -> Array:
-    """Return the say that the ADM left each sample, from 0 to 1, apart from the light's slope."""
-    trust = np.zeros(x.shape, np.float32)
-    trust[:, *(fit.region or ())] = 1
+def _data_weights(fit: Fit, x: Array, camera: CameraModel, unit: float) -> Array:
+    """Return each sample's final IRLS weight, from 0 to 1, without the factor `camera.slope`²."""
+    weights = np.zeros(x.shape, np.float32)
+    weights[:, *(fit.region or ())] = 1
     if fit.missing is not None:
-        trust *= ~fit.missing
+        weights *= ~fit.missing
     if fit.variance is not None:
         slope = 1 if camera.has_uniform_noise else camera.slope(fit.operator.apply(x) * unit)
-        trust /= np.maximum(fit.variance * np.square(slope), 1)
-    return trust
+        weights /= np.maximum(fit.variance * np.square(slope), 1)
+    return weights
 
 
-def _share_of_tv(noise: float, lamps: Array) -> Array | float:
-    """Return how much of the ADM's result stays at each pixel: all of it around `lamps`."""
-    share = float(np.interp(noise, _NOISES, _TV_SHARES))
-    if not lamps.any():
-        return share
-    nearby = box_mean(np.asarray(lamps.any(axis=0, keepdims=True), np.float32), _HALO) * _HALO**2
-    return box_mean(nearby, 5).clip(share, 1)
+def _tv_fraction(noise: float, highlights: Array) -> Array | float:
+    """Return the weight of the ADM's result in the blend at each pixel: 1 around `highlights`."""
+    fraction = float(np.interp(noise, _BLEND_NOISE_LEVELS, _TV_FRACTIONS))
+    if not highlights.any():
+        return fraction
+    nearby = (
+        box_mean(np.asarray(highlights.any(axis=0, keepdims=True), np.float32), _HIGHLIGHT_BOX)
+        * _HIGHLIGHT_BOX**2
+    )
+    return box_mean(nearby, 5).clip(fraction, 1)
 
 
-def _views(frame: Array) -> Array:
-    """View a frame as the pictures that the network takes: itself in RGB, or each of its planes."""
+def _planes(frame: Array) -> Array:
+    """View a frame as a batch for the network: one RGB image, or its gray planes."""
     return frame.reshape(-1, 3 if is_rgb(frame.shape) else 1, *frame.shape[-2:])

@@ -1,1 +1,1 @@
-"""Linear operators on frames, each with its adjoint. They know arrays alone."""
+"""Linear operators on frames, each with its adjoint."""

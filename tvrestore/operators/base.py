@@ -1,4 +1,4 @@
-"""What every linear operator offers, and the two that need no more than that."""
+"""The interface of a linear operator, the identity, and composition."""
 
 from abc import ABC, abstractmethod
 
@@ -10,13 +10,14 @@ class Operator(ABC):
     """A linear map K on frames. `apply` and `adjoint` give new arrays in the input's precision."""
 
     reach: int = 0
-    """How many pixels away a sample's influence is felt."""
+    """The radius of the operator's support, in pixels."""
 
-    local: bool = True
-    """Whether it is cheap to apply to a strip of rows with `reach` more on each side."""
+    local: bool = False
+    """Whether the solver may apply it to strips of rows with a halo of `reach`. A strip doesn't
+    carry its position, so this must be false for an operator that varies across the frame."""
 
     periodic: bool = False
-    """Whether the rows past the last are the first."""
+    """Whether the boundary condition is periodic."""
 
     @abstractmethod
     def apply(self, x: Array) -> Array:
@@ -28,11 +29,17 @@ class Operator(ABC):
 
     @abstractmethod
     def gram_diagonal(self, basis: Basis) -> Array | float:
-        """Return ‖K(u)‖² for each element u of `basis`: the diagonal of KᵀK."""
+        """Return the diagonal of KᵀK in `basis`: ‖K(u)‖² for each basis vector u.
+
+        It need only be approximate where it serves as a preconditioner, which is so for any blur
+        other than a `KernelBlur`.
+        """
 
 
 class Identity(Operator):
     """K(X) = X."""
+
+    local = True
 
     def apply(self, x: Array) -> Array:
         return x.copy()
@@ -45,7 +52,7 @@ class Identity(Operator):
 
 
 class Chain(Operator):
-    """One operator after another, where one acts in space and the other across channels."""
+    """The composition second(first(X)), where one acts in space and the other across channels."""
 
     def __init__(self, first: Operator, second: Operator) -> None:
         self.first, self.second = first, second

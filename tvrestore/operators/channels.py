@@ -1,4 +1,4 @@
-"""Maps across the channels, the same at every pixel."""
+"""Linear maps across the channels, the same at every pixel."""
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from tvrestore.operators.base import Operator
 
 
 class ChannelMix(Operator):
-    """Row i of a k×k matrix makes channel i."""
+    """Multiplication of each pixel by a k×k matrix, whose row i gives output channel i."""
+
+    local = True
 
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix

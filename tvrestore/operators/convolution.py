@@ -4,14 +4,12 @@ import numpy as np
 
 from tvrestore.imageops.arrays import Array, Shape
 from tvrestore.imageops.axes import at, fold
-from tvrestore.imageops.bases import Basis, Cosine, Fourier, Waves, fast_size, is_slow_fft_size
+from tvrestore.imageops.bases import Basis, Cosine, Fourier, Sinusoids, fast_size, is_slow_fft_size
 from tvrestore.operators.base import Operator
 
 
 class Convolution(Operator):
-    """True convolution with a centred kernel of shape (1 or channels, *odd sizes)."""
-
-    local = False
+    """Convolution (not correlation) with a centred kernel of shape (1 or channels, *odd sizes)."""
 
     def __init__(self, kernel: Array, boundary: str) -> None:
         self.kernel, self.boundary = kernel, boundary
@@ -29,7 +27,7 @@ class Convolution(Operator):
         return self._responses[key]
 
     def apply(self, x: Array) -> Array:
-        if self._wraps_by_itself(x):
+        if self._needs_no_padding(x):
             return self._filter(x, adjoint=False)
         grid = self._embed(x)
         for axis in self._axes:
@@ -38,7 +36,7 @@ class Convolution(Operator):
         return self._filter(grid, adjoint=False)[tuple(map(slice, x.shape))].copy()
 
     def adjoint(self, y: Array) -> Array:
-        if self._wraps_by_itself(y):
+        if self._needs_no_padding(y):
             return self._filter(y, adjoint=True)
         grid = self._filter(self._embed(y), adjoint=True)
         for axis in self._axes:
@@ -47,18 +45,18 @@ class Convolution(Operator):
         return grid[tuple(map(slice, y.shape))].copy()
 
     def gram_diagonal(self, basis: Basis) -> Array | float:
-        assert isinstance(basis, Waves)
+        assert isinstance(basis, Sinusoids)
         kernels = [self.kernel]
-        if isinstance(basis, Cosine):  # a product of cosines holds waves of every diagonal slant
+        if isinstance(basis, Cosine):  # a DCT vector sums plane waves of all mirrored directions
             for axis in self._axes[1:]:
                 kernels += [np.flip(kernel, axis) for kernel in kernels]
         return sum(np.abs(basis.response(kernel)) ** 2 for kernel in kernels) / len(kernels)
 
-    def _wraps_by_itself(self, x: Array) -> bool:
+    def _needs_no_padding(self, x: Array) -> bool:
         return self.periodic and not any(map(is_slow_fft_size, x.shape[1:]))
 
     def _embed(self, x: Array) -> Array:
-        """Put `x` in the corner of a grid of zeros with room for the kernel's reach."""
+        """Zero-pad `x` at its far ends, by enough to prevent wrap-around."""
         sizes = [fast_size(x.shape[axis] + self.kernel.shape[axis] - 1) for axis in self._axes]
         grid = np.zeros((len(x), *sizes), x.dtype)
         grid[tuple(map(slice, x.shape))] = x

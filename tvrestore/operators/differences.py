@@ -1,4 +1,4 @@
-"""First and second differences. Their results stack one component after another on a new axis."""
+"""First and second finite differences. Their components are stacked on a new first axis."""
 
 import itertools
 import math
@@ -18,7 +18,7 @@ class Gradient(Operator):
     The difference that would leave the frame is zero, unless it is `periodic` and wraps.
     """
 
-    reach = 1
+    reach, local = 1, True
 
     def __init__(self, weights: Sequence[float], *, periodic: bool) -> None:
         self.weights, self.periodic = weights, periodic
@@ -77,9 +77,9 @@ def _neighbours(x: Array, axis: int) -> tuple[Array, Array]:
 
 
 class Hessian(Operator):
-    """Second differences, scaled so that their length is the Hessian's Frobenius norm."""
+    """Second differences, scaled so that their Euclidean norm is the Hessian's Frobenius norm."""
 
-    reach = 1
+    reach, local = 1, True
 
     def __init__(self, gradient: Gradient) -> None:
         self.gradient, self.periodic = gradient, gradient.periodic

@@ -1,4 +1,4 @@
-"""Separable blurs, H(X) = H2·X·H1ᵀ: one factor for each axis, and never their Kronecker product."""
+"""Separable blurs H(X) = H2·X·H1ᵀ, applied axis by axis without forming the Kronecker product."""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +8,14 @@ import numpy as np
 from tvrestore.imageops.arrays import Array
 from tvrestore.imageops.axes import along, multiply_along
 from tvrestore.imageops.bands import Band, factor_matrix
-from tvrestore.imageops.bases import Basis, Eigenvectors, Waves
+from tvrestore.imageops.bases import Basis, Eigenvectors, Sinusoids
 from tvrestore.operators.base import Operator
 
 
 class Toeplitz(Operator):
-    """Convolution with one set of taps per axis, applied as bands: its cost is per pixel."""
+    """Separable convolution with one set of taps per axis, applied as banded matrix products."""
+
+    local = True
 
     def __init__(self, taps: Sequence[Array], boundary: str) -> None:
         self.taps, self.boundary = taps, boundary
@@ -33,11 +35,11 @@ class Toeplitz(Operator):
         return y
 
     def gain(self, basis: Basis, axis: int) -> Array:
-        """Return the part of `power` that comes from one axis."""
+        """Return one axis's factor of `gram_diagonal`."""
         taps = self.taps[axis]
         if isinstance(basis, Eigenvectors):
             return basis.gain(factor_matrix(taps, basis.shape[axis], self.boundary), axis)
-        assert isinstance(basis, Waves)
+        assert isinstance(basis, Sinusoids)
         return along(np.abs(basis.phases(axis, len(taps)) @ taps) ** 2, axis)
 
     def gram_diagonal(self, basis: Basis) -> Array | float:
@@ -46,8 +48,6 @@ class Toeplitz(Operator):
 
 class Factors(Operator):
     """Any matrices, one for each axis: (H2, H1) for an image. They may be rectangular."""
-
-    local = False
 
     def __init__(self, matrices: Sequence[Array]) -> None:
         self.matrices = matrices

@@ -1,4 +1,4 @@
-"""Keep BLAS from adding threads of its own to ours."""
+"""Limit BLAS to one thread, so that it does not oversubscribe the solver's own threads."""
 
 import functools
 import os
@@ -7,20 +7,24 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OPENBLAS", "MKL", "BLIS")}
-_is_started_so = False
+_is_limited_by_environment = False
 
 
 def start_on_one_thread() -> None:
-    """Say so before NumPy loads. That spares a small run the search for the libraries."""
-    global _is_started_so
+    """Set the limit in the environment before NumPy loads, which avoids threadpoolctl's search."""
+    global _is_limited_by_environment
     if "numpy" not in sys.modules:
         os.environ.update(_ONE_THREAD)
-        _is_started_so = True
+        _is_limited_by_environment = True
 
 
 def on_one_thread() -> AbstractContextManager[object]:
     """Return a context in which BLAS has one thread."""
-    return nullcontext() if _is_started_so else _libraries().limit(limits=1, user_api="blas")
+    return (
+        nullcontext()
+        if _is_limited_by_environment
+        else _libraries().limit(limits=1, user_api="blas")
+    )
 
 
 @functools.cache

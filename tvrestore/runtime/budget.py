@@ -1,4 +1,4 @@
-"""Share --max-memory among processes, the files that they hold, and their solves."""
+"""Divide --max-memory among processes, their loaded images and their solves."""
 
 import math
 
@@ -8,37 +8,39 @@ from tvrestore.runtime.machine import free_memory
 MEGABYTE = 2**20
 
 PROCESS_BYTES = 100 * MEGABYTE
-"""The interpreter and its libraries."""
+"""The memory of the interpreter and its libraries. Empirical."""
 
 WORKING_BYTES = 150 * MEGABYTE
-"""The least room to work in: the automatic choices take this much, however small the tiles."""
+"""The minimum working memory: what estimation needs, however small the tiles. Empirical."""
 
-_SHARE_OF_FREE = 0.7
-_SHARE_OF_ROOM = 0.9  # the rest is for what the allocator keeps after it is freed
+_FREE_MEMORY_FRACTION = 0.7  # empirical
+_USABLE_FRACTION = 0.9  # the rest covers freed memory that the allocator retains; empirical
 
 
 class OverBudget(InputError):
     """A file needs `shortfall` more bytes than it was given."""
 
     def __init__(self, cause: str, shortfall: float) -> None:
-        more = math.ceil(shortfall / _SHARE_OF_ROOM / MEGABYTE)
+        more = math.ceil(shortfall / _USABLE_FRACTION / MEGABYTE)
         super().__init__(f"{cause}. Raise --max-memory by at least {more}M.")
 
 
 def default_budget() -> int:
-    """Return a safe share of the memory that is free, and at least enough for a small image."""
-    return max(int(_SHARE_OF_FREE * free_memory()), 2 * (PROCESS_BYTES + WORKING_BYTES))
+    """Return a safe fraction of the free memory, and at least enough for a small image."""
+    return max(int(_FREE_MEMORY_FRACTION * free_memory()), 2 * (PROCESS_BYTES + WORKING_BYTES))
 
 
 def workers_within(budget: int) -> int:
-    """Count the workers that fit in `budget` beside their parent, each with room to be useful."""
+    """Return how many worker processes fit in `budget` beside their parent."""
     return (budget - PROCESS_BYTES) // (PROCESS_BYTES + 2 * WORKING_BYTES)
 
 
 def memory_for_solve(memory: int, held: int) -> int:
     """Return what `memory` leaves for a solve once `held` bytes of images are in it."""
-    room = int(_SHARE_OF_ROOM * (memory - held))
-    if room < WORKING_BYTES:
+    available = int(_USABLE_FRACTION * (memory - held))
+    if available < WORKING_BYTES:
         cause = f"its files take {held // MEGABYTE}M, which leaves too little memory to work in"
-        raise OverBudget(cause if held > MEGABYTE else "too little memory", WORKING_BYTES - room)
-    return room
+        raise OverBudget(
+            cause if held > MEGABYTE else "too little memory", WORKING_BYTES - available
+        )
+    return available

@@ -1,27 +1,27 @@
-"""Let long work be abandoned, without a callback passed down through every step of it."""
+"""Cooperative cancellation, through a context variable instead of a callback argument."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_is_unwanted: ContextVar[Callable[[], bool]] = ContextVar("is_unwanted", default=lambda: False)
+_is_cancelled: ContextVar[Callable[[], bool]] = ContextVar("is_cancelled", default=lambda: False)
 
 
 class Cancelled(BaseException):
-    """The work is no longer wanted. Like Ctrl-C it is no fault, so `except Exception` skips it."""
+    """The work was cancelled. Like KeyboardInterrupt, it is not caught by `except Exception`."""
 
 
 @contextmanager
-def cancelled_when(is_unwanted: Callable[[], bool]) -> Iterator[None]:
-    """Have each `checkpoint` within the block ask `is_unwanted`."""
-    token = _is_unwanted.set(is_unwanted)
+def cancelled_when(is_cancelled: Callable[[], bool]) -> Iterator[None]:
+    """Make each `checkpoint` within the block poll `is_cancelled`."""
+    token = _is_cancelled.set(is_cancelled)
     try:
         yield
     finally:
-        _is_unwanted.reset(token)
+        _is_cancelled.reset(token)
 
 
 def checkpoint() -> None:
-    """Raise `Cancelled` if the work is no longer wanted. Every long loop calls this."""
-    if _is_unwanted.get()():
+    """Raise `Cancelled` if the work was cancelled. Every long loop calls this."""
+    if _is_cancelled.get()():
         raise Cancelled

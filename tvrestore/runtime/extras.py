@@ -1,4 +1,4 @@
-"""How to add an optional package to this installation, however that was made."""
+"""The command that installs an optional package, under pipx, pip or uv."""
 
 import importlib.util
 import shlex
@@ -10,10 +10,10 @@ from pathlib import Path
 def missing_package_message(what: str, package: str) -> str:
     """Return the message that `what` needs `package`, with a command that runs in any folder."""
     if Path(sys.prefix, "pipx_metadata.json").exists():
-        words = ["pipx", "inject", Path(sys.prefix).name, package]
+        command = ["pipx", "inject", Path(sys.prefix).name, package]
     elif importlib.util.find_spec("pip"):
-        words = [sys.executable, "-m", "pip", "install", package]
+        command = [sys.executable, "-m", "pip", "install", package]
     else:  # uv makes environments without pip
-        words = ["uv", "pip", "install", "--python", sys.executable, package]
+        command = ["uv", "pip", "install", "--python", sys.executable, package]
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
-    return f"{what} needs {package}, which is not installed. Run: {join(words)}"
+    return f"{what} needs {package}, which is not installed. Run: {join(command)}"

@@ -1,4 +1,4 @@
-"""Limits past which input is refused, before anything that large is allocated."""
+"""Limits on the size of inputs, checked before anything that large is allocated."""
 
 import math
 
@@ -14,7 +14,7 @@ MAX_RADIUS = 1024
 """Pixels from a PSF's centre to its edge, which bounds `r` as well."""
 
 MAX_VALUE = 1e30
-"""The size of a float sample, short of overflow in single precision. 1/this is the least peak."""
+"""Magnitude of a float sample, safely within float32. Its inverse is the smallest peak allowed."""
 
 MAX_PSF_SAMPLES = 2**26
 """Samples in a PSF."""
@@ -36,7 +36,7 @@ MAX_CONFIG_DEPTH = 16
 
 
 def check_samples(shape: tuple[int, ...], limit: int) -> None:
-    """Refuse an image whose header promises more than `limit` samples."""
+    """Refuse an image whose header declares more than `limit` samples."""
     if (count := math.prod(shape)) > limit:
         raise InputError(
             f"it has {count:,} samples, over the limit of {limit:,}. Crop or split it."

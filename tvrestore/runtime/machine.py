@@ -22,13 +22,13 @@ def usable_cores() -> int:
 
 def solver_threads(jobs: int = 1) -> int:
     """Share the cores among `jobs` solves, giving none more than OMP_NUM_THREADS."""
-    share = usable_cores() // jobs
-    wanted = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return max(1, min(share, int(wanted)) if wanted.isdecimal() else share)
+    per_job = usable_cores() // jobs
+    requested = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return max(1, min(per_job, int(requested)) if requested.isdecimal() else per_job)
 
 
 def free_memory() -> int:
-    """Return the bytes that can be taken without swapping or meeting a container's limit."""
+    """Return the bytes that can be allocated without swapping or exceeding a container's limit."""
     free = [_field(_ROOT / "proc/meminfo", "MemAvailable:") * 1024 or _free_without_proc()]
     for group in _cgroups("memory"):
         limit = _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")

@@ -1,4 +1,4 @@
-"""Do jobs side by side on threads, while the caller's own thread hears of their progress."""
+"""An ordered parallel map on threads, with progress delivered on the caller's thread."""
 
 import itertools
 import queue
@@ -11,41 +11,45 @@ from typing import TypeAlias, TypeVar
 
 from tvrestore.runtime.cancelling import cancelled_when, checkpoint
 
-News = TypeVar("News")
+Update = TypeVar("Update")
 Result = TypeVar("Result")
-Job: TypeAlias = Callable[[Callable[[News], object]], Result]
+Job: TypeAlias = Callable[[Callable[[Update], object]], Result]
 
-_PATIENCE = 0.1  # seconds between looks at whether the work is still wanted
-_LEAD = 2  # results for each thread that may wait, finished, behind a slow job
+_POLL_SECONDS = 0.1  # between checks for cancellation
+_LOOKAHEAD = 2  # finished results per thread that may queue behind a slow job
 
 
 def parallel_map(
-    jobs: Iterable[Job[News, Result]], threads: int, listen: Callable[[int, News], object]
+    jobs: Iterable[Job[Update, Result]], threads: int, on_progress: Callable[[int, Update], object]
 ) -> Generator[Result, None, None]:
-    """Yield the jobs' results in order. Each job is given a function to send `listen` its news."""
-    letters: queue.SimpleQueue[tuple[int, News] | None] = queue.SimpleQueue()
-    abandoned = threading.Event()
+    """Yield the jobs' results in order.
 
-    def do(number: int, job: Job[News, Result]) -> Result:
-        with cancelled_when(abandoned.is_set):
+    Each job is called with a function to report progress, which arrives as
+    `on_progress(job index, update)`.
+    """
+    updates: queue.SimpleQueue[tuple[int, Update] | None] = queue.SimpleQueue()
+    cancelled = threading.Event()
+
+    def run(number: int, job: Job[Update, Result]) -> Result:
+        with cancelled_when(cancelled.is_set):
             checkpoint()
-            return job(lambda news: letters.put((number, news)))
+            return job(lambda update: updates.put((number, update)))
 
     with ThreadPoolExecutor(threads) as pool:
-        futures = (pool.submit(do, *numbered) for numbered in enumerate(jobs))
+        futures = (pool.submit(run, *numbered) for numbered in enumerate(jobs))
         started: deque[Future[Result]] = deque()
         try:
             while True:
-                for future in itertools.islice(futures, (1 + _LEAD) * threads - len(started)):
-                    future.add_done_callback(lambda _: letters.put(None))
+                for future in itertools.islice(futures, (1 + _LOOKAHEAD) * threads - len(started)):
+                    future.add_done_callback(lambda _: updates.put(None))
                     started.append(future)
                 if not started:
                     return
-                while not (started[0].done() and letters.empty()):
+                while not (started[0].done() and updates.empty()):
                     checkpoint()
                     with suppress(queue.Empty):
-                        if letter := letters.get(timeout=_PATIENCE):
-                            listen(*letter)
+                        if message := updates.get(timeout=_POLL_SECONDS):
+                            on_progress(*message)
                 yield started.popleft().result()
         finally:
-            abandoned.set()
+            cancelled.set()

@@ -1,4 +1,4 @@
-"""Pipes can be read only once and cannot seek, so a file in TMPDIR stands in for each."""
+"""Pipes can be read only once and cannot seek, so each is spooled to a file in TMPDIR."""
 
 import os
 import shutil
@@ -13,25 +13,25 @@ from tvrestore.errors import InputError, SettingsError
 from tvrestore.runtime.limits import MAX_PIPE_BYTES
 
 STDIN, STDOUT = Path("/dev/stdin"), Path("/dev/stdout")
-"""What `-` stands for. They are reached through `sys`, so they needn't exist."""
+"""The paths that `-` maps to. They are accessed through `sys`, so they needn't exist."""
 
 _DEVICES = (STDIN, STDOUT, Path("/dev/stderr"), Path(os.devnull))
 _DESCRIPTORS = (Path("/dev/fd"), Path("/proc/self/fd"))
 _BLOCK_BYTES = 2**20
 
 spool_files: dict[Path, Path] = {}
-"""The file that holds what came from each pipe, or went into it."""
+"""The temporary file that holds the data read from or written to each pipe."""
 
-_folders: list[Path] | None = None  # those to remove, while pipes are allowed
+_folders: list[Path] | None = None  # temporary folders to remove; None outside `allowed`
 
 
 def is_nameless(path: Path) -> bool:
-    """Say whether `path` is a stream that lies in no folder, as /dev/stdin and <(command) are."""
+    """Return whether `path` is a device or file descriptor, like /dev/stdin or <(command)."""
     return path in _DEVICES or path.parent in _DESCRIPTORS
 
 
 def is_pipe(path: Path) -> bool:
-    """Say whether `path` is a stream, named or not."""
+    """Return whether `path` is a stream, named or not."""
     try:
         return path in spool_files or is_nameless(path) or stat.S_ISFIFO(path.stat().st_mode)
     except OSError:
@@ -40,7 +40,7 @@ def is_pipe(path: Path) -> bool:
 
 @contextmanager
 def allowed() -> Iterator[None]:
-    """Let pipes be used within the block, and then remove their stand-ins."""
+    """Allow pipes within the block, and remove their spool files afterwards."""
     global _folders
     _folders = folders = list[Path]()
     try:
@@ -53,32 +53,32 @@ def allowed() -> Iterator[None]:
 
 
 def spooled(path: Path, limit: int = MAX_PIPE_BYTES) -> Path:
-    """Return the file that holds the content of `path`, which is `path` unless it is a pipe."""
+    """Return a seekable file with the content of `path`: `path` itself unless it is a pipe."""
     if is_pipe(path) and path not in spool_files:
-        stand_in = _new_file(path)
-        with _source(path) as pipe, stand_in.open("wb") as file:
+        spool = _new_spool_file(path)
+        with _source(path) as pipe, spool.open("wb") as file:
             while block := pipe.read(_BLOCK_BYTES):
                 if file.tell() + len(block) > limit:
                     raise InputError(
-                        f"{path} is over the limit of {limit >> 20:,} MB for such a pipe. "
+                        f"{path} is over the limit of {limit >> 20:,} MB for piped input. "
                         "Check the command that feeds it."
                     )
                 file.write(block)
-        spool_files[path] = stand_in
+        spool_files[path] = spool
     return spool_files.get(path, path)
 
 
 @contextmanager
 def sending(path: Path) -> Iterator[BinaryIO]:
-    """Give a file whose content goes into the pipe once the block has ended without an error."""
-    stand_in = _new_file(path)
-    with stand_in.open("w+b") as file:
+    """Yield a spool file, and copy it into the pipe if the block ends without an error."""
+    spool = _new_spool_file(path)
+    with spool.open("w+b") as file:
         yield file
     sink = nullcontext(sys.stdout.buffer) if path == STDOUT else path.open("wb")
-    with sink as pipe, stand_in.open("rb") as file:
+    with sink as pipe, spool.open("rb") as file:
         shutil.copyfileobj(file, pipe)
         pipe.flush()
-    spool_files[path] = stand_in
+    spool_files[path] = spool
 
 
 def _source(path: Path) -> AbstractContextManager[BinaryIO]:
@@ -89,10 +89,10 @@ def _source(path: Path) -> AbstractContextManager[BinaryIO]:
     return nullcontext(sys.stdin.buffer)
 
 
-def _new_file(pipe: Path) -> Path:
+def _new_spool_file(pipe: Path) -> Path:
     import tempfile
 
     if _folders is None:
-        raise InputError(f"{pipe} is a pipe, which only the command takes. Give a file.")
+        raise InputError(f"{pipe} is a pipe, which only the command line accepts. Give a file.")
     _folders.append(Path(tempfile.mkdtemp(prefix="tvrestore-")))
     return _folders[-1] / pipe.name

@@ -1,4 +1,4 @@
-"""Let deep work say which stage it is in, without a callback passed down through every step."""
+"""Report the current stage of a run, through a context variable instead of a callback argument."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ _listener: ContextVar[Callable[[str], object]] = ContextVar("listener", default=
 
 @contextmanager
 def announced_to(listener: Callable[[str], object]) -> Iterator[None]:
-    """Have `listener` told of each stage that begins within the block."""
+    """Call `listener` with each stage that begins within the block."""
     token = _listener.set(listener)
     try:
         yield
@@ -24,5 +24,5 @@ def announced_to(listener: Callable[[str], object]) -> Iterator[None]:
 
 
 def announce(stage: str) -> None:
-    """Say that `stage` begins."""
+    """Notify the listener that `stage` begins."""
     _listener.get()(stage)

@@ -1,1 +1,1 @@
-"""The ADM and its X-steps. They know arrays alone; `problem.minimise` is the way in."""
+"""The ADMM solver, its terms and its X-steps. The entry point is `problem.minimise`."""

@@ -1,7 +1,10 @@
-"""The updates of Y and Z as compiled loops, for large flat frames.
+"""The updates of Y and Z as Numba loops, for large 2-D frames.
 
-Each does what `splits.Split.advance` does with the terms in `terms.py`, but a row at a time, so
-that no temporary leaves the cache. Importing Numba takes longer than a small frame's solve.
+Each is equivalent to `splits.Split.advance` for one of the terms in `terms.py`, but works a row at
+a time, so that temporaries stay in the cache. This module is imported lazily, because importing
+Numba takes longer than solving a small frame.
+
+`state` is `Split.state`. `scalars` holds α, the factor on Z/β, and the next iteration's β.
 """
 
 from collections.abc import Callable
@@ -17,7 +20,7 @@ Result = TypeVar("Result")
 
 
 def _compiled(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
-    """Compile on first use, and keep the code on disk if there is a place for it."""
+    """Compile on first use, and cache the code on disk if a writable location exists."""
     options = {
         "nogil": True,
         "forceinline": True,
@@ -45,19 +48,19 @@ def _add(total: Array, weight: float, row: Array) -> None:
 
 
 @_compiled
-def _add_three(total: Array, left: float, middle: float, right: float, row: Array) -> None:
+def _add_three_taps(total: Array, left: float, middle: float, right: float, row: Array) -> None:
     """Add the correlation with three taps of a `row` that is two samples longer."""
-    ahead, further = row[1:], row[2:]
+    shifted, shifted_twice = row[1:], row[2:]
     if left or right:
         for j in range(len(total)):
-            total[j] += left * row[j] + middle * ahead[j] + right * further[j]
+            total[j] += left * row[j] + middle * shifted[j] + right * shifted_twice[j]
     elif middle:
-        _add(total, middle, ahead)
+        _add(total, middle, shifted)
 
 
 @_compiled
 def read_strip(x: Array, mixing: Array, rows: Array, columns: Array, out: Array) -> None:
-    """Fill `out` with the mixed channels of these `rows`, between the two given `columns`."""
+    """Fill `out` with the mixed channels of these `rows`, padded by copies of two `columns`."""
     for channel in range(len(mixing)):
         for i in range(len(rows)):
             line = out[channel, i]
@@ -69,11 +72,11 @@ def read_strip(x: Array, mixing: Array, rows: Array, columns: Array, out: Array)
 
 
 @_compiled
-def add_strip(e: Array, mixing: Array, rows: Array, columns: Array, share: Array) -> None:
+def add_strip(e: Array, mixing: Array, rows: Array, columns: Array, e_strip: Array) -> None:
     """Add the adjoint of `read_strip` to `e`."""
     for channel in range(len(mixing)):
         for i in range(len(rows)):
-            line = share[channel, i]
+            line = e_strip[channel, i]
             line[1 + columns[0]] += line[0]
             line[1 + columns[1]] += line[-1]
             for target in range(len(e)):
@@ -82,45 +85,45 @@ def add_strip(e: Array, mixing: Array, rows: Array, columns: Array, share: Array
 
 
 @_compiled
-def _settle(kept: Array, y: Array, relaxation: float, decay: float) -> None:
-    """With V in `kept`, store (1 − α)·Y + Z/β there, and replace Y by Y − Z/β."""
+def _update_multiplier(state: Array, y: Array, relaxation: float, decay: float) -> None:
+    """With V in `state`, store (1 − α)·Y + Z/β there, and replace Y by Y − Z/β."""
     for j in range(len(y)):
-        z = decay * (kept[j] - y[j])
-        kept[j] = y[j] + z - relaxation * y[j]
+        z = decay * (state[j] - y[j])
+        state[j] = y[j] + z - relaxation * y[j]
         y[j] -= z
 
 
 @_compiled
 def advance_variation(
     strip: Array,
-    share: Array,
-    kept: Array,
+    e_strip: Array,
+    state: Array,
     first: int,
     stencils: Array,
     groups: Array,
     thresholds: Array,
-    numbers: Array,
+    scalars: Array,
     factors: Array,
     padded: Array,
 ) -> None:
-    """Advance a `Variation` on the rows from `first`, and add β·Kᵀ(Y − Z/β) to `share`.
+    """Advance a `Variation` on the rows from `first`, and add β·Kᵀ(Y − Z/β) to `e_strip`.
 
-    `strip` is α·X with a rim of one pixel, and K is one 3×3 stencil for each component. Those
-    (component, channel) that have the same number in `groups` share a length. `factors` has
-    a row to work in for each group, and `padded` is a row of zeros that is four samples longer.
+    `strip` is α·X with a halo of one pixel, and K is one 3×3 stencil for each component. The
+    (component, channel) pairs with the same label in `groups` share one norm. `factors` has a
+    scratch row for each group, and `padded` is a row of zeros that is four samples longer.
     """
-    relaxation, decay, penalty = numbers[0], numbers[1], numbers[2]
-    components, channels, _, width = kept.shape
+    relaxation, decay, penalty = scalars[0], scalars[1], scalars[2]
+    components, channels, _, width = state.shape
     zero, y = padded[0], padded[2:-2]
     for i in range(strip.shape[1] - 2):
         for group in range(len(factors)):
             _clear(factors[group])
         for pair in range(components * channels):
             c, k = divmod(pair, components)
-            v, squares = kept[k, c, first + i], factors[groups[k, c]]
+            v, squares = state[k, c, first + i], factors[groups[k, c]]
             for down in range(3):
                 taps = stencils[k, down]
-                _add_three(v, taps[0], taps[1], taps[2], strip[c, i + down])
+                _add_three_taps(v, taps[0], taps[1], taps[2], strip[c, i + down])
             for j in range(width):
                 squares[j] += v[j] * v[j]
         for group in range(len(factors)):
@@ -131,24 +134,26 @@ def advance_variation(
                 factor[j] = (length - threshold[j]) / length if length > threshold[j] else zero
         for pair in range(components * channels):
             c, k = divmod(pair, components)
-            v, factor = kept[k, c, first + i], factors[groups[k, c]]
+            v, factor = state[k, c, first + i], factors[groups[k, c]]
             for j in range(width):
                 shrunk = v[j] * factor[j]
                 z = decay * (v[j] - shrunk)
                 v[j], y[j] = shrunk + z - relaxation * shrunk, penalty * (shrunk - z)
             for down in range(3):
                 taps = stencils[k, down]
-                _add_three(share[c, i + down], taps[2], taps[1], taps[0], padded)
+                _add_three_taps(e_strip[c, i + down], taps[2], taps[1], taps[0], padded)
 
 
 @_compiled
-def advance_floor(x: Array, e: Array, kept: Array, first: int, last: int, numbers: Array) -> None:
+def advance_nonnegative(
+    x: Array, e: Array, state: Array, first: int, last: int, scalars: Array
+) -> None:
     """Advance `NonNegative` on these rows, and add β·(Y − Z/β) to `e`."""
-    relaxation, decay, penalty = numbers[0], numbers[1], numbers[2]
+    relaxation, decay, penalty = scalars[0], scalars[1], scalars[2]
     zero = decay - decay
     for c in range(len(x)):
         for i in range(first, last):
-            old, row, total = kept[c, i], x[c, i], e[c, i]
+            old, row, total = state[c, i], x[c, i], e[c, i]
             for j in range(len(row)):
                 v = old[j] + relaxation * row[j]
                 y = v if v > zero else zero
@@ -160,33 +165,37 @@ def advance_floor(x: Array, e: Array, kept: Array, first: int, last: int, number
 @_compiled
 def advance_fit(
     hx: Array,
-    kept: Array,
+    state: Array,
     first: int,
     last: int,
     observed: Array,
-    pulls: Array,
+    prox_factors: Array,
     clipped: Array,
     squared: bool,
-    numbers: Array,
+    scalars: Array,
 ) -> None:
-    """Advance a squared or absolute fit on these rows, and replace H(X) by R − W/ρ.
+    """Advance an L2 or L1 data term on these rows, and replace H(X) by R − W/ρ.
 
-    `pulls` is the share of V − B by which the squared fit moves V, or the most that the absolute
-    one does. `clipped` may be empty.
+    `prox_factors` is 2/(2 + ρ) for L2, and the threshold 1/ρ for L1. `clipped` may be empty.
     """
-    relaxation, decay = numbers[0], numbers[1]
+    relaxation, decay = scalars[0], scalars[1]
     for c in range(len(hx)):
         for i in range(first, last):
-            v, y, b, pull = kept[c, i], hx[c, i], observed[c, i], pulls[c % len(pulls), i]
+            v, y, b, factor = (
+                state[c, i],
+                hx[c, i],
+                observed[c, i],
+                prox_factors[c % len(prox_factors), i],
+            )
             _add(v, relaxation, y)
             if squared:
                 for j in range(len(y)):
-                    y[j] = v[j] - pull[j] * (v[j] - b[j])
+                    y[j] = v[j] - factor[j] * (v[j] - b[j])
             else:
                 for j in range(len(y)):
-                    y[j] = v[j] - max(min(v[j] - b[j], pull[j]), -pull[j])
+                    y[j] = v[j] - max(min(v[j] - b[j], factor[j]), -factor[j])
             if clipped.size:
-                is_bound = clipped[c, i]
+                is_clipped = clipped[c, i]
                 for j in range(len(y)):
-                    y[j] = v[j] if is_bound[j] and v[j] > y[j] else y[j]
-            _settle(v, y, relaxation, decay)
+                    y[j] = v[j] if is_clipped[j] and v[j] > y[j] else y[j]
+            _update_multiplier(v, y, relaxation, decay)

@@ -1,6 +1,6 @@
-"""The paper's X-step: least squares over a generalized matrix Krylov subspace that keeps growing.
+"""The paper's X-step: least squares over a growing generalized matrix Krylov subspace (GKS).
 
-Frames are held flat, one to a row, so that the paper's ⋄ products are matrix products.
+Frames are flattened, one per row, so that the paper's ⋄ products are matrix products.
 """
 
 from collections.abc import Callable
@@ -11,22 +11,23 @@ from tvrestore.imageops.arrays import Array
 from tvrestore.imageops.strips import norm
 from tvrestore.solver.splits import System
 
+# Empirical limits on the basis, past which it restarts.
 _BASIS_BYTES = 2**30
-_FEWEST_VECTORS, _MOST_VECTORS = 8, 400
+_MIN_VECTORS, _MAX_VECTORS = 8, 400
 
 
 def basis_capacity(frame_bytes: int) -> int:
     """Return how many vectors the basis holds before it restarts. Each costs two frames."""
-    return min(max(_BASIS_BYTES // (2 * frame_bytes), _FEWEST_VECTORS), _MOST_VECTORS)
+    return min(max(_BASIS_BYTES // (2 * frame_bytes), _MIN_VECTORS), _MAX_VECTORS)
 
 
 def orthonormalise(w: Array, basis: Array) -> tuple[Array, Array | None]:
-    """Write `w` in the rows of `basis` and one new unit vector: its coordinates, and that vector.
+    """Orthonormalise `w` against the rows of `basis`. Return its coordinates and the new vector.
 
-    The vector is None at a breakdown, when nothing but rounding error lies outside the basis.
+    The vector is None at a breakdown, when `w` is in the span of the basis up to rounding error.
     """
     size, coordinates = norm(w), np.zeros(len(basis) + 1)
-    for _ in range(2):  # the second pass restores the orthogonality that the first loses
+    for _ in range(2):  # Gram-Schmidt with reorthogonalisation
         projection = basis @ w
         w = w - projection @ basis
         coordinates[:-1] += projection
@@ -39,7 +40,8 @@ def orthonormalise(w: Array, basis: Array) -> tuple[Array, Array | None]:
 def global_arnoldi(apply: Callable[[Array], Array], p: Array, steps: int) -> tuple[Array, Array]:
     """Return F-orthonormal V, starting from `p`, and the Hessenberg H with A(V_m) = V_{m+1}·H.
 
-    This is the modified process. If it breaks down it stops early, and the last row of V is zero.
+    This is the modified global Arnoldi process (Jbilou, Messaoudi and Sadok, 1999). At a breakdown
+    it stops early, and the last row of V is zero.
     """
     v = np.zeros((steps + 1, p.size), p.dtype)
     h = np.zeros((steps + 1, steps))
@@ -60,7 +62,7 @@ def global_arnoldi(apply: Callable[[Array], Array], p: Array, steps: int) -> tup
 
 
 class GlobalQR:
-    """[W₁, …, W_k] = Q·(R ⊗ I) with F-orthonormal Q, updated one column at a time."""
+    """The global QR factorisation [W₁, …, W_k] = Q·(R ⊗ I), updated one column at a time."""
 
     def __init__(self, capacity: int, like: Array) -> None:
         self.count = 0
@@ -76,7 +78,7 @@ class GlobalQR:
         return self._r[: self.count, : self.count]
 
     def append(self, w: Array) -> bool:
-        """Add a column, unless it depends on the others."""
+        """Add a column unless it is linearly dependent, and return whether it was added."""
         coordinates, q = orthonormalise(w, self.q)
         if q is not None:
             self._q[self.count], self._r[: self.count + 1, self.count] = q, coordinates
@@ -85,7 +87,7 @@ class GlobalQR:
 
 
 class GrowingGKS:
-    """Minimise ‖E − A(X)‖ over a basis V that gains the residual at every iteration."""
+    """Minimise ‖E − A(X)‖ over a basis V that is expanded by the residual at every iteration."""
 
     def __init__(self, system: System, x: Array, arnoldi_steps: int) -> None:
         capacity = basis_capacity(x.nbytes)
@@ -96,7 +98,7 @@ class GrowingGKS:
         self._qr = GlobalQR(capacity, x)
 
     def solve(self) -> tuple[Array, Array | None]:
-        e, qr = self._system.right_side().ravel(), self._qr
+        e, qr = self._system.right_hand_side().ravel(), self._qr
         if qr.count == len(self._v):
             qr.count = 0  # restart from X alone
             self._expand(self._x)

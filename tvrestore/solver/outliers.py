@@ -1,4 +1,4 @@
-"""Samples that fit no blur: how far one must miss, and a first guess at its true value."""
+"""Outlier detection: a robust initial estimate, and the normalised residual that IRLS uses."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,24 +7,27 @@ import numpy as np
 
 from tvrestore.forward.blur import BlurModel
 from tvrestore.imageops.arrays import Array
-from tvrestore.imageops.filters import _around, clip_to_neighbours, local_range, separable_median
+from tvrestore.imageops.filters import (
+    clip_to_neighbours,
+    local_range,
+    neighbour_sum,
+    separable_median,
+)
 
 DENSE_OUTLIER_SHARE = 0.02
-"""The share of outliers from which they no longer stand alone among sound samples."""
+"""The fraction of outliers above which they are no longer isolated among inliers. Empirical."""
 
-BOUND = 5.0
-"""The miss, in deviations of the noise, that costs a sample half its say."""
-
-_SHARPER = 1.3  # than the kernel, which may be a little too wide
-_MOST_LAG = 2.5  # a filter that takes more than this from a point of light would hide outliers too
+_HALF_WEIGHT_RESIDUAL = 5.0  # the residual, in σ, at which a sample's weight halves; empirical
+_SHARPNESS_MARGIN = 1.3  # allows for a PSF that is slightly too wide; empirical
+_MAX_PSF_DISTORTION = 2.5  # in local ranges; a larger tolerance would hide outliers; empirical
 
 
 def prefilter_outliers(observed: Array, blur: BlurModel) -> tuple[Array, float] | None:
-    """Return `observed` without its lone samples, and the lag that this can cause in sound ones.
+    """Return `observed` with isolated outliers filtered out, and the filter's edge tolerance.
 
-    The lag is in multiples of the guess's `local_range`. No scene is sharper than a point, whose
-    image is the kernel, so the kernel is filtered too: the strongest filter that spares it is used.
-    None means that even the mildest doesn't, and so outliers cannot be told from the scene.
+    The tolerance bounds the filter's error at inliers, in multiples of the result's `local_range`.
+    No real feature is sharper than the PSF, so the strongest rank filter that preserves the PSF is
+    used. Return None if none does: outliers are then indistinguishable from point sources.
     """
     if not blur.is_local:
         return None
@@ -36,25 +39,31 @@ def prefilter_outliers(observed: Array, blur: BlurModel) -> tuple[Array, float] 
         clip_to_neighbours,
     ]
     for smooth in filters:
-        kept = smooth(point)
-        lag = float(np.max(np.abs(point - kept) / (local_range(kept) + 0.03 * point.max())))
-        if lag < _MOST_LAG:
-            return smooth(observed), 1.5 * lag + 0.3  # a point may lie between the samples
+        filtered = smooth(point)
+        distortion = float(
+            np.max(np.abs(point - filtered) / (local_range(filtered) + 0.03 * point.max()))
+        )
+        if distortion < _MAX_PSF_DISTORTION:
+            return smooth(observed), 1.5 * distortion + 0.3  # allows for sub-pixel positions
     return None
 
 
-def outlier_score(miss: Array, prediction: Array, variance: Array | float, lag: float) -> Array:
-    """Return the squared `miss` over what noise of this variance and the prediction's lag allow."""
-    allowed = BOUND**2 * variance + np.square(lag * local_range(prediction))
-    return np.minimum(np.square(miss) / allowed, 1e3)
+def outlier_score(
+    residual: Array, prediction: Array, variance: Array | float, edge_tolerance: float
+) -> Array:
+    """Return the squared normalised residual, allowing for noise and for model error at edges."""
+    allowed = _HALF_WEIGHT_RESIDUAL**2 * variance + np.square(
+        edge_tolerance * local_range(prediction)
+    )
+    return np.minimum(np.square(residual) / allowed, 1e3)
 
 
-def is_impossible(light: Array, kernel: Array) -> Array:
-    """Mark the samples that no light can give: darker than none, or sharper than a point is.
+def is_unphysical(light: Array, kernel: Array) -> Array:
+    """Mark the samples that are negative, or more sharply peaked than the PSF allows.
 
-    A filter that spares one point may still erase a star among others, but this cannot mark it.
+    Unlike a rank filter, this test does not flag stars in a crowded field.
     """
     point = np.pad(kernel, [(0, 0)] * (kernel.ndim - 2) + [(1, 1)] * 2)
     core = point > point.max() / 2
-    sharpest = np.max(point[core] / np.maximum(_around(point)[core], 1e-3 * point.max()))
-    return np.asarray((light < 0) | (light > _SHARPER * sharpest * _around(light)))
+    max_ratio = np.max(point[core] / np.maximum(neighbour_sum(point)[core], 1e-3 * point.max()))
+    return np.asarray((light < 0) | (light > _SHARPNESS_MARGIN * max_ratio * neighbour_sum(light)))

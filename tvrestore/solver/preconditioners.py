@@ -1,4 +1,4 @@
-"""Inverses of A, exact or nearly so, that divide by its diagonal in a well-chosen basis."""
+"""Exact and approximate inverses of A, from its diagonal in an FFT, DCT or eigenvector basis."""
 
 import math
 
@@ -8,41 +8,41 @@ import scipy.fft
 from tvrestore.imageops.arrays import Array
 from tvrestore.imageops.axes import at, ends, fold, multiply_along, set_ends
 from tvrestore.imageops.bands import factor_matrix
-from tvrestore.imageops.bases import Basis, Fourier, Waves
-from tvrestore.imageops.strips import Strip, copy, each, norm, scale, strips_of
+from tvrestore.imageops.bases import Basis, Fourier, Sinusoids
+from tvrestore.imageops.strips import Strip, copy, map_threaded, norm, scale, strips_of
 from tvrestore.operators.base import Chain
 from tvrestore.operators.toeplitz import Toeplitz
 from tvrestore.solver.splits import System
 from tvrestore.solver.terms import Term
 
-_TAIL = 0.02
+_MAX_TAIL = 0.02  # the fraction of the norm of A⁻¹'s impulse response past the margin; empirical
 
 
 def inverse_diagonal(system: System, basis: Basis, dtype: np.dtype) -> Array:
-    """Return 1 / diag(A) in `basis`, and 0 for any vector that A cannot see."""
+    """Return 1 / diag(A) in `basis`, and 0 for the vectors in the null space of A."""
     diagonal = np.zeros([1] * (len(basis.axes) + 1), dtype)
     for term in system.terms:
-        power = np.asarray(term.operator.gram_diagonal(basis), dtype)
-        diagonal = diagonal + term.penalty * power * (power > 1e-13 * power.max())
-    visible = diagonal > np.finfo(dtype).tiny
-    return np.asarray(np.divide(1, diagonal, out=np.zeros_like(diagonal), where=visible))
+        gram = np.asarray(term.operator.gram_diagonal(basis), dtype)
+        diagonal = diagonal + term.penalty * gram * (gram > 1e-13 * gram.max())
+    nonzero = diagonal > np.finfo(dtype).tiny
+    return np.asarray(np.divide(1, diagonal, out=np.zeros_like(diagonal), where=nonzero))
 
 
-def is_short_ranged(system: System, basis: Waves, x: Array) -> bool:
-    """Say whether A⁻¹ dies away within the margin by which `basis` outgrows the frame."""
+def decays_within_margin(system: System, basis: Sinusoids, x: Array) -> bool:
+    """Return whether the impulse response of A⁻¹ decays within the padding of `basis`."""
     inverse = inverse_diagonal(system, basis, x.dtype)
     for axis in basis.axes:
         margin = (basis.shape[axis] - x.shape[axis]) // (2 if isinstance(basis, Fourier) else 1)
         if margin:
             cosines = np.cos(np.outer(np.arange(2 * margin), basis.frequencies(axis)))
             response = multiply_along(cosines, inverse, axis)
-            if norm(response[at(axis, slice(margin, None))]) > _TAIL * norm(response):
+            if norm(response[at(axis, slice(margin, None))]) > _MAX_TAIL * norm(response):
                 return False
     return True
 
 
 class Preconditioner:
-    """M⁻¹ ≈ A⁻¹. The basis may be larger than the frame, whose size may be awkward to transform.
+    """M⁻¹ ≈ A⁻¹, diagonal in `basis`, which may be padded to a size that transforms faster.
 
     If M is `exact_inside`, it differs from A only near the frame's edges.
     """
@@ -53,10 +53,10 @@ class Preconditioner:
         self._system, self._basis, self._exact_inside = system, basis, exact_inside
         self._boundary = boundary
         self._inverse = inverse_diagonal(system, basis, x.dtype)
-        self._rims: list[_Rim] = []
+        self._corrections: list[_BoundaryCorrection] = []
 
-    def correct_rims(self, fit: Term, blur: Toeplitz, x: Array) -> None:
-        """Allow for the zero boundary of `blur`, which the cosine basis takes to reflect."""
+    def correct_boundaries(self, fit: Term, blur: Toeplitz, x: Array) -> None:
+        """Correct for the zero boundary of `blur`, where the DCT assumes a reflecting one."""
         mixing = (
             fit.operator.second.gram_diagonal(self._basis)
             if isinstance(fit.operator, Chain)
@@ -65,15 +65,17 @@ class Preconditioner:
         for axis in self._basis.axes:
             others = (blur.gain(self._basis, other) for other in self._basis.axes if other != axis)
             weight = np.asarray(fit.penalty * mixing * math.prod(others))
-            lines = self._lines(x.shape[axis], axis)
-            self._rims.append(_Rim(blur.taps[axis], axis, lines, weight, self._inverse))
+            lines = self._source_lines(x.shape[axis], axis)
+            self._corrections.append(
+                _BoundaryCorrection(blur.taps[axis], axis, lines, weight, self._inverse)
+            )
 
     def direction(self, residual: Array) -> tuple[Array, Array]:
         """Return P = M⁻¹(residual) and A(P)."""
         coefficients = self._basis.analyse(self._extend(residual))
         scale(coefficients, self._inverse)
-        for rim in self._rims:
-            rim.correct(coefficients)
+        for correction in self._corrections:
+            correction.correct(coefficients)
         p = np.ascontiguousarray(
             self._basis.synthesise(coefficients)[tuple(map(slice, residual.shape))]
         )
@@ -86,15 +88,15 @@ class Preconditioner:
             set_ends(ap, axis, width, self._system.apply(ends(p, axis, 2 * width)))
         return p, ap
 
-    def _lines(self, size: int, axis: int) -> Array:
-        """Return the line of the frame that stands at each line of the basis."""
+    def _source_lines(self, size: int, axis: int) -> Array:
+        """Return, for each line of the padded grid, the line of the frame that it copies."""
         positions = np.arange(self._basis.shape[axis])
         if isinstance(self._basis, Fourier):  # half of the margin lies before the frame
             positions[(size + len(positions) + 1) // 2 :] -= len(positions)
         return fold(positions, size, "periodic" if self._boundary == "periodic" else "reflect")
 
     def _extend(self, x: Array) -> Array:
-        """Continue `x` over the basis's margin as the boundary would."""
+        """Pad `x` to the shape of the basis, according to the boundary condition."""
         if x.shape[1:] == self._basis.shape:
             return x
         grid = np.zeros((len(x), *self._basis.shape), x.dtype)
@@ -102,12 +104,14 @@ class Preconditioner:
         if self._boundary != "zero" or not isinstance(self._basis, Fourier):
             for axis in self._basis.axes:
                 size = x.shape[axis]
-                grid[at(axis, slice(size, None))] = grid[at(axis, self._lines(size, axis)[size:])]
+                grid[at(axis, slice(size, None))] = grid[
+                    at(axis, self._source_lines(size, axis)[size:])
+                ]
         return grid
 
 
-class _Rim:
-    """Woodbury's correction for the two ends of one axis.
+class _BoundaryCorrection:
+    """A low-rank correction of M⁻¹ at the two ends of one axis, by the Woodbury identity.
 
     There HᵀH under the zero boundary differs from HᵀH under reflection by Q·Λ·Qᵀ, of low rank. Each
     line of coefficients, with diagonal M and blur weight w, has its own small matrix C in
@@ -122,43 +126,45 @@ class _Rim:
         near = np.flatnonzero(np.minimum(np.arange(size), np.arange(size)[::-1]) < len(taps))
         zero, reflect = (factor_matrix(taps, len(near), kind) for kind in ("zero", "reflect"))
         values, vectors = np.linalg.eigh(zero.T @ zero - reflect.T @ reflect)
-        felt = np.abs(values) * weight.max() * inverse.max() > 0.05
-        values, q = values[felt], np.zeros((size, felt.sum()))
-        q[near] = vectors[:, felt]
-        # In a basis larger than the frame, a source is mirrored into the margin; a reading isn't.
-        self._sources = scipy.fft.dct(q[lines], axis=0, norm="ortho")
-        self._readings = scipy.fft.dct(q, n=len(lines), axis=0, norm="ortho").T
-        pairs = (self._readings[:, np.newaxis] * self._sources.T).reshape(-1, len(lines))
+        significant = np.abs(values) * weight.max() * inverse.max() > 0.05
+        values, q = values[significant], np.zeros((size, significant.sum()))
+        q[near] = vectors[:, significant]
+        # On a padded grid, Q is mirrored into the padding, whereas Qᵀ reads only the frame.
+        self._expansion = scipy.fft.dct(q[lines], axis=0, norm="ortho")
+        self._projection = scipy.fft.dct(q, n=len(lines), axis=0, norm="ortho").T
+        pairs = (self._projection[:, np.newaxis] * self._expansion.T).reshape(-1, len(lines))
         green = np.moveaxis(multiply_along(pairs, inverse.astype(float), axis), axis, -1)
         green = green.reshape(*green.shape[:-1], len(values), len(values))
         weight = weight.reshape((1,) * (inverse.ndim - weight.ndim) + weight.shape)
         scaled = np.moveaxis(weight, axis, -1)[..., np.newaxis] * np.diag(values)
         c = np.linalg.solve(np.eye(len(values)) + scaled @ green, scaled)
-        self._c, self._sources, self._readings = (
-            matrix.astype(inverse.dtype) for matrix in (c, self._sources, self._readings)
+        self._c, self._expansion, self._projection = (
+            matrix.astype(inverse.dtype) for matrix in (c, self._expansion, self._projection)
         )
 
     def correct(self, coefficients: Array) -> None:
-        """Turn M⁻¹(residual) into the corrected inverse's, in place."""
+        """Apply the correction in place to the coefficients of M⁻¹(residual)."""
         if not self._c.size:
             return
         axis, strips = self._axis, strips_of(coefficients.shape)
-        is_cut = axis == 1 - coefficients.ndim  # strips cut across the lines of this axis
+        is_strip_axis = axis == 1 - coefficients.ndim  # strips cut across the lines of this axis
 
         def part(strip: Strip) -> slice:
-            return slice(strip.start, strip.stop) if is_cut else slice(None)
+            return slice(strip.start, strip.stop) if is_strip_axis else slice(None)
 
-        def read(strip: Strip) -> Array:
-            return multiply_along(self._readings[:, part(strip)], coefficients[strip.rows], axis)
+        def project(strip: Strip) -> Array:
+            return multiply_along(self._projection[:, part(strip)], coefficients[strip.rows], axis)
 
-        parts = each(read, strips)
-        readings = np.moveaxis(np.sum(parts, 0) if is_cut else np.concatenate(parts, 1), axis, -1)
-        strengths = np.moveaxis((self._c @ readings[..., np.newaxis])[..., 0], -1, axis)
+        parts = map_threaded(project, strips)
+        projections = np.moveaxis(
+            np.sum(parts, 0) if is_strip_axis else np.concatenate(parts, 1), axis, -1
+        )
+        amplitudes = np.moveaxis((self._c @ projections[..., np.newaxis])[..., 0], -1, axis)
 
         def subtract(strip: Strip) -> None:
-            own = strengths if is_cut else strengths[strip.rows]
-            correction = multiply_along(self._sources[part(strip)], own, axis)
+            own = amplitudes if is_strip_axis else amplitudes[strip.rows]
+            correction = multiply_along(self._expansion[part(strip)], own, axis)
             correction *= self._inverse[strip.rows]
             coefficients[strip.rows] -= correction
 
-        each(subtract, strips)
+        map_threaded(subtract, strips)

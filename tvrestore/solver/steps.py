@@ -1,4 +1,4 @@
-"""The fast solver's X-steps: one division where a basis diagonalises A, a bounded GKS elsewhere."""
+"""The fast solver's X-steps: direct if a transform diagonalises A, else a bounded-memory GKS."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -18,19 +18,27 @@ from tvrestore.imageops.bases import (
     fast_size,
     is_slow_fft_size,
 )
-from tvrestore.imageops.strips import Strip, add_scaled, copy, each, scale, shared_dot, strips_of
+from tvrestore.imageops.strips import (
+    Strip,
+    add_scaled,
+    copy,
+    map_threaded,
+    scale,
+    strips_of,
+    threaded_dot,
+)
 from tvrestore.operators.base import Operator
 from tvrestore.operators.convolution import Convolution
 from tvrestore.operators.toeplitz import Factors, Toeplitz
 from tvrestore.solver.adm import XStep
-from tvrestore.solver.preconditioners import Preconditioner, inverse_diagonal, is_short_ranged
+from tvrestore.solver.preconditioners import Preconditioner, decays_within_margin, inverse_diagonal
 from tvrestore.solver.splits import System
 
-_DENSE_SIDE = 160  # up to here, dense products cost no more than a fast transform
-_MARGIN = 24  # by which a basis outgrows an awkward size, for M⁻¹ to die away in
+_MAX_DENSE_SIDE = 160  # up to this, dense products cost no more than an FFT; empirical
+_PADDING = 24  # added to a slow FFT size, for the impulse response of M⁻¹ to decay in; empirical
 
 
-class Division:
+class DiagonalSolve:
     """X = A⁻¹(E), in a basis that diagonalises A."""
 
     def __init__(self, system: System, basis: Basis, x: Array) -> None:
@@ -38,24 +46,24 @@ class Division:
         self._inverse = inverse_diagonal(system, basis, x.dtype)
 
     def solve(self) -> tuple[Array, Array | None]:
-        coefficients = self._basis.analyse(self._system.right_side())
+        coefficients = self._basis.analyse(self._system.right_hand_side())
         scale(coefficients, self._inverse)
         return self._basis.synthesise(coefficients), None
 
 
-class FourierDivision(Division):
-    """A division that applies Hᵀ and H while it has the spectrum, which saves two FFTs of six."""
+class FourierSolve(DiagonalSolve):
+    """A `DiagonalSolve` that also applies Hᵀ and H in the Fourier domain, saving 2 FFTs of 6."""
 
     def __init__(self, system: System, basis: Basis, x: Array, response: Array) -> None:
         super().__init__(system, basis, x)
         self._response, self._adjoint = response, system.fit.penalty * response.conj()
-        self._plain = Fourier(basis.shape, None)
+        self._fourier = Fourier(basis.shape, None)
 
     def solve(self) -> tuple[Array, Array | None]:
-        plain, system, channels = self._plain, self._system, self._basis.channels
+        fourier, system, channels = self._fourier, self._system, self._basis.channels
         assert system.target is not None
-        fit = plain.analyse(system.target)
-        spectrum = plain.analyse(system.right_side(with_target=False))
+        fit = fourier.analyse(system.target)
+        spectrum = fourier.analyse(system.right_hand_side(with_target=False))
 
         def divide(strip: Strip) -> None:
             x, hx = spectrum[strip.rows], fit[strip.rows]
@@ -63,30 +71,31 @@ class FourierDivision(Division):
             x += hx
             if channels is None:
                 x *= self._inverse[strip.rows]
-            else:  # turned here, where it is one array and in the cache
-                turned = _turn(channels.T, x)
-                turned *= self._inverse[strip.rows]
-                x[...] = _turn(channels, turned)
+            else:  # change the channel basis here, while the strip is in the cache
+                mixed = _mix_channels(channels.T, x)
+                mixed *= self._inverse[strip.rows]
+                x[...] = _mix_channels(channels, mixed)
             np.multiply(x, self._response[strip.rows], out=hx)
 
-        each(divide, strips_of(spectrum.shape))
-        return plain.synthesise(spectrum), plain.synthesise(fit)
+        map_threaded(divide, strips_of(spectrum.shape))
+        return fourier.synthesise(spectrum), fourier.synthesise(fit)
 
 
-def _turn(matrix: Array, spectrum: Array) -> Array:
-    """Mix the channels of a spectrum by a real matrix, which takes half the work on real parts."""
+def _mix_channels(matrix: Array, spectrum: Array) -> Array:
+    """Mix a spectrum's channels by a real matrix, through a real view, which halves the work."""
     parts = spectrum.view(spectrum.real.dtype)
     return multiply_along(matrix, parts, -parts.ndim).view(spectrum.dtype)
 
 
 class BoundedGKS:
-    """Minimise the error in the A-norm along preconditioned residuals, keeping only the last few.
+    """GKS truncated to the last few directions: flexible preconditioned conjugate gradients.
 
-    Directions are added until the residual has fallen to 0.3 of where the iteration began. From
-    X = 0 the residual is all of E, so that iteration goes much further.
+    Each solve starts from the previous X, and minimises the error in the A-norm until the residual
+    has fallen by the factor `_REDUCTION`. A cold start from X = 0 uses `_FIRST_REDUCTION`.
     """
 
-    _KEPT, _MOST_STEPS, _REFRESH = 2, 60, 16
+    # All empirical.
+    _DIRECTIONS, _MAX_STEPS, _REFRESH_INTERVAL = 2, 60, 16
     _REDUCTION, _FIRST_REDUCTION = 0.3, 1e-5
 
     def __init__(self, system: System, preconditioner: Preconditioner, x: Array) -> None:
@@ -97,28 +106,31 @@ class BoundedGKS:
 
     def solve(self) -> tuple[Array, Array | None]:
         self._calls += 1
-        if self._calls % self._REFRESH == 0:  # the carried A(X) gathers rounding error
+        if self._calls % self._REFRESH_INTERVAL == 0:  # the updated A(X) accumulates rounding error
             self._ax = self._system.apply(self._x)
-        x, residual = copy(self._x), self._system.right_side()
+        x, residual = copy(self._x), self._system.right_hand_side()
         add_scaled(residual, -1, self._ax)
-        goal, self._reduction = self._reduction**2 * shared_dot(residual, residual), self._REDUCTION
-        kept: deque[tuple[Array, Array, float]] = deque(maxlen=self._KEPT - 1)
-        for _ in range(self._MOST_STEPS):
+        threshold, self._reduction = (
+            self._reduction**2 * threaded_dot(residual, residual),
+            self._REDUCTION,
+        )
+        directions: deque[tuple[Array, Array, float]] = deque(maxlen=self._DIRECTIONS - 1)
+        for _ in range(self._MAX_STEPS):
             p, ap = self._preconditioner.direction(residual)
-            for q, aq, energy in kept:
-                overlap = shared_dot(p, aq) / energy
-                add_scaled(p, -overlap, q)
-                add_scaled(ap, -overlap, aq)
-            energy = shared_dot(p, ap)
-            if energy <= 0:
+            for q, aq, curvature in directions:
+                projection = threaded_dot(p, aq) / curvature
+                add_scaled(p, -projection, q)
+                add_scaled(ap, -projection, aq)
+            curvature = threaded_dot(p, ap)
+            if curvature <= 0:
                 break
-            length = shared_dot(p, residual) / energy
-            add_scaled(x, length, p)
-            add_scaled(self._ax, length, ap)
-            add_scaled(residual, -length, ap)
-            if shared_dot(residual, residual) <= goal:
+            step = threaded_dot(p, residual) / curvature
+            add_scaled(x, step, p)
+            add_scaled(self._ax, step, ap)
+            add_scaled(residual, -step, ap)
+            if threaded_dot(residual, residual) <= threshold:
                 break
-            kept.append((p, ap, energy))
+            directions.append((p, ap, curvature))
         self._x = x
         return x, None
 
@@ -136,23 +148,27 @@ def fast_step(blur: BlurModel, coupling: Array | None, system: System, x: Array)
         basis: Basis = Eigenvectors(factors, channels, x.dtype.type)
         return BoundedGKS(system, Preconditioner(system, basis, x, blur.boundary), x)
 
-    # Zeros around the frame let the FFT follow a lopsided blur, which the cosines cannot.
+    # With zero padding the FFT can represent an asymmetric blur, which the DCT cannot.
     padded = blur.boundary == "zero" and not symmetric
-    waves = Fourier if blur.periodic or padded else Cosine
-    margin = (_MARGIN + 2 * max(blur.radius)) * (2 if waves is Fourier else 1)
+    transform = Fourier if blur.periodic or padded else Cosine
+    margin = (_PADDING + 2 * max(blur.radius)) * (2 if transform is Fourier else 1)
     grid = tuple(fast_size(n + margin) if padded or is_slow_fft_size(n) else n for n in shape)
-    if grid != shape and not padded and not is_short_ranged(system, waves(grid, channels), x):
+    if (
+        grid != shape
+        and not padded
+        and not decays_within_margin(system, transform(grid, channels), x)
+    ):
         grid = shape
-    basis = waves(grid, channels)
+    basis = transform(grid, channels)
 
     if diagonal and channels_exact and grid == shape:
         if isinstance(fit.operator, Convolution) and blur.periodic and system.target is not None:
-            return FourierDivision(system, basis, x, fit.operator.response(x))
-        return Division(system, basis, x)
-    exact_inside = uniform and channels_exact and (symmetric or waves is Fourier)
+            return FourierSolve(system, basis, x, fit.operator.response(x))
+        return DiagonalSolve(system, basis, x)
+    exact_inside = uniform and channels_exact and (symmetric or transform is Fourier)
     inverse = Preconditioner(system, basis, x, blur.boundary, exact_inside=exact_inside)
     if symmetric and not diagonal and isinstance(spatial, Toeplitz):
-        inverse.correct_rims(fit, spatial, x)
+        inverse.correct_boundaries(fit, spatial, x)
     return BoundedGKS(system, inverse, x)
 
 
@@ -160,14 +176,14 @@ def _dense_factors(spatial: Operator, shape: Shape) -> Sequence[Array]:
     """Return the blur's factors if they are given as matrices, or are small enough to be."""
     if isinstance(spatial, Factors):
         return spatial.matrices
-    if isinstance(spatial, Toeplitz) and max(shape) <= _DENSE_SIDE:
+    if isinstance(spatial, Toeplitz) and max(shape) <= _MAX_DENSE_SIDE:
         axes = zip(spatial.taps, shape, strict=True)
         return [factor_matrix(taps, size, spatial.boundary) for taps, size in axes]
     return ()
 
 
 def _channel_basis(blur: BlurModel, coupling: Array | None) -> tuple[Array | None, bool]:
-    """Return vectors across the channels, and whether they diagonalise every term."""
+    """Return a basis across the channels, and whether it diagonalises every term."""
     matrices = [matrix for matrix in (coupling, blur.mixing) if matrix is not None]
     if not matrices or (blur.is_local and len(blur.psf_at()) > 1):
         return None, not matrices

@@ -1,4 +1,4 @@
-"""What the estimators read from simulated blurs of scikit-image's photographs."""
+"""The blind estimators, on simulated blurs of scikit-image's photographs."""
 
 import numpy as np
 import pytest
@@ -7,10 +7,10 @@ from photographs import CAMERA, HOOK, frame, likeness, night, shot
 
 import tvrestore
 from tvrestore.estimate.psf.blind.evidence import Evidence
-from tvrestore.estimate.psf.blind.parametric import defocus, straight_stroke
+from tvrestore.estimate.psf.blind.parametric import defocus, linear_motion
 from tvrestore.estimate.psf.blind.streaks import common_streak, streak_at
-from tvrestore.estimate.psf.blind.support import is_torn, rescaled, spread
-from tvrestore.estimate.psf.blind.text import is_print, paper_of
+from tvrestore.estimate.psf.blind.support import is_fragmented, rescaled, spread
+from tvrestore.estimate.psf.blind.text import is_text, text_background
 from tvrestore.estimate.psf.blind.width import estimate_width
 from tvrestore.forward.kernels import disk, motion
 
@@ -27,34 +27,34 @@ def test_a_gaussian_width_is_measured(sigma, noise):
 @pytest.mark.parametrize("image", [np.zeros((64, 64)), CAMERA[:9, :200]], ids=["blank", "thin"])
 def test_too_little_detail_gives_no_width(image):
     width = estimate_width(frame(image))
-    assert (width.trusted, width.value) == (False, 0)
+    assert (width.kind, width.value, width.finding.code) == ("unknown", 0, "too_little_detail")
 
 
 @pytest.mark.parametrize("radius", [3, 6.5, 14])
 def test_a_disk_is_measured_by_its_rings(radius):
     found = defocus(shot(CAMERA, disk(radius)))
-    assert found.radius == pytest.approx(radius, rel=0.02) and found.lead > 1.5
+    assert found.radius == pytest.approx(radius, rel=0.02) and found.fit_ratio > 1.5
 
 
 def test_a_sharp_photograph_has_no_rings():
-    assert defocus(CAMERA).lead < 1
+    assert defocus(CAMERA).fit_ratio < 1
 
 
 @pytest.mark.parametrize("stroke", [(9, 0), (15, 30), (40, 110)])
-def test_a_stroke_is_measured_as_motion_takes_it(stroke):
-    length, degrees = straight_stroke(shot(CAMERA, motion(*stroke)))
+def test_the_cepstrum_gives_the_length_and_angle_of_linear_motion(stroke):
+    length, degrees = linear_motion(shot(CAMERA, motion(*stroke)))
     assert length == pytest.approx(stroke[0], abs=0.6)
     assert (degrees - stroke[1] + 90) % 180 == pytest.approx(90, abs=2)
 
 
-def test_streaks_of_light_draw_the_kernel():
+def test_light_streaks_give_the_kernel():
     image, _ = night(HOOK)
     kernel, count = common_streak(frame(image), "srgb")
     assert count >= 4 and likeness(kernel, HOOK) > 0.85 > likeness(kernel, HOOK[::-1, ::-1])
 
 
 @pytest.mark.parametrize("kernel", [HOOK, disk(12)], ids=["streak", "disk"])
-def test_one_mark_is_cut_out_whole(kernel):
+def test_a_picked_streak_is_segmented_whole(kernel):
     scene = np.full((120, 160), 0.05)
     scene[50, 100] = 0.5 / kernel.max()
     image = shot(scene, kernel, noise=0.002)
@@ -62,7 +62,7 @@ def test_one_mark_is_cut_out_whole(kernel):
     assert likeness(streak_at(frame(image), "linear", x + 2, y - 1), kernel) > 0.98
 
 
-def test_evidence_tells_a_kernel_from_its_mirror_image_and_from_no_blur():
+def test_evidence_favours_the_true_kernel_over_its_mirror_image_and_the_identity():
     def evidence(image):
         return Evidence(image, np.zeros(image.shape, bool)).of
 
@@ -78,21 +78,21 @@ def test_a_rescaled_disk_is_the_disk_of_that_radius(factor):
     assert spread(kernel) == pytest.approx(4 * factor, rel=0.03)
 
 
-def test_a_kernel_in_distant_parts_is_torn_and_a_stroke_is_not():
+def test_a_kernel_in_distant_parts_is_fragmented_and_a_line_is_not():
     stroke = np.eye(61)
     ends = stroke * (np.abs(np.arange(61) - 30) > 22)
-    assert is_torn(ends) and not is_torn(stroke) and not is_torn(np.ones((1, 1)))
+    assert is_fragmented(ends) and not is_fragmented(stroke) and not is_fragmented(np.ones((1, 1)))
 
 
-def test_a_page_is_print_and_a_photograph_is_not():
+def test_a_page_is_detected_as_text_and_a_photograph_is_not():
     page = skimage.data.page() / 255
-    assert is_print(shot(page, HOOK))
-    assert not is_print(shot(CAMERA, HOOK))
+    assert is_text(shot(page, HOOK))
+    assert not is_text(shot(CAMERA, HOOK))
 
 
 @pytest.mark.parametrize("ink", [-0.5, 0.5])
-def test_the_paper_is_found_under_dark_marks_and_bright_ones(ink):
+def test_the_background_is_found_under_dark_and_bright_strokes(ink):
     page = np.full((128, 128), 0.4)
     page[20:100:16, 10:120] += ink
     page[:, 30:100:20] = 0.4 + ink
-    assert paper_of(page) == pytest.approx(0.4)
+    assert text_background(page) == pytest.approx(0.4)

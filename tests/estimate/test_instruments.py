@@ -51,10 +51,11 @@ def test_the_stars_may_be_in_another_file_with_finer_pixels():
     result = tvrestore.deblur("in.fits", psf="points:stars.fits", **QUICK)
     own = tvrestore.deblur(star_field(3)[0], psf="points", **QUICK)
     assert result.psf.max() == pytest.approx(own.psf.max(), rel=0.15)
-    assert "stars in stars.fits" in result.report["findings"][0]
+    finding = result._done.plan.findings[0]
+    assert (finding.code, finding.values["file"]) == ("blur_stars", "stars.fits")
 
 
-def test_channels_with_other_widths_get_their_own_kernels():
+def test_channels_of_different_widths_get_their_own_kernels():
     image = np.dstack([star_field(fwhm)[0] for fwhm in (2.5, 4)])
     narrow, wide = tvrestore.deblur(image, psf="points", **QUICK).psf.max(axis=(0, 1))
     assert narrow / wide == pytest.approx((4 / 2.5) ** 2, rel=0.1)
@@ -107,7 +108,7 @@ def test_plain_widefield_reads_the_optics_and_the_voxel_in_any_unit():
         ("--psf points", "no bead"),
     ],
 )
-def test_what_is_missing_or_impossible_is_named(options, named):
+def test_missing_or_impossible_optics_are_refused(options, named):
     np.save("in.npy", np.random.default_rng(0).random((6, 16, 16)))
     assert named in refusal(f"deblur in.npy --axes ZYX {options}", status=1)
 

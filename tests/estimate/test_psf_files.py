@@ -38,23 +38,23 @@ def bead(offset):
 
 
 FAULTS = {
-    "offset": bead(100),
-    "noisy": bead(0),
-    "corner": np.fft.ifftshift(gaussian(2, 2)),
-    "from the middle": gaussian(2, 2, shift=(3, -4)),
+    "psf_offset": bead(100),
+    "psf_noisy": bead(0),
+    "psf_wrapped": np.fft.ifftshift(gaussian(2, 2)),
+    "psf_off_centre": gaussian(2, 2, shift=(3, -4)),
 }
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_is_repaired_in_an_automatic_run_and_named_in_another(fault):
+def test_a_fault_is_repaired_in_an_automatic_run_and_otherwise_warned_of(fault):
     result = tvrestore.deblur(image(), psf=FAULTS[fault])
     assert distance(result.psf, gaussian(2, 2)) < 0.08
-    assert any(fault in finding for finding in result.report["findings"])
+    assert result._done.plan.findings[0].code == fault and fault not in result.report["codes"]
     assert_allclose(tvrestore.deblur(image(), **result.report["settings"]).image, result.image)
 
     named = tvrestore.deblur(image(), psf=FAULTS[fault], **QUICK)
     assert_allclose(named.psf, FAULTS[fault] / FAULTS[fault].sum())
-    assert any(fault in said and "--repair" in said for said in named.report["warnings"])
+    assert fault in named.report["codes"]
 
 
 @pytest.mark.parametrize(
@@ -70,19 +70,19 @@ def test_a_fault_is_repaired_in_an_automatic_run_and_named_in_another(fault):
         Objective(1.2, 0.5, 1.333).kernel((0.1, 0.1), (5, 5)),
     ],
 )
-def test_a_sound_kernel_is_left_as_it_is(kernel):
-    mended, given = (
+def test_a_faultless_kernel_is_unchanged(kernel):
+    repaired, given = (
         tvrestore.deblur(image(), psf=kernel, repair=repair, **QUICK).psf
         for repair in (True, False)
     )
-    assert np.array_equal(mended, given)
+    assert np.array_equal(repaired, given)
 
 
-def test_the_kernel_that_a_sidecar_names_is_the_one_that_blurred():
+def test_a_kernel_from_a_sidecar_is_not_repaired():
     np.save("in.npy", image())
-    np.save("psf.npy", FAULTS["from the middle"])
+    np.save("psf.npy", FAULTS["psf_off_centre"])
     run("blur in.npy --psf psf.npy -o blurred.npy")
-    assert_allclose(tvrestore.deblur("blurred.npy", max_iter=1).psf, FAULTS["from the middle"])
+    assert_allclose(tvrestore.deblur("blurred.npy", max_iter=1).psf, FAULTS["psf_off_centre"])
 
 
 def test_a_field_of_stars_given_as_the_psf_is_measured():
@@ -101,19 +101,18 @@ def test_a_psf_with_another_z_step_is_resampled():
 
 
 @pytest.mark.parametrize(
-    ("own", "theirs"), [({"OVERSAMP": 3}, {}), ({"PIXSCALE": 0.1}, {"PIXSCALE": 0.3})]
+    ("psf_header", "image_header"), [({"OVERSAMP": 3}, {}), ({"PIXSCALE": 0.1}, {"PIXSCALE": 0.3})]
 )
-def test_an_oversampled_psf_is_binned(own, theirs):
-    fits.writeto("in.fits", image(), fits.Header(theirs))
-    fits.writeto("psf.fits", fine := gaussian(4, 4, r=13), fits.Header(own))
+def test_an_oversampled_psf_is_binned(psf_header, image_header):
+    fits.writeto("in.fits", image(), fits.Header(image_header))
+    fits.writeto("psf.fits", fine := gaussian(4, 4, r=13), fits.Header(psf_header))
     used = tvrestore.deblur("in.fits", psf="psf.fits", repair=True, **QUICK).psf
     assert_allclose(used, fine.reshape(9, 3, 9, 3).sum(axis=(1, 3)), atol=1e-9)
 
 
 def test_several_images_in_the_file_draw_a_warning():
     fits.HDUList([fits.PrimaryHDU(gaussian(1, 1)), fits.ImageHDU(gaussian(2, 2))]).writeto("k.fits")
-    warnings = tvrestore.deblur(image(), psf="k.fits", **QUICK).report["warnings"]
-    assert any("holds 2 images" in warning for warning in warnings)
+    assert "psf_several_images" in tvrestore.deblur(image(), psf="k.fits", **QUICK).report["codes"]
 
 
 def test_each_channel_gets_its_own_psf_however_they_are_named():

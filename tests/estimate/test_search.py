@@ -1,106 +1,150 @@
-"""`psf: auto` and its kin: which blur wins, what is said of it, and what is never applied."""
+"""Blind estimation end to end: the kernel, its kind and its diagnostics."""
 
 import numpy as np
 import pytest
 import skimage.data
 from photographs import CAMERA, HOOK, frame, likeness, night, shot
+from skies import star_field
 
 import tvrestore
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.psf.blind.streaks import common_streak
 from tvrestore.forward.kernels import disk, gaussian_taps, motion, outer
 
 SCENE = CAMERA[70:260, 150:340]
 
 
-def found(image, psf="auto"):
-    """The kernel, the first finding and the warnings, with next to no restoring."""
-    result = tvrestore.deblur(image, psf=psf, model="tv2l2", mu=0.01, tol=1, saturation="none")
-    about_blur = [text for text in result.report["warnings"] if "mu " not in text]
-    return np.squeeze(result.psf), "".join(result.report["findings"][:1]), " ".join(about_blur)
+def found(image, psf="auto", **blur):
+    """Return the kernel, the plan and the warnings' codes, with almost no iterations."""
+    quick = {"model": "tv2l2", "mu": 0.01, "tol": 1, "saturation": "none"}
+    result = tvrestore.deblur(image, **(blur or {"psf": psf}), **quick)
+    return np.squeeze(result.psf), result._done.plan, result.report["codes"]
 
 
 @pytest.mark.parametrize(
-    ("kernel", "words"),
+    ("kernel", "kind", "values"),
     [
-        (disk(5), "Out of focus, with a radius of 5.0 pixels."),
-        (motion(15, 30), "Moved in a straight line, by 1"),
-        (outer([gaussian_taps(2, 8)] * 2), "Soft, as from a Gaussian"),
+        (disk(5), "defocus", {"radius": 5}),
+        (motion(15, 30), "motion", {"length": 15, "degrees": 30}),
+        (outer([gaussian_taps(2, 8)] * 2), "soft", {"sigma": 2}),
     ],
-    ids=["defocus", "motion", "softness"],
+    ids=["defocus", "motion", "soft"],
 )
-def test_each_kind_of_blur_is_found_and_named(kernel, words):
-    estimate, finding, warnings = found(shot(SCENE, kernel))
-    assert finding.startswith(words) and not warnings
+def test_each_parametric_blur_is_found_and_named(kernel, kind, values):
+    estimate, plan, codes = found(shot(SCENE, kernel))
+    assert (plan.blur_kind, plan.findings[0].code) == (kind, f"blur_{kind}")
+    assert plan.findings[0].values == pytest.approx(values, rel=0.15)
+    assert "psf_uncertain" not in codes
     assert estimate.min() >= 0 and likeness(estimate, kernel) > 0.93
 
 
-def test_a_shake_is_found_within_a_size_and_told_width_first():
-    estimate, finding, _ = found(shot(SCENE, HOOK), "auto:25")
+@pytest.mark.parametrize(
+    ("image", "blur", "kind"),
+    [
+        (SCENE, {"psf": None}, "given"),
+        (SCENE, {"sigma": 1}, "given"),
+        (SCENE, {"psf": "disk:2"}, "given"),
+        (shot(SCENE, outer([gaussian_taps(2, 8)] * 2)), {"sigma": "auto"}, "soft"),
+        (np.random.default_rng(0).random((64, 64)).cumsum(0), {"sigma": "auto"}, "none"),
+        (np.zeros((64, 64)), {"sigma": "auto"}, "unknown"),
+        (star_field(3)[0], {"sigma": "auto"}, "soft"),
+        (star_field(3)[0], {"psf": "auto"}, "stars"),
+    ],
+)
+def test_the_kind_of_blur_is_recorded(image, blur, kind):
+    assert found(image, **blur)[1].blur_kind == kind
+
+
+def test_a_shake_is_found_within_the_size_limit():
+    estimate, plan, _ = found(shot(SCENE, HOOK), "auto:25")
     rows, columns = estimate.shape
-    assert rows < columns <= 25 and finding == f"Shaken, with a kernel of {columns}×{rows} pixels."
+    assert rows < columns <= 25 and plan.blur_kind == "shake"
+    assert plan.findings[0] == Diagnostic("blur_shake", width=columns, height=rows)
     assert likeness(estimate, HOOK) > 0.9
 
 
-def test_a_night_is_told_by_its_lamps():
-    assert likeness(found(night(HOOK)[0], "points")[0], HOOK) > 0.88
+def test_the_kernel_of_a_night_scene_is_found_from_its_streaks():
+    estimate, plan, _ = found(night(HOOK)[0], "points")
+    assert (plan.blur_kind, plan.findings[0].code) == ("shake", "blur_shake_streaks")
+    assert likeness(estimate, HOOK) > 0.88
 
 
-def test_the_kernel_is_traced_inside_streaks_that_are_burnt_to_white():
+def test_the_kernel_is_recovered_inside_clipped_streaks():
     image = night(HOOK, width=4)[0]
-    burnt = common_streak(frame(image), 2.2)[0]
-    assert likeness(burnt, HOOK) < 0.9 < likeness(found(image, "points")[0], HOOK)
+    clipped = common_streak(frame(image), 2.2)[0]
+    assert likeness(clipped, HOOK) < 0.9 < likeness(found(image, "points")[0], HOOK)
 
 
-def test_lamps_whose_white_is_smeared_by_noise_still_show_the_curve():
+def test_the_tone_curve_is_found_despite_noise_on_clipped_highlights():
     stroke = motion(9, 30)
     image = np.random.default_rng(2).normal(night(stroke, width=2)[0], 0.01).clip(0, 1)
     report = tvrestore.deblur(np.uint8(np.rint(255 * image)), psf=stroke, max_iter=1).report
     assert report["settings"]["tone"] == "srgb"
 
 
-def test_shaken_print_is_found():
+def test_the_kernel_of_shaken_text_is_found():
     corner = np.zeros((11, 11))
     corner[5, 1:8] = corner[2:5, 7] = 0.1
     assert likeness(found(shot(skimage.data.page()[:, :270] / 255, corner))[0], corner) > 0.96
 
 
-def test_highlights_cast_no_doubt_on_a_shake_that_the_scene_bears_out():
+def test_strong_evidence_gives_no_psf_error_despite_highlights():
     image = shot(1.3 * CAMERA[60:316, 130:386], HOOK)
     assert (image == image.max()).mean() > 0.01
     assert tvrestore.deblur(image, psf="auto", max_iter=1).report["settings"]["doubt"] == 0
 
 
 @pytest.mark.parametrize(
-    ("image", "psf", "words"),
+    ("image", "psf", "kind", "code"),
     [
-        (night(HOOK)[1], "auto", "no sign of one blur"),
-        (skimage.data.brick(), "auto", "no sign of one blur"),
-        (skimage.data.rocket(), "auto", "no sign of one blur"),
-        (SCENE, "disk:auto", "no sign of being out of focus"),
-        (SCENE, "points", "no stars or streaks"),
-        (np.zeros((64, 64)), "auto", "too little detail"),
-        (CAMERA[:9, :200], "disk:auto", "too little detail"),
+        (night(HOOK)[1], "auto", "none", "no_blur_found"),
+        (skimage.data.brick(), "auto", "none", "no_blur_found"),
+        (skimage.data.rocket(), "auto", "none", "no_blur_found"),
+        (SCENE, "disk:auto", "unknown", "no_defocus_found"),
+        (SCENE, "points", "unknown", "no_points_found"),
+        (np.zeros((64, 64)), "auto", "unknown", "too_little_detail"),
+        (CAMERA[:9, :200], "disk:auto", "unknown", "too_little_detail"),
     ],
 )
-def test_no_blur_is_removed_where_none_shows(image, psf, words):
-    estimate, _, warnings = found(image, psf)
-    assert estimate.size == 1 and words in warnings
+def test_no_blur_is_removed_where_none_is_found(image, psf, kind, code):
+    estimate, plan, codes = found(image, psf)
+    assert (estimate.size, plan.blur_kind) == (1, kind) and code in codes
 
 
-def test_a_picked_mark_that_is_no_blur_is_applied_with_a_warning():
+def test_a_picked_streak_that_is_not_the_blur_is_applied_with_a_warning():
     image = 0.5 * SCENE
     image[20:23, 150:175] = 0.9
-    estimate, finding, warnings = found(image, "at:160,21")
+    estimate, plan, codes = found(image, "at:160,21")
     assert likeness(estimate, np.ones((3, 25))) > 0.8
-    assert "160,21" in finding and "doubtful" in warnings
+    assert (plan.blur_kind, plan.findings[0].code) == ("shake", "blur_picked")
+    assert "psf_uncertain" in codes
+
+
+def test_a_picked_bokeh_disk_is_defocus():
+    scene = np.full((160, 200), 0.05)
+    scene[80, 100] = 0.5 / disk(18).max()
+    assert found(shot(scene, disk(18), noise=0.002), "at:82,62")[1].blur_kind == "defocus"
 
 
 @pytest.mark.parametrize(
-    ("psf", "words"), [("at:90,10", "outside the image, which is 90×60"), ("at:9,9", "no star")]
+    ("psf", "words"),
+    [("at:90,10", "outside the image, which is 90×60"), ("at:9,9", "no isolated star")],
 )
 def test_a_pick_that_misses_is_refused(psf, words):
     with pytest.raises(tvrestore.InputError, match=words):
         tvrestore.deblur(np.random.default_rng(0).normal(0.5, 0.02, (60, 90)), psf=psf)
+
+
+@pytest.mark.parametrize(
+    ("blur", "code"),
+    [
+        ({"sigma": 8}, "sigma_mismatch"),
+        ({"psf": "motion:15,100"}, "psf_mismatch"),
+        ({"sigma": 120}, "psf_too_wide"),
+    ],
+)
+def test_a_given_blur_that_does_not_fit_draws_a_warning(blur, code):
+    assert code in found(shot(SCENE, motion(15, 10), noise=0.01), **blur)[2]
 
 
 def test_a_report_repeats_a_blind_run():
@@ -110,6 +154,6 @@ def test_a_report_repeats_a_blind_run():
     assert np.abs(first.image - again.image).max() < 1e-4
 
 
-def test_a_volume_is_refused_a_disk():
-    with pytest.raises(ValueError, match="needs a flat image"):
+def test_defocus_estimation_refuses_a_volume():
+    with pytest.raises(ValueError, match="needs a 2-D image"):
         tvrestore.deblur(np.zeros((4, 40, 40)), axes="ZYX", psf="disk:auto")

@@ -18,7 +18,7 @@ def test_stars_give_their_width_and_their_wings(fwhm):
     assert np.abs(stars.kernel[0] - truth).sum() < 0.07
 
 
-def test_what_is_no_sound_star_is_left_out():
+def test_galaxies_defects_and_saturated_stars_are_excluded():
     image, _ = star_field(3, np.geomspace(5e3, 3e6, 25))
     rng, (rows, columns) = np.random.default_rng(1), np.indices(image.shape)
     image = image + 2e5 * moffat(rows - 28, columns - 52, 9) + 2 * columns  # a galaxy, a gradient
@@ -37,7 +37,7 @@ def test_wide_stars_that_barely_rise_above_the_noise_are_found():
     assert stars.fwhm == pytest.approx((9, 9), rel=0.15)
 
 
-def test_one_star_can_be_pointed_at():
+def test_a_single_star_can_be_picked():
     image, places = star_field(3, np.full(25, 1e5))
     stars = find_stars(image[None], at=tuple(places[7] + 2))
     assert (stars.count, stars.fwhm) == (1, pytest.approx((3, 3), rel=0.06))
@@ -54,13 +54,13 @@ def test_beads_give_a_width_along_each_axis():
 
 
 @pytest.mark.parametrize("name", ["camera", "moon", "text", "coins"])
-def test_a_photograph_is_no_star_field(name):
+def test_a_photograph_is_not_a_star_field(name):
     image = ndimage.gaussian_filter(getattr(data, name)()[:256, :256] / 255, 1.5)
     assert find_star_field(np.random.default_rng(0).normal(image, 0.005)[None]) is None
 
 
 @pytest.mark.parametrize("shape", [(1, 64, 64), (1, 2, 500), (1, 4, 4, 4)])
-def test_noise_or_nothing_shows_no_stars(shape):
+def test_noisy_constant_and_missing_frames_have_no_stars(shape):
     for frame in (
         np.random.default_rng(0).normal(size=shape),
         np.ones(shape),

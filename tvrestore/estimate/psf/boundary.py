@@ -1,14 +1,15 @@
-"""Tell from the frame's edges which boundary a blur had.
+"""Choose the boundary condition by maximum likelihood, from the frame's edges.
 
-Averaged along an edge, the lines that cross it are blurred in one dimension. Take the scene on each
-as a random walk, plus white noise. Every boundary then predicts a small covariance matrix for the
-samples at the two ends, and the one under which they are likeliest wins.
+Averaging along an edge gives profiles that are blurred in one dimension. Each is modelled as a
+blurred random walk plus white noise. Every boundary condition then implies a covariance matrix for
+the samples at the two ends, and the likeliest is chosen. The constants are empirical.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.result import Estimate
 from tvrestore.estimate.survey import Survey
 from tvrestore.forward.blur import BlurModel
@@ -17,39 +18,35 @@ from tvrestore.imageops.axes import at
 from tvrestore.imageops.bands import factor_matrix
 from tvrestore.imageops.fill import fill_missing
 
-_BOUNDARIES = {
-    "open": "The scene goes on past the frame, so the boundary is open.",
-    "zero": "The rim is darkened, as the zero boundary leaves it.",
-    "reflect": "The edges agree with a blur that reflects at the frame.",
-    "periodic": "Opposite edges run into each other, so the boundary is periodic.",
-}
-
 _NOISE_RATIOS = np.geomspace(1e-5, 1e2, 15)  # the noise's variance over that of the walk's steps
-_DEEPEST, _LONGEST = 64, 2**12  # samples read inwards from an edge, and along it
-# The evidence that each needs, per line: a wrong one rings, but a needless open one is harmless.
-_DOUBT = {"open": 0.0, "zero": 0.25, "reflect": 0.3, "periodic": 0.25}
-_PRIOR_LINES = 10  # a small image has so few that chance would decide
+_MAX_DEPTH, _MAX_LENGTH = 64, 2**12  # samples read inwards from an edge, and along it
+# Log-likelihood penalty per profile. A wrong boundary rings, but a needless open one is harmless.
+_PENALTIES = {"open": 0.0, "zero": 0.25, "reflect": 0.3, "periodic": 0.25}
+# Added to the count of profiles, so that chance doesn't decide in a small image.
+_PRIOR_PROFILES = 10
 
 
 def find_boundary(frame: Source, kernel: Array, *, jpeg: bool = False) -> str:
     """Return zero, reflect, periodic or open. A JPEG's smoothed edges look reflected."""
-    doubt = _DOUBT | ({"reflect": 0.7} if jpeg else {})
-    evidence, lines = dict.fromkeys(_DOUBT, 0.0), _PRIOR_LINES
+    penalties = _PENALTIES | ({"reflect": 0.7} if jpeg else {})
+    likelihoods, count = dict.fromkeys(_PENALTIES, 0.0), _PRIOR_PROFILES
     for axis in range(1, kernel.ndim):
         taps = np.moveaxis(kernel, axis, 0).reshape(kernel.shape[axis], -1).sum(axis=1)
-        depth = min(len(taps) + 6, _DEEPEST, frame.shape[axis] // 2)
+        depth = min(len(taps) + 6, _MAX_DEPTH, frame.shape[axis] // 2)
         if len(taps) > 1 and depth > 1:
             profiles = _profiles(frame, axis, depth, kernel)
-            lines += profiles.shape[1]
-            for boundary in evidence:
+            count += profiles.shape[1]
+            for boundary in likelihoods:
                 covariance = _covariance(taps / taps.sum(), frame.shape[axis], depth, boundary)
-                evidence[boundary] += _log_likelihood(profiles, covariance)
-    return max(evidence, key=lambda boundary: evidence[boundary] - doubt[boundary] * lines)
+                likelihoods[boundary] += _log_likelihood(profiles, covariance)
+    return max(
+        likelihoods, key=lambda boundary: likelihoods[boundary] - penalties[boundary] * count
+    )
 
 
 def _profiles(frame: Source, axis: int, depth: int, kernel: Array) -> Array:
-    """Return `depth` samples from either end of `axis`, one column for each stretch of the edge."""
-    side = round(_LONGEST ** (1 / (len(frame.shape) - 2)))
+    """Return `depth` samples from either end of `axis`, one column for each segment of the edge."""
+    side = round(_MAX_LENGTH ** (1 / (len(frame.shape) - 2)))
     margins = (max(size - side, 0) // 2 for size in frame.shape[1:])
     window = [
         slice(None),
@@ -60,7 +57,8 @@ def _profiles(frame: Source, axis: int, depth: int, kernel: Array) -> Array:
         window[axis] = end
         ends.append(frame[tuple(window)])
     lines = np.moveaxis(np.concatenate(ends, axis), axis, 1)
-    lines = lines.reshape(-1, *lines.shape[2:])  # each is filled by itself, to keep a dark rim
+    # Inpainted separately, to preserve a dark border.
+    lines = lines.reshape(-1, *lines.shape[2:])
     if np.isnan(lines).any():
         lines = fill_missing(lines, np.isnan(lines))
     profiles = lines.reshape(-1, 2 * depth, *lines.shape[1:]).mean(axis=0, dtype=float)
@@ -72,13 +70,13 @@ def _profiles(frame: Source, axis: int, depth: int, kernel: Array) -> Array:
     return np.asarray(profiles[:, varied] / np.abs(profiles[:, varied]).max(axis=0))
 
 
-def _averaged(x: Array, axis: int, stretch: int) -> Array:
-    """Return weighted sums over half-overlapping stretches of `axis`."""
-    if stretch >= x.shape[axis]:
+def _averaged(x: Array, axis: int, segment: int) -> Array:
+    """Return Hann-weighted sums over half-overlapping segments of `axis`."""
+    if segment >= x.shape[axis]:
         return np.asarray(x.sum(axis=axis, keepdims=True))
-    windows = np.lib.stride_tricks.sliding_window_view(x, stretch, axis)
-    starts = at(axis - windows.ndim, slice(None, None, stretch // 2))
-    return np.asarray(windows[starts] @ np.hanning(stretch))
+    windows = np.lib.stride_tricks.sliding_window_view(x, segment, axis)
+    starts = at(axis - windows.ndim, slice(None, None, segment // 2))
+    return np.asarray(windows[starts] @ np.hanning(segment))
 
 
 def _covariance(taps: Array, size: int, depth: int, boundary: str) -> Array:
@@ -89,14 +87,14 @@ def _covariance(taps: Array, size: int, depth: int, boundary: str) -> Array:
         blur = factor_matrix(taps, length + 2 * r, "zero")[r:-r]
     else:
         blur = np.pad(factor_matrix(taps, length, boundary), [(0, 0), (r, r)])
-    steps = np.ones(length + 2 * r)
-    steps[0], steps[len(steps) // 2] = 1e4, 1 + size - length
-    effects = np.cumsum(blur[np.r_[:depth, -depth:0], ::-1], axis=1)[:, ::-1]
-    return np.asarray(effects * steps @ effects.T)
+    step_variances = np.ones(length + 2 * r)
+    step_variances[0], step_variances[len(step_variances) // 2] = 1e4, 1 + size - length
+    step_responses = np.cumsum(blur[np.r_[:depth, -depth:0], ::-1], axis=1)[:, ::-1]
+    return np.asarray(step_responses * step_variances @ step_responses.T)
 
 
 def _log_likelihood(profiles: Array, covariance: Array) -> float:
-    """Sum over the profiles, each at the scale and the noise ratio that suit it best."""
+    """Return the total log-likelihood, maximised over each profile's scale and noise ratio."""
     values, vectors = np.linalg.eigh(covariance)
     variances = np.maximum(values, 0) + _NOISE_RATIOS[:, np.newaxis]
     scales = (1 / variances) @ (vectors.T @ profiles) ** 2
@@ -105,7 +103,7 @@ def _log_likelihood(profiles: Array, covariance: Array) -> float:
 
 
 def choose_boundary(blur: BlurModel, survey: Survey) -> Estimate[BlurModel]:
-    """Settle the boundary."""
+    """Resolve `boundary: auto`."""
     if blur.boundary != "auto":
         return Estimate(blur)
     if not blur.is_local or not any(blur.radius):
@@ -113,4 +111,5 @@ def choose_boundary(blur: BlurModel, survey: Survey) -> Estimate[BlurModel]:
         return Estimate(replace(blur, boundary=kind), {"boundary": kind})
     jpeg = survey.noise.jpeg_step is not None
     kind = find_boundary(survey.cleaned_frame, blur.psf_at(), jpeg=jpeg)
-    return Estimate(replace(blur, boundary=kind), {"boundary": kind}, (_BOUNDARIES[kind],))
+    finding = Diagnostic("boundary_estimated", boundary=kind)
+    return Estimate(replace(blur, boundary=kind), {"boundary": kind}, (finding,))

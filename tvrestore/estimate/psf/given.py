@@ -1,9 +1,10 @@
-"""The kernel of a PSF that was given, as (1 or channels, *space) to suit the image."""
+"""Load or generate the kernel of a given PSF, with the shape (1 or channels, *space)."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
 from tvrestore.estimate.axes import per_axis
 from tvrestore.estimate.psf import kinds as psf
@@ -22,7 +23,7 @@ from tvrestore.settings.psf import Measured, PerChannel, Psf, Widefield
 def given_kernel(
     settings: Settings, arrays: Arrays, shape: Shape, info: FileInfo | None
 ) -> Estimate[Array]:
-    """Draw the PSF or take it from its files. With the image's `info`, those are examined."""
+    """Generate the PSF or load it. If the image's `info` is given, check and repair loaded ones."""
     kind, files = settings.psf, iter(arrays.psfs)
     if isinstance(kind, Widefield):
         return widefield_kernel(kind, per_axis("spacing", settings.spacing or 0.0, shape), shape)
@@ -32,17 +33,18 @@ def given_kernel(
         kernel = channels_first(file, frame)
         if info is None or not isinstance(part, Measured):
             return Estimate(kernel)
-        mended = repair(kernel, file, settings, info)
-        channels = [kernels.centred(channel[np.newaxis]) for channel in mended.value]
-        return merged(kernels.stacked(channels), mended)
+        name = part.files[0].name if part.files else None
+        repaired = repair(kernel, file, name, settings, info)
+        channels = [kernels.centred(channel[np.newaxis]) for channel in repaired.value]
+        return merged(kernels.stacked(channels), repaired)
 
     assert kind
     if not isinstance(kind, PerChannel):
         return of_part(kind, shape)
     parts = [of_part(part, (1, *shape[1:])) for part in kind.parts]
     if shape[0] == 1:
-        said = f"--psf names {len(parts)} PSFs for one channel. Only the last was used."
-        return merged(parts[-1].value, parts[-1], Estimate(None, warnings=(said,)))
+        warning = Diagnostic("psf_extra_ignored", count=len(parts))
+        return merged(parts[-1].value, parts[-1], Estimate(None, warnings=(warning,)))
     if len(parts) != shape[0]:
         raise InputError(
             f"--psf names {len(parts)} PSFs, but the image has {count_of_channels(shape[0])}. "
@@ -52,7 +54,7 @@ def given_kernel(
 
 
 def channels_first(file: PsfFile, shape: Shape) -> Array:
-    """Return a PSF as (1 or channels, *space). A flat one blurs each plane of a volume alone."""
+    """Return a PSF as (1 or channels, *space). A 2-D one blurs a volume plane by plane."""
     kernel, counts = np.atleast_2d(file.values), (1, shape[0])
     if file.ends_in_layers and kernel.ndim == 3 < len(shape):
         kernel = np.moveaxis(kernel, -1, 0)
@@ -71,33 +73,34 @@ def channels_first(file: PsfFile, shape: Shape) -> Array:
     )
 
 
-def examine_other(picture: Picture, settings: Settings, shape: Shape) -> Survey:
-    """Examine the image of `points:FILE`. Where it names no axes, they are like the input's."""
-    own = settings.axes or ""
-    alike = own, own.replace("T", ""), "ZYX"[4 - len(shape) :], "YX"
-    axes = picture.axes or next((a for a in alike if len(a) == len(picture.shape)), None)
+def survey_points_image(picture: Picture, settings: Settings, shape: Shape) -> Survey:
+    """Survey the image of `points:FILE`. If it has no axis labels, assume the input's."""
+    input_axes = settings.axes or ""
+    guesses = input_axes, input_axes.replace("T", ""), "ZYX"[4 - len(shape) :], "YX"
+    axes = picture.axes or next((a for a in guesses if len(a) == len(picture.shape)), None)
     frames = picture.frames(picture.layout(axes), np.float32, hide_transparent=True)
     frame = frames[len(frames) // 2]
     if len(frame.shape) > len(shape):
         raise InputError(
-            f"{picture.path} is a volume, but the image is flat. Give its plane in focus."
+            f"{picture.path} is a volume, but the image is 2-D. Give only its focal plane."
         )
     return survey_frame(frame, FileInfo.of(picture), replace(settings, mask=None))
 
 
-def from_other(
-    kernel: Array, picture: Picture, settings: Settings, survey: Survey
+def match_to_image(
+    kernel: Array, picture: Picture, name: str | None, settings: Settings, survey: Survey
 ) -> Estimate[Array]:
-    """Bring a kernel that was measured in another `picture` to the image's axes and steps."""
+    """Adapt a kernel measured in `picture` to the image's channels, axes and pixel size."""
     shape = survey.frame.shape
     kernel = kernel if len(kernel) == shape[0] else kernel.mean(axis=0, keepdims=True)
     kernel = kernel if kernel.ndim == len(shape) else kernel[:, np.newaxis]
     file = PsfFile(kernel, "", picture.microns, picture.instrument or Instrument())
-    repairs = list(map(Scale.between(file, settings, survey.info).applied, kernel))
+    scale = Scale.between(file, settings, survey.info)
+    repairs = [scale.applied(channel, file=name, repaired=True) for channel in kernel]
     if not repairs[0]:
         return Estimate(kernel)
-    said = f"That file {repairs[0].fault}, so the PSF was resampled."
-    return Estimate(np.stack([done.kernel for done in repairs if done]), findings=(said,))
+    resampled = np.stack([result.kernel for result in repairs if result])
+    return Estimate(resampled, findings=(repairs[0].fault,))
 
 
 def count_of_channels(count: int) -> str:

@@ -1,4 +1,4 @@
-"""From each kind of PSF to its kernel: drawn from its numbers, or found in the image."""
+"""Dispatch from each type of PSF setting to the function that generates or estimates it."""
 
 from collections.abc import Callable
 from dataclasses import astuple
@@ -9,26 +9,26 @@ from tvrestore.forward import kernels
 from tvrestore.imageops.arrays import Array
 from tvrestore.settings import psf
 
-_DRAWN: dict[type[psf.Psf], Callable[..., Array]] = {
+_GENERATORS: dict[type[psf.Psf], Callable[..., Array]] = {
     psf.Motion: kernels.motion,
     psf.Disk: kernels.disk,
 }
 
 
 def draw(kind: psf.Psf) -> Array:
-    """Return the kernel of a PSF that its numbers describe."""
-    return _DRAWN[type(kind)](*astuple(kind))
+    """Return the kernel of a parametric PSF."""
+    return _GENERATORS[type(kind)](*astuple(kind))
 
 
 def find(kind: psf.Psf, survey: Survey) -> PsfEstimate[Array]:
-    """Return the kernel of a PSF that is to be found in the image."""
-    from tvrestore.estimate.psf.blind import search  # which takes a while to import
+    """Estimate a PSF of the requested type from the image."""
+    from tvrestore.estimate.psf.blind import search  # slow to import
 
-    finders: dict[type[psf.Psf], Callable[..., PsfEstimate[Array]]] = {
+    estimators: dict[type[psf.Psf], Callable[..., PsfEstimate[Array]]] = {
         psf.Unknown: search.find_any,
         psf.UnknownWithin: search.find_any,
         psf.DiskAuto: search.find_disk,
         psf.Points: search.find_points,
         psf.At: search.find_at,
     }
-    return finders[type(kind)](survey, *astuple(kind))
+    return estimators[type(kind)](survey, *astuple(kind))

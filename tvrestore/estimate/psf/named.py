@@ -1,4 +1,4 @@
-"""The blur model that settings name, checked against the image."""
+"""Build the blur model from explicit settings, and validate it against the image."""
 
 import math
 
@@ -28,11 +28,11 @@ def named_blur(
 ) -> BlurModel:
     """Return the blur for a frame of this shape, which is B's if `observed` and otherwise X's.
 
-    `kernel` stands in for the PSF that settings name.
+    `kernel`, if given, replaces the PSF in `settings`.
     """
     for name in "h1", "h2", "cross_channel":
         if (matrix := getattr(arrays, name)) is not None and not matrix.any():
-            raise InputError(f"{name} is all zeros, so it hides the image. Give another matrix.")
+            raise InputError(f"{name} is all zeros, so it erases the image. Give another matrix.")
     mixing = _mixing(arrays.cross_channel, shape[0])
     if arrays.h1 is not None and arrays.h2 is not None:
         factors = _factors(arrays.h2, arrays.h1, shape, observed)
@@ -45,9 +45,7 @@ def named_blur(
         kernel = given_kernel(settings, arrays, shape, None).value if kernel is None else kernel
     totals = kernel.sum(axis=tuple(range(1, kernel.ndim)), keepdims=True)
     if totals.min() <= 1e-12 * np.abs(kernel).max():
-        raise InputError(
-            f"the PSF sums to {totals.min():.3g}, so it is no blur. Give one whose sum is positive."
-        )
+        raise InputError(f"the PSF sums to {totals.min():.3g}. Give one whose sum is positive.")
     kernel = kernels.centred(kernel / totals if settings.normalize else kernel)
     return KernelBlur(kernel, boundary=settings.boundary, mixing=mixing, rings=rings)
 
@@ -82,7 +80,7 @@ def _mixing(matrix: Array | None, channels: int) -> Array | None:
 
 def _factors(h2: Array, h1: Array, shape: Shape, observed: bool) -> tuple[Array, Array]:
     if len(shape) != 3:
-        raise InputError("h1 and h2 blur flat images only. Give a volume --sigma or --psf.")
+        raise InputError("h1 and h2 apply to 2-D images only. For a volume, give --sigma or --psf.")
     for name, matrix, size, extent in ("h2", h2, shape[1], "high"), ("h1", h1, shape[2], "wide"):
         if matrix.shape[0 if observed else 1] != size:
             raise InputError(

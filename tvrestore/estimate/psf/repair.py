@@ -1,14 +1,18 @@
-"""The faults of a PSF that was measured or cropped by hand, and their repair."""
+"""Detect and repair common faults in a measured or hand-cropped PSF.
+
+The thresholds are empirical.
+"""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.psf import spot
-from tvrestore.estimate.psf.stars import FEWEST, find_star_field
+from tvrestore.estimate.psf.stars import MIN_STARS, find_star_field
 from tvrestore.estimate.result import Estimate
 from tvrestore.estimate.survey import FileInfo
 from tvrestore.forward.kernels import resampled
@@ -16,71 +20,80 @@ from tvrestore.imageops.arrays import Array
 from tvrestore.io import PsfFile
 from tvrestore.settings import Settings
 
-_HARMFUL_LEVEL, _HARMFUL_NOISE = 0.02, 0.01  # shares of the PSF's sum
-_OFF_CENTRE = 1.5  # samples. Programs differ by one over the centre of an even box.
-_LEAST_FIELD = 48  # pixels a side
-_SAME_SCALE = 1.04  # a focal length or a magnification is seldom known better
-_UNLIKELY_SCALE = 20  # past this, one of the files has a unit wrong
+# Tolerated totals, as fractions of the PSF's sum.
+_MAX_OFFSET, _MAX_NOISE = 0.02, 0.01
+_OFF_CENTRE = 1.5  # samples; conventions for an even array's centre differ by 1
+_MIN_FIELD_SIDE = 48  # minimum side of an image of many stars, in pixels
+_SCALE_TOLERANCE = 1.04  # focal lengths and magnifications are seldom more accurate
+_MAX_SCALE = 20  # a larger ratio means that one file has the wrong unit
 
 
 class Repair(NamedTuple):
-    """A mended kernel, its `fault` as in "the PSF has ...", and the `cure` as in "... was ..."."""
+    """A repaired kernel, and the fault that it had."""
 
     kernel: Array
-    fault: str
-    cure: str
+    fault: Diagnostic
 
 
 @dataclass(frozen=True)
 class Scale:
-    """How many of a PSF's samples span one of the image's, along each axis, and who says so."""
+    """The ratio of the image's pixel size to the PSF's, along each of Z, Y and X."""
 
-    factors: tuple[float, ...] = ()
-    fault: str = ""
+    factors: tuple[float, ...]
+    sampling: Mapping[str, object]
+    """The metadata that the factors came from, for diagnostics."""
 
     @classmethod
     def between(cls, file: PsfFile, settings: Settings, info: FileInfo) -> "Scale":
-        """Compare what the two files state."""
-        own, seconds = file.instrument, info.instrument and info.instrument.pixel_scale
+        """Compare the metadata of the PSF and the image."""
+        instrument, arcseconds = file.instrument, info.instrument and info.instrument.pixel_scale
         steps = _steps(settings, info.microns, file.microns)
         if shared := [axis for axis in "ZYX" if axis in steps and axis in file.microns]:
-            theirs, mine = (
-                "×".join(f"{of[a]:.3g}" for a in shared) for of in (file.microns, steps)
-            )
+            psf, image = (tuple(of[a] for a in shared) for of in (file.microns, steps))
             factors = tuple(steps[a] / file.microns[a] if a in shared else 1 for a in "ZYX")
-            return cls(factors, f"has steps of {theirs} µm, and the image {mine}")
-        if own.pixel_scale and seconds:
-            fault = f"has pixels of {own.pixel_scale:.3g}″, and the image {seconds:.3g}″"
-            return cls((1, *[seconds / own.pixel_scale] * 2), fault)
-        times = own.oversampling or 1
-        return cls((1, times, times), f"is oversampled {times:g} times")
+            return cls(factors, {"psf_step": psf, "image_step": image, "unit": "µm"})
+        if instrument.pixel_scale and arcseconds:
+            sampling = {
+                "psf_step": (instrument.pixel_scale,),
+                "image_step": (arcseconds,),
+                "unit": "arcsec",
+            }
+            return cls((1, *[arcseconds / instrument.pixel_scale] * 2), sampling)
+        oversampling = instrument.oversampling or 1
+        return cls((1, oversampling, oversampling), {"oversampling": oversampling})
 
     @property
-    def is_likely(self) -> bool:
-        """Whether both files can be believed."""
-        return all(1 / _UNLIKELY_SCALE <= factor <= _UNLIKELY_SCALE for factor in self.factors)
+    def is_plausible(self) -> bool:
+        """Whether the ratio is small enough to rule out a wrong unit."""
+        return all(1 / _MAX_SCALE <= factor <= _MAX_SCALE for factor in self.factors)
 
-    def applied(self, kernel: Array) -> Repair | None:
-        """Resample a kernel of shape (*space) to the image's steps."""
+    def applied(self, kernel: Array, **context: Any) -> Repair | None:
+        """Resample a kernel of shape (*space) to the image's pixel size, if that differs."""
         new = kernel
-        for axis in range(-kernel.ndim, 0) if self.is_likely else ():
+        for axis in range(-kernel.ndim, 0) if self.is_plausible else ():
             factor = self.factors[axis]
-            if kernel.shape[axis] > 2 and abs(math.log(factor)) > math.log(_SAME_SCALE):
+            if kernel.shape[axis] > 2 and abs(math.log(factor)) > math.log(_SCALE_TOLERANCE):
                 new = resampled(new, axis, factor, binned=axis > -3)
-        return None if new is kernel else Repair(new, self.fault, "it was resampled")
+        if new is kernel:
+            return None
+        return Repair(new, Diagnostic("psf_scale_differs", **self.sampling, **context))
 
 
 def repair(
-    kernel: Array, file: PsfFile, settings: Settings, info: FileInfo
+    kernel: Array, file: PsfFile, name: str | None, settings: Settings, info: FileInfo
 ) -> Estimate[list[Array]]:
-    """Examine each channel of `kernel`, and mend it or warn as `settings` allow."""
+    """Check each channel of `kernel`, and repair its faults or, if settings forbid that, warn.
+
+    `name` is the file's name, or None for an array.
+    """
     channels = list(kernel)
     if settings.sources["psf"] == "sidecar" or (settings.given("repair") and not settings.repair):
         return Estimate(channels)
-    scale, name = Scale.between(file, settings, info), file.label[0].upper() + file.label[1:]
-    repairs = []
-    steps: list[Callable[[Array], Repair | None]] = [
-        _measure,
+    scale = Scale.between(file, settings, info)
+    may_repair = bool(settings.repair or settings.may_choose("repair"))
+    faults = []
+    steps: list[Callable[..., Repair | None]] = [
+        _extract_from_stars,
         _unwrap,
         _clean,
         _centre,
@@ -88,71 +101,68 @@ def repair(
     ]
     for step in steps:
         for index, channel in enumerate(channels):
-            if done := step(channel):
-                channels[index] = done.kernel
-                repairs.append(done)
-    warnings = [f"{name} {scale.fault}, which is hard to believe, so it was used as it is."]
-    warnings *= not scale.is_likely
+            if result := step(channel, file=name, repaired=may_repair):
+                channels[index] = result.kernel
+                faults.append(result.fault)
+    faults, warnings = list(dict.fromkeys(faults)), []
+    if not scale.is_plausible:
+        warnings.append(Diagnostic("psf_scale_implausible", file=name, **scale.sampling))
     if file.images > 1 and not file.instrument.oversampling:
-        warnings.append(
-            f"{name} holds {file.images} images. The first was used: check that it is the one."
-        )
-    if not (settings.repair or settings.may_choose("repair")):
-        warnings += [f"{name} {done.fault}. Give --repair to mend it." for done in repairs]
-        return Estimate(list(kernel), warnings=tuple(dict.fromkeys(warnings)))
-    said = dict.fromkeys(f"{name} {done.fault}, so {done.cure}." for done in repairs)
-    chosen = {"repair": True} if repairs and not settings.repair else {}
-    return Estimate(channels, chosen, tuple(said), tuple(warnings))
+        warnings.append(Diagnostic("psf_several_images", file=name, count=file.images))
+    if not may_repair:
+        return Estimate(list(kernel), warnings=(*warnings, *faults))
+    chosen = {"repair": True} if faults and not settings.repair else {}
+    return Estimate(channels, chosen, tuple(faults), tuple(warnings))
 
 
-def _measure(kernel: Array) -> Repair | None:
-    """Take an exposure of many stars or beads for what `points:FILE` would."""
-    if min(kernel.shape[-2:]) < _LEAST_FIELD or not spot.is_several(kernel, FEWEST):
+def _extract_from_stars(kernel: Array, **context: Any) -> Repair | None:
+    """Reduce an image of many stars or beads to their common shape, as `points:FILE` does."""
+    if min(kernel.shape[-2:]) < _MIN_FIELD_SIDE or not spot.has_many_sources(kernel, MIN_STARS):
         return None
     stars = find_star_field(kernel[np.newaxis])
     if stars is None:
         return None
-    fault = f"shows {stars.count} separate points"
-    return Repair(stars.kernel[0], fault, "their common shape was used")
+    return Repair(stars.kernel[0], Diagnostic("psf_many_points", count=stars.count, **context))
 
 
-def _unwrap(kernel: Array) -> Repair | None:
+def _unwrap(kernel: Array, **context: Any) -> Repair | None:
     if not (axes := spot.wrapped_axes(kernel)):
         return None
-    return Repair(np.fft.fftshift(kernel, axes), "has its peak in the corner", "it was centred")
+    return Repair(np.fft.fftshift(kernel, axes), Diagnostic("psf_wrapped", **context))
 
 
-def _clean(kernel: Array) -> Repair | None:
-    """Take away a camera's offset and noise, if they would show in the result."""
-    level, noise = spot.floor_of(kernel)
-    lit = kernel - level
-    light = max(float(lit.sum()), float(lit.max()))
-    is_raised = abs(level) * kernel.size > _HARMFUL_LEVEL * light
-    is_noisy = noise * math.sqrt(kernel.size) > _HARMFUL_NOISE * light
-    if not (is_raised or is_noisy):
+def _clean(kernel: Array, **context: Any) -> Repair | None:
+    """Remove a camera's offset and noise, if they are large enough to affect the result."""
+    level, noise = spot.estimate_offset(kernel)
+    signal = kernel - level
+    flux = max(float(signal.sum()), float(signal.max()))
+    has_offset = abs(level) * kernel.size > _MAX_OFFSET * flux
+    is_noisy = noise * math.sqrt(kernel.size) > _MAX_NOISE * flux
+    if not (has_offset or is_noisy):
         return None
-    lit = spot.denoised(lit, noise, spot.peak_of(lit)) if noise else np.maximum(lit, 0)
-    if not is_raised:
-        return Repair(lit, "is noisy", "its outskirts were smoothed")
-    fault = f"lies on an offset, at {level / kernel.max():.2g} of its peak"
-    return Repair(lit, fault, "that was taken away")
+    signal = spot.denoised(signal, noise, spot.peak_of(signal)) if noise else np.maximum(signal, 0)
+    if not has_offset:
+        return Repair(signal, Diagnostic("psf_noisy", **context))
+    fraction = float(f"{level / kernel.max():.2g}")
+    return Repair(signal, Diagnostic("psf_offset", fraction=fraction, **context))
 
 
-def _centre(kernel: Array) -> Repair | None:
-    offset = spot.offset_of(kernel)
+def _centre(kernel: Array, **context: Any) -> Repair | None:
+    offset = spot.centring_error(kernel)
     if offset is None or np.abs(offset).max() < _OFF_CENTRE:
         return None
-    fault = f"lies {np.linalg.norm(offset):.0f} samples from the middle of its box"
-    return Repair(spot.moved(kernel, offset), fault, "it was centred")
+    distance = round(float(np.linalg.norm(offset)))
+    fault = Diagnostic("psf_off_centre", distance=distance, **context)
+    return Repair(spot.moved(kernel, offset), fault)
 
 
 def _steps(
     settings: Settings, image: Mapping[str, float], psf: Mapping[str, float]
 ) -> Mapping[str, float]:
-    """Return the image's steps. A `spacing` is in any unit, so it gives only their proportions."""
-    spacing, across = settings.spacing, image.get("X") or psf.get("X")
-    if not (isinstance(spacing, tuple) and across):
+    """Return the image's voxel size in µm. `spacing` has no unit, so it only sets the ratios."""
+    spacing, step_x = settings.spacing, image.get("X") or psf.get("X")
+    if not (isinstance(spacing, tuple) and step_x):
         return image
     return {
-        axis: step * across / spacing[-1] for axis, step in zip("XYZ", spacing[::-1], strict=False)
+        axis: step * step_x / spacing[-1] for axis, step in zip("XYZ", spacing[::-1], strict=False)
     }

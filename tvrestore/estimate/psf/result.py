@@ -1,27 +1,35 @@
-"""What a search for the blur comes back with."""
+"""The result of estimating a blur."""
 
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeAlias, TypeVar
+
+from tvrestore.diagnostic import Diagnostic
 
 Value = TypeVar("Value")
 BlurKind: TypeAlias = Literal[
     "none", "soft", "defocus", "motion", "shake", "stars", "given", "unknown"
 ]
-"""`none` is a sharp picture, and `unknown` a blurred one whose kernel was not found."""
+"""`none` means that no blur was detected. `unknown` means that there was too little detail to
+decide, or that no kernel of the requested type was found."""
 
 
 @dataclass(frozen=True, eq=False)
 class PsfEstimate(Generic[Value]):
-    """A Gaussian's sigma, or a centred kernel that sums to 1, and how far to rely on it."""
+    """A Gaussian's sigma, or a centred kernel that sums to 1, with its reliability."""
 
     value: Value
-    finding: str
-    """What was found, in words for the report."""
-    trusted: bool
-    """False if no blur was found, or only a bad one. The value is then no blur at all."""
+    kind: BlurKind
+    finding: Diagnostic
+    """Describes the blur, or why none was found."""
     min_mu: float = 0.0
-    """The mu that hides the estimate's error: for L2 with coupled colour, in the frame's units."""
+    """The smallest mu that suppresses ringing from kernel error, for L2 with coupled colour, in the
+    frame's units."""
     psf_error: float = 0.0
-    """The kernel's error, as `CameraModel.doubt` takes it."""
-    warning: str | None = None
-    """Why the user should look at the result, though the value is applied."""
+    """The kernel's relative error, for `CameraModel.psf_error`."""
+    warning: Diagnostic | None = None
+    """Set if the value is applied but uncertain."""
+
+    @property
+    def is_found(self) -> bool:
+        """Whether a blur was found. If not, `value` is a sigma of 0 or the identity kernel."""
+        return self.kind not in ("none", "unknown")

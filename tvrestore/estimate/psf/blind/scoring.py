@@ -1,8 +1,9 @@
-"""The one judge of proposed kernels.
+"""Score proposed kernels by two criteria.
 
-It asks two things. Does the picture bear the kernel's shape (`Evidence`)? And once a crop is
-restored under the camera model, is the picture told more briefly than with no blur? Either alone
-can be fooled: the first by a scene that repeats a shape, the second by any kernel that sharpens.
+`Evidence` measures whether the image's subbands match the kernel's shape. Compression measures
+whether deconvolving a crop lowers its description length, compared with the identity kernel. Both
+are needed: repeated structure in the scene can raise the first, and any kernel that sharpens can
+raise the second. The constants are empirical.
 """
 
 import functools
@@ -33,121 +34,138 @@ from tvrestore.solver.problem import Model
 NO_BLUR = np.ones((1, 1))
 
 _SIDE = 320  # of the crop, after binning
-_CONVINCING = 0.03  # evidence that no kernel has in a sharp photograph
-CERTAIN = 0.05
-_PER_PIXEL = 0.008  # of its spread: the wider a true kernel, the more evidence it has
-_UNSETTLED = -0.15  # the saving of a true kernel, in a trial too short for a crop full of lamps
-_CONTENDING = 0.5  # of the best evidence: a kernel with less is not worth a restoration
-_OUTLINE = 0.08  # the most evidence that the outline of marks adds to a kernel traced inside it
-_WORTH_OF_SAVING = 0.5  # against evidence
-_SIMPLER = 0.015  # and a tenth: a free kernel can mimic any shape, so it must beat it by that
-_SOFTNESS = 0.7, 1.0, 1.4  # sigmas
-_BRIEFER = 0.95  # of their length
-_PLAIN = 0.15  # evidence and saving that no sharp photograph gives together
-_COARSENESS = 0.09  # of the contrast: detail that is fainter costs next to nothing to tell
+_MIN_EVIDENCE = 0.03  # no kernel reaches this evidence on a sharp photograph
+STRONG_EVIDENCE = 0.05  # below this, a kernel is applied with a warning
+_EVIDENCE_PER_PIXEL = 0.008  # evidence expected of a true kernel, per pixel of its spread
+# A true kernel's compression can be this low, as the short trial solve doesn't converge on a crop
+# full of saturated lights.
+_MIN_STREAK_COMPRESSION = -0.15
+_SHORTLIST_FRACTION = 0.5  # fraction of the best evidence that a kernel needs to get a trial solve
+_MAX_STREAK_BONUS = 0.08  # maximum extra evidence for a kernel that both streaks and edges support
+_COMPRESSION_WEIGHT = 0.5  # in the score, relative to evidence
+# Added to a parametric kernel's score, besides 10%, as a nonparametric one can mimic it.
+_PARAMETRIC_BONUS = 0.015
+_BASELINE_SIGMAS = 0.7, 1.0, 1.4  # of the small Gaussians that a nonparametric kernel must beat
+_BASELINE_RATIO = 0.95  # its description length must be below this fraction of theirs
+_CONCLUSIVE = 0.15  # no sharp photograph reaches this in both evidence and compression
+_QUANTISATION = 0.09  # quantisation step of the description, as a fraction of the contrast
 
 
-class Verdict(NamedTuple):
-    """How a proposal fared. `saving` is the share by which it shortens the crop's description."""
+class Candidate(NamedTuple):
+    """A scored proposal. `compression` is the relative drop in the crop's description length."""
 
     proposal: Proposal
     evidence: float
-    saving: float
+    compression: float
 
     @property
-    def is_drawn(self) -> bool:
-        """Whether the picture plainly shows it as marks, which a short trial cannot settle."""
-        return self.proposal.origin == "marks" and self.evidence > CERTAIN
+    def has_clear_streaks(self) -> bool:
+        """Whether it comes from streaks with strong evidence, which outweighs a poor trial."""
+        return self.proposal.origin == "streaks" and self.evidence > STRONG_EVIDENCE
 
     @property
-    def is_sound(self) -> bool:
-        """Whether it may be applied. A shape that the spectrum has shown needs no more evidence."""
-        is_shown = self.proposal.origin == "spectrum" or self.evidence > _CONVINCING
-        return is_shown and self.saving > (_UNSETTLED if self.is_drawn else 0)
+    def is_acceptable(self) -> bool:
+        """Whether it may be applied. A kernel fitted to the spectrum needs no subband evidence."""
+        is_supported = self.proposal.origin == "spectrum" or self.evidence > _MIN_EVIDENCE
+        min_compression = _MIN_STREAK_COMPRESSION if self.has_clear_streaks else 0
+        return is_supported and self.compression > min_compression
 
     @property
-    def is_doubtful(self) -> bool:
-        """Whether the user should look at the result."""
-        certain = max(CERTAIN, _PER_PIXEL * spread(self.proposal.kernel))
+    def is_uncertain(self) -> bool:
+        """Whether the support for it is weak enough for a warning."""
+        expected = max(STRONG_EVIDENCE, _EVIDENCE_PER_PIXEL * spread(self.proposal.kernel))
         is_weak = (
-            self.proposal.origin != "spectrum" and _credit(self.proposal, self.evidence) < certain
+            self.proposal.origin != "spectrum"
+            and _total_evidence(self.proposal, self.evidence) < expected
         )
-        return is_weak or self.saving <= 0
+        return is_weak or self.compression <= 0
 
     @property
-    def merit(self) -> float:
-        """What the best proposal has the most of."""
-        merit = _credit(self.proposal, self.evidence) + _WORTH_OF_SAVING * self.saving
-        if self.proposal.is_free:
-            return merit
-        return 1.1 * merit + _SIMPLER * (1 + 2 * math.log2(min(max(self.proposal.lead, 1), 4)))
+    def score(self) -> float:
+        """The ranking criterion: evidence and compression, with a bonus for a parametric kernel."""
+        score = _total_evidence(self.proposal, self.evidence)
+        score += _COMPRESSION_WEIGHT * self.compression
+        if self.proposal.is_nonparametric:
+            return score
+        fit_ratio = min(max(self.proposal.fit_ratio, 1), 4)
+        return 1.1 * score + _PARAMETRIC_BONUS * (1 + 2 * math.log2(fit_ratio))
 
 
-def _credit(proposal: Proposal, evidence: float) -> float:
-    return evidence + min(evidence, _OUTLINE) * proposal.is_traced
+def _total_evidence(proposal: Proposal, evidence: float) -> float:
+    return evidence + min(evidence, _MAX_STREAK_BONUS) * proposal.is_desaturated
 
 
-class Judge:
-    """Weighs kernels against one photograph, whose busiest window is `patch`."""
+class KernelScorer:
+    """Scores kernels against one photograph, whose most detailed window is `patch`."""
 
     def __init__(self, photograph: Photograph, patch: Patch) -> None:
         self.photograph = photograph
         self._evidence = Evidence(patch.gray, patch.highlights)
 
     def evidence(self, kernel: Array) -> float:
-        """Return how strongly the picture bears this kernel's shape."""
+        """Return the subband evidence for a kernel."""
         checkpoint()
         return self._evidence.of(rescaled(kernel, 1 / self.photograph.binning))
 
-    def verdicts(self, proposals: Sequence[Proposal], *, every: bool = False) -> list[Verdict]:
-        """Judge those that have a chance, or `every` one, and put the best first."""
-        weighed = [(proposal, self.evidence(proposal.kernel)) for proposal in proposals]
-        bar = _CONTENDING * max((evidence for _, evidence in weighed), default=0)
-        contenders = [
+    def candidates(
+        self, proposals: Sequence[Proposal], *, keep_all: bool = False
+    ) -> list[Candidate]:
+        """Score the proposals with enough evidence, or all with `keep_all`, the best first."""
+        with_evidence = [(proposal, self.evidence(proposal.kernel)) for proposal in proposals]
+        cutoff = _SHORTLIST_FRACTION * max((evidence for _, evidence in with_evidence), default=0)
+        shortlist = [
             (proposal, evidence)
-            for proposal, evidence in weighed
-            if every
+            for proposal, evidence in with_evidence
+            if keep_all
             or proposal.origin == "spectrum"
-            or (evidence > _CONVINCING and _credit(proposal, evidence) > bar)
+            or (evidence > _MIN_EVIDENCE and _total_evidence(proposal, evidence) > cutoff)
         ]
-        if not contenders:
+        if not shortlist:
             return []
-        crop = self._crop(max(contenders, key=lambda pair: pair[1])[0].kernel)
-        untouched = functools.cache(lambda tone: crop.length(NO_BLUR, tone))
+        crop = self._crop(max(shortlist, key=lambda pair: pair[1])[0].kernel)
+        identity_length = functools.cache(lambda tone: crop.description_length(NO_BLUR, tone))
 
-        def saving(proposal: Proposal) -> float:
-            # In light, the lamps that draw marks take far longer to settle than a trial has.
-            tone = "linear" if proposal.origin == "marks" else self.photograph.tones[0]
-            return 1 - crop.length(proposal.kernel, tone) / untouched(tone)
+        def compression(proposal: Proposal) -> float:
+            # With a tone curve, saturated lights converge too slowly for a short trial.
+            tone = "linear" if proposal.origin == "streaks" else self.photograph.tones[0]
+            return 1 - crop.description_length(proposal.kernel, tone) / identity_length(tone)
 
-        verdicts = [Verdict(each, evidence, saving(each)) for each, evidence in contenders]
-        return sorted(verdicts, key=lambda verdict: (not verdict.is_sound, -verdict.merit))
+        candidates = [Candidate(each, evidence, compression(each)) for each, evidence in shortlist]
+        return sorted(
+            candidates, key=lambda candidate: (not candidate.is_acceptable, -candidate.score)
+        )
 
-    def beats_softness(self, verdict: Verdict) -> bool:
-        """Say whether a kernel is plainly there, or else explains more than slight softness.
+    def beats_small_gaussians(self, candidate: Candidate) -> bool:
+        """Return whether a kernel is conclusive, or compresses better than small Gaussians.
 
-        Every photograph is a little soft, so a dot with a faint tail of any shape beats no blur.
+        Every photograph is slightly soft, so almost any compact kernel beats the identity.
         """
-        if verdict.is_drawn or min(verdict.evidence, verdict.saving) > _PLAIN:
+        if (
+            candidate.has_clear_streaks
+            or min(candidate.evidence, candidate.compression) > _CONCLUSIVE
+        ):
             return True
-        kernel, tone = verdict.proposal.kernel, self.photograph.tones[0]
+        kernel, tone = candidate.proposal.kernel, self.photograph.tones[0]
         crop = self._crop(kernel)
-        soft = min(crop.length(outer([gaussian_taps(sigma, 4)] * 2), tone) for sigma in _SOFTNESS)
-        return crop.length(kernel, tone) < _BRIEFER * soft
+        baseline = min(
+            crop.description_length(outer([gaussian_taps(sigma, 4)] * 2), tone)
+            for sigma in _BASELINE_SIGMAS
+        )
+        return crop.description_length(kernel, tone) < _BASELINE_RATIO * baseline
 
     def tone(self, kernel: Array) -> Tone:
-        """Return the one of the photograph's tones under which this kernel does best."""
+        """Return the tone curve that gives this kernel the lowest description length."""
         first, *others = tones = self.photograph.tones
         if not others:
             return first
         crop = self._crop(kernel)
-        return min(tones, key=lambda tone: crop.length(kernel, tone))
+        return min(tones, key=lambda tone: crop.description_length(kernel, tone))
 
     def _crop(self, kernel: Array) -> "_Crop":
         """Take one channel, binned so that a blur like this one is a few pixels wide."""
         frame = self.photograph.frame
-        most = min(max(min(frame.shape[1:]) // 180, 1), 2 * self.photograph.binning)
-        binning = min(max(math.ceil(spread(kernel) / 2), 1), most)
+        max_binning = min(max(min(frame.shape[1:]) // 180, 1), 2 * self.photograph.binning)
+        binning = min(max(math.ceil(spread(kernel) / 2), 1), max_binning)
         samples = filled(best_window(frame, _SIDE * binning))
         channel = samples[[samples.std(axis=(1, 2)).argmax()]]
         ceiling = 0.9 * float(channel.max()) if highlights(channel).any() else None
@@ -156,16 +174,17 @@ class Judge:
 
 @dataclass(frozen=True, eq=False)
 class _Crop:
-    """Stored values to restore. From the `ceiling` up, they are lower bounds."""
+    """A crop for trial solves, as stored. Values from `ceiling` up are treated as clipped."""
 
     values: Array
     binning: int
     ceiling: float | None
 
-    def length(self, kernel: Array, tone: Tone) -> float:
-        """Restore the crop, and return what a pixel of it costs to tell: its edges and its misfit.
+    def description_length(self, kernel: Array, tone: Tone) -> float:
+        """Deconvolve the crop, and return the cost per pixel of its gradients and residual.
 
-        The misfit's cost grows only as a log, as one kernel never fits all the lamps of a frame.
+        The residual's cost is logarithmic, for robustness: no one kernel fits every saturated
+        light.
         """
         kernel = rescaled(kernel, 1 / self.binning)
         contrast = float(self.values.std()) or 1.0
@@ -180,27 +199,31 @@ class _Crop:
         )
         trial = trials.solve(model, 24 if self.ceiling else 16)
 
-        unit, top = max(_COARSENESS * contrast, 3 * noise), self.ceiling or np.inf
-        misfit = (np.minimum(self.values, top) - np.minimum(trial.blurred, top)) / unit
+        unit, top = max(_QUANTISATION * contrast, 3 * noise), self.ceiling or np.inf
+        residual = (np.minimum(self.values, top) - np.minimum(trial.blurred, top)) / unit
         x = np.minimum(trial.x[0], top / 0.9) / unit
-        slopes = np.diff(x, axis=0)[:, 1:] ** 2 + np.diff(x, axis=1)[1:] ** 2
-        costs = np.log1p(box_mean(misfit**2, 5))[0, 1:, 1:] + _edge_costs(slopes, kernel)
-        rim = min(12, min(costs.shape) // 4)
-        return float(costs[rim:-rim, rim:-rim].mean()) + 1e-9
+        squared_gradients = np.diff(x, axis=0)[:, 1:] ** 2 + np.diff(x, axis=1)[1:] ** 2
+        residual_costs = np.log1p(box_mean(residual**2, 5))[0, 1:, 1:]
+        costs = residual_costs + _gradient_costs(squared_gradients, kernel)
+        border = min(12, min(costs.shape) // 4)
+        return float(costs[border:-border, border:-border].mean()) + 1e-9
 
 
-def _edge_costs(slopes: Array, kernel: Array) -> Array:
-    """Return what squared slopes cost to tell, as finely as the blur lets them be seen.
+def _gradient_costs(squared_gradients: Array, kernel: Array) -> Array:
+    """Return the code length of squared gradients, at the precision that the blur allows.
 
-    A scene whose slopes have the variance γ shows at the frequency f with the signal-to-noise ratio
-    t = γ·|H|²/|D|². Its marginal likelihood charges slope²/γ + mean log(1 + t), which is least at
-    slope² = γ·mean(t / (1 + t)). Without that log, no blur at all would always be cheapest.
+    A scene whose gradients have variance γ has the signal-to-noise ratio t = γ·|H|²/|D|² at each
+    frequency. Its negative log marginal likelihood is gradient²/γ + mean log(1 + t), which is least
+    where gradient² = γ·mean(t / (1 + t)). Without the log term, the identity kernel would always
+    win.
     """
     fourier = Fourier((max(64, *kernel.shape),) * 2, None)
-    roughness = fourier.laplacian_eigenvalues(-2) + fourier.laplacian_eigenvalues(-1)
-    passed = (np.abs(fourier.response(kernel)) ** 2).ravel()[1:] / roughness.ravel()[1:]
+    laplacian = fourier.laplacian_eigenvalues(-2) + fourier.laplacian_eigenvalues(-1)
+    gain = (np.abs(fourier.response(kernel)) ** 2).ravel()[1:] / laplacian.ravel()[1:]
     variances = np.geomspace(1e-4, 1e7, 40)
-    t = np.outer(variances, passed)
-    seen = (t / (1 + t)).mean(axis=1)
-    costs = seen + np.log1p(t).mean(axis=1)
-    return np.asarray(np.interp(np.log(slopes + 1e-12), np.log(variances * seen), costs))
+    t = np.outer(variances, gain)
+    wiener_gain = (t / (1 + t)).mean(axis=1)
+    costs = wiener_gain + np.log1p(t).mean(axis=1)
+    return np.asarray(
+        np.interp(np.log(squared_gradients + 1e-12), np.log(variances * wiener_gain), costs)
+    )

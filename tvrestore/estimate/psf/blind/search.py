@@ -1,4 +1,7 @@
-"""Find a PSF in a photograph: estimators propose, the judge chooses, and the winner is refitted."""
+"""Blind PSF estimation: run the estimators, score their kernels, and refine the best.
+
+The constants are empirical.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,183 +9,198 @@ from functools import partial
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
 from tvrestore.estimate.psf.blind import proposals, pyramid
 from tvrestore.estimate.psf.blind.patch import Patch, best_patch
 from tvrestore.estimate.psf.blind.proposals import Estimator, Photograph, Proposal
-from tvrestore.estimate.psf.blind.scoring import CERTAIN, NO_BLUR, Judge, Verdict
-from tvrestore.estimate.psf.blind.support import is_flat, is_torn
-from tvrestore.estimate.psf.blind.text import is_print
-from tvrestore.estimate.psf.result import PsfEstimate
+from tvrestore.estimate.psf.blind.scoring import NO_BLUR, STRONG_EVIDENCE, Candidate, KernelScorer
+from tvrestore.estimate.psf.blind.support import is_flat_topped, is_fragmented
+from tvrestore.estimate.psf.blind.text import is_text
+from tvrestore.estimate.psf.result import BlurKind, PsfEstimate
 from tvrestore.estimate.survey import Survey
 from tvrestore.forward import kernels
 from tvrestore.forward.tone import Tone
 from tvrestore.imageops.arrays import Array
 from tvrestore.runtime.cancelling import checkpoint
 
-_CLOSE = 0.75  # of the best merit
-# The share of its evidence that a refit must keep. Marks are seen, and edges only inferred.
-_AS_GOOD = {"edges": 0.9, "marks": 1.25}
-_AS_BRIEF = 0.97  # of the saving
-_FIRM = 0.3  # evidence from which even a night or a JPEG bears a close refit
-_PAGE_SIDE = 400  # holds enough small print for its kernel
-# The least mu per unit of contrast, which hides the kernel's error. Coupled colour charges far
-# less for the same edge.
+_REFIT_FRACTION = 0.75  # fraction of the best score above which a nonparametric kernel is refined
+# A refit is kept if it has this multiple of the evidence. Streaks show the kernel directly, so
+# replacing them takes more.
+_REFIT_EVIDENCE_RATIO = {"edges": 0.9, "streaks": 1.25}
+# Fraction of a disk's or Gaussian's compression that a nonparametric kernel must exceed.
+_MIN_COMPRESSION_RATIO = 0.97
+# Above this evidence, refine on fine edges even in low-light or JPEG images.
+_FINE_REFIT_EVIDENCE = 0.3
+_TEXT_SIDE = 400  # pixels; holds enough small text to fit a kernel
+# Minimum mu per unit of contrast, to suppress ringing from kernel error. Coupled colour TV
+# penalises the same edge much less, so it needs more.
 _GRAY_MU, _COLOUR_MU = 2.5e-3, 1.2e-2
-# The doubt in the shake of a night. Its lamps would ring, and hide the error from the probe. A
-# kernel that the picture bears out strongly needs none, and the fit would lose texture by it.
-_EVIDENCES, _DOUBTS = (0.25, 0.45), (0.25, 0.0)
-_TRACED_DOUBT = 0.08
-
-_NO_DETAIL = "The image has too little detail to find a blur in, so none was removed."
-_NO_BLUR = (
-    "The image shows no sign of one blur, so none was removed. It may be sharp already, or its "
-    "blur may vary across the frame: crop to the subject, or pick a streak with --psf at:X,Y."
-)
-_NO_DEFOCUS = "The image shows no sign of being out of focus, so no blur was removed."
-_NO_STREAKS = (
-    "The image shows no stars or streaks of light that share a shape, so no blur was removed. "
-    "Pick one with --psf at:X,Y, or give --psf auto."
-)
-_DOUBTFUL = (
-    "The kernel is doubtful: the picture bears it out only weakly, so look for ripples and doubled "
-    "edges. If the blur varies across the frame, crop to the subject first."
-)
+# PSF error as a function of evidence, in images with saturated lights. They ring, which hides the
+# error from the camera probe. With strong evidence it is zero, as it would cost texture.
+_EVIDENCES, _PSF_ERRORS = (0.25, 0.45), (0.25, 0.0)
+_DESATURATED_PSF_ERROR = 0.08  # for a kernel that was refitted inside clipped streaks
 
 
 def find_any(survey: Survey, size: int | None = None) -> PsfEstimate[Array]:
-    """`auto`: whatever the blur is, within `size` pixels if that is given."""
-    return _find(_photograph(survey, "auto", size), proposals.ESTIMATORS, _NO_BLUR)
+    """`auto`: estimate a blur of any kind, within `size` pixels if that is given."""
+    fallback = _no_kernel("none", Diagnostic("no_blur_found"))
+    return _find(_photograph(survey, "auto", size), proposals.ESTIMATORS, fallback)
 
 
 def find_disk(survey: Survey) -> PsfEstimate[Array]:
-    """`disk:auto`: a lens out of focus."""
-    disk = partial(proposals.as_disk, insist=True)
-    return _find(_photograph(survey, "disk:auto"), [disk], _NO_DEFOCUS)
+    """`disk:auto`: estimate a defocus disk."""
+    disk = partial(proposals.as_disk, force=True)
+    fallback = _no_kernel("unknown", Diagnostic("no_defocus_found"))
+    return _find(_photograph(survey, "disk:auto"), [disk], fallback)
 
 
 def find_points(survey: Survey) -> PsfEstimate[Array]:
-    """`points`: the shape that streaks of light share."""
-    return _find(_photograph(survey, "points"), proposals.STREAKS, _NO_STREAKS)
+    """`points`: estimate the common shape of the light streaks."""
+    fallback = _no_kernel("unknown", Diagnostic("no_points_found"))
+    return _find(_photograph(survey, "points"), proposals.STREAKS, fallback)
 
 
 def find_at(survey: Survey, x: int, y: int) -> PsfEstimate[Array]:
-    """`at:X,Y`: the mark that the user picked. It is applied, whatever the judge makes of it."""
+    """`at:X,Y`: use the streak that the user picked, whatever its score."""
     photograph = _photograph(survey, f"at:{x},{y}")
-    mark = proposals.by_mark(photograph, x, y)
+    streak = proposals.by_picked_streak(photograph, x, y)
     if photograph.stored is None:
-        return PsfEstimate(mark.kernel, mark.sentence, True)
-    judge = Judge(photograph, photograph.stored)
-    mark = _traced(judge, mark)
-    return _estimate(photograph, _refitted(judge, *judge.verdicts([mark], every=True)))
+        return PsfEstimate(streak.kernel, streak.kind, streak.finding)
+    scorer = KernelScorer(photograph, photograph.stored)
+    streak = _desaturated(scorer, streak)
+    return _estimate(photograph, _refitted(scorer, *scorer.candidates([streak], keep_all=True)))
+
+
+def _no_kernel(kind: BlurKind, reason: Diagnostic) -> PsfEstimate[Array]:
+    return PsfEstimate(NO_BLUR.copy(), kind, reason)
 
 
 def _find(
-    photograph: Photograph, estimators: Sequence[Estimator], failure: str
+    photograph: Photograph, estimators: Sequence[Estimator], fallback: PsfEstimate[Array]
 ) -> PsfEstimate[Array]:
-    """Return the best sound kernel, or no blur and the words for that `failure`."""
+    """Return the best acceptable kernel, or `fallback` if there is none."""
     if photograph.stored is None:
-        return PsfEstimate(NO_BLUR.copy(), _NO_DETAIL, False)
-    judge = Judge(photograph, photograph.stored)
-    proposed = [_traced(judge, proposal) for proposal in _proposed(photograph, estimators)]
-    sound = [verdict for verdict in judge.verdicts(proposed) if verdict.is_sound]
-    # A shape is as good as it will get, but the best free kernel may yet overtake it.
-    finalists = [verdict for verdict in sound if not verdict.proposal.is_free]
-    free = next((verdict for verdict in sound if verdict.proposal.is_free), None)
-    if free and free.merit > _CLOSE * sound[0].merit and sound[0].proposal.lead == 1:
-        free = _refitted(judge, free)
-    if free and _is_worth_its_freedom(judge, free, finalists):
-        finalists.append(free)
+        return _no_kernel("unknown", Diagnostic("too_little_detail"))
+    scorer = KernelScorer(photograph, photograph.stored)
+    proposed = [_desaturated(scorer, proposal) for proposal in _proposed(photograph, estimators)]
+    acceptable = [candidate for candidate in scorer.candidates(proposed) if candidate.is_acceptable]
+    # Parametric kernels are final, but refinement may lift the best nonparametric one above them.
+    finalists = [candidate for candidate in acceptable if not candidate.proposal.is_nonparametric]
+    nonparametric = next(
+        (candidate for candidate in acceptable if candidate.proposal.is_nonparametric), None
+    )
+    if (
+        nonparametric
+        and nonparametric.score > _REFIT_FRACTION * acceptable[0].score
+        and acceptable[0].proposal.fit_ratio == 1
+    ):
+        nonparametric = _refitted(scorer, nonparametric)
+    if nonparametric and _beats_parametric(scorer, nonparametric, finalists):
+        finalists.append(nonparametric)
     if not finalists:
-        return PsfEstimate(NO_BLUR.copy(), failure, False)
-    best = max(finalists, key=lambda verdict: verdict.merit)
+        return fallback
+    best = max(finalists, key=lambda candidate: candidate.score)
     estimate = _estimate(photograph, best)
-    if free and free.merit > best.merit and free.saving > best.saving:  # but it was not believed
-        return replace(estimate, warning=_DOUBTFUL)
+    if (
+        nonparametric
+        and nonparametric.score > best.score
+        and nonparametric.compression > best.compression
+    ):
+        # A kernel that was rejected scored higher than the one that is applied.
+        return replace(estimate, warning=Diagnostic("psf_uncertain"))
     return estimate
 
 
-def _is_worth_its_freedom(judge: Judge, free: Verdict, shapes: list[Verdict]) -> bool:
-    """Say whether a kernel explains more than softness would, be that slight or measured.
+def _beats_parametric(
+    scorer: KernelScorer, nonparametric: Candidate, parametric: list[Candidate]
+) -> bool:
+    """Return whether a nonparametric kernel explains more than a disk or a Gaussian does.
 
-    Softness leaves no evidence, so under it a kernel that fits the scene could have the most.
+    Those have almost no subband evidence, so a kernel that overfits the scene could outscore them.
     """
-    soft = [shape for shape in shapes if shape.proposal.origin == "spectrum"]
-    if any(free.saving <= _AS_BRIEF * shape.saving for shape in soft):
+    spectral = [other for other in parametric if other.proposal.origin == "spectrum"]
+    if any(
+        nonparametric.compression <= _MIN_COMPRESSION_RATIO * other.compression
+        for other in spectral
+    ):
         return False
-    return judge.beats_softness(free)
+    return scorer.beats_small_gaussians(nonparametric)
 
 
 def _photograph(survey: Survey, name: str, size: int | None = None) -> Photograph:
     if len(survey.frame.shape) != 3:
         raise InputError(
-            f"psf {name} needs a flat image, but this is a volume. Give a PSF file, or a sigma."
+            f"psf {name} needs a 2-D image, but this is a volume. Give a PSF file, or --sigma."
         )
     return Photograph(survey.cleaned_frame, _tones(survey), bool(survey.noise.jpeg_step), size)
 
 
 def _tones(survey: Survey) -> tuple[Tone, ...]:
-    """Return the tones that the frame may have, the likeliest first."""
+    """Return the frame's possible tone curves, the likeliest first."""
     info, values = survey.info, survey.sample.values
     is_picture = len(values) in (1, 3) and np.nanmin(values) > -0.1 and np.nanmax(values) < 1.1
     if info.instrument or not is_picture:
         return ("linear",)
-    stated = info.tone or ("srgb" if survey.noise.jpeg_step else "linear")
-    return (stated, "srgb" if stated == "linear" else "linear")
+    likeliest = info.tone or ("srgb" if survey.noise.jpeg_step else "linear")
+    return (likeliest, "srgb" if likeliest == "linear" else "linear")
 
 
 def _proposed(photograph: Photograph, estimators: Sequence[Estimator]) -> list[Proposal]:
-    """Gather the proposals that keep to the size that was asked for, and to the frame."""
-    most = min(photograph.size or np.inf, min(photograph.frame.shape[1:]) // 2)
-    gathered = []
+    """Run the estimators, and keep the kernels that fit the size limit and half the frame."""
+    max_size = min(photograph.size or np.inf, min(photograph.frame.shape[1:]) // 2)
+    results = []
     for estimator in estimators:
         checkpoint()
         if proposal := estimator(photograph):
-            if proposal.origin == "edges":  # enlarging has added a faint fringe
-                inner = kernels.cut(proposal.kernel[np.newaxis], [int(most - 1) // 2] * 2)
+            if proposal.origin == "edges":  # crop the fringe left by upsampling
+                inner = kernels.cut(proposal.kernel[np.newaxis], [int(max_size - 1) // 2] * 2)
                 proposal = replace(proposal, kernel=inner[0])
-            gathered.append(proposal)
-    return [proposal for proposal in gathered if 1 < max(proposal.kernel.shape) <= most]
+            results.append(proposal)
+    return [proposal for proposal in results if 1 < max(proposal.kernel.shape) <= max_size]
 
 
-def _traced(judge: Judge, proposal: Proposal) -> Proposal:
-    """Find the kernel inside a burnt streak, which is thicker and flatter, from the scene."""
-    photograph, outline = judge.photograph, proposal.kernel
-    if not (proposal.origin == "marks" and photograph.is_night and is_flat(outline)):
+def _desaturated(scorer: KernelScorer, proposal: Proposal) -> Proposal:
+    """Refit a kernel inside a clipped streak, which is thicker and flatter than the true PSF."""
+    photograph, support = scorer.photograph, proposal.kernel
+    if not (
+        proposal.origin == "streaks" and photograph.has_saturated_lights and is_flat_topped(support)
+    ):
         return proposal
-    if patch := _patch_for(outline, photograph, "linear"):
-        kernel = pyramid.refit(patch, outline, photograph.size, pyramid.WITHIN)
-        if judge.evidence(kernel) > CERTAIN:
-            return replace(proposal, kernel=kernel, is_traced=True)
+    if patch := _patch_for(support, photograph, "linear"):
+        kernel = pyramid.refit(patch, support, photograph.size, pyramid.REFIT_FIXED_SUPPORT)
+        if scorer.evidence(kernel) > STRONG_EVIDENCE:
+            return replace(proposal, kernel=kernel, is_desaturated=True)
     return proposal
 
 
-def _refitted(judge: Judge, verdict: Verdict) -> Verdict:
-    """Refit a sound, free kernel to the scene that it restores, unless that loses evidence."""
-    proposal = verdict.proposal
-    if not (proposal.is_free and verdict.is_sound):
-        return verdict
+def _refitted(scorer: KernelScorer, candidate: Candidate) -> Candidate:
+    """Refine an acceptable nonparametric kernel at full resolution, if the evidence allows."""
+    proposal = candidate.proposal
+    if not (proposal.is_nonparametric and candidate.is_acceptable):
+        return candidate
     evidence, kernel = max(
-        ((judge.evidence(kernel), kernel) for kernel in _refits(judge, verdict)),
+        ((scorer.evidence(kernel), kernel) for kernel in _refits(scorer, candidate)),
         key=lambda pair: pair[0],
         default=(0.0, proposal.kernel),
     )
-    if evidence < _AS_GOOD[proposal.origin] * verdict.evidence:
-        return verdict
-    return Verdict(replace(proposal, kernel=kernel), evidence, verdict.saving)
+    if evidence < _REFIT_EVIDENCE_RATIO[proposal.origin] * candidate.evidence:
+        return candidate
+    return Candidate(replace(proposal, kernel=kernel), evidence, candidate.compression)
 
 
-def _refits(judge: Judge, verdict: Verdict) -> Iterator[Array]:
-    """Refit a kernel in each way that suits the photograph."""
-    photograph, kernel = judge.photograph, verdict.proposal.kernel
-    # In the light of a night, a few lit edges would have all the say.
-    tone = "linear" if photograph.is_night else judge.tone(kernel)
-    is_rough = (photograph.is_night or photograph.is_jpeg) and verdict.evidence < _FIRM
+def _refits(scorer: KernelScorer, candidate: Candidate) -> Iterator[Array]:
+    """Yield the kernel refined by each schedule that suits the photograph."""
+    photograph, kernel = scorer.photograph, candidate.proposal.kernel
+    # Don't linearise a night scene, or a few bright edges would dominate the fit.
+    tone = "linear" if photograph.has_saturated_lights else scorer.tone(kernel)
+    has_poor_edges = photograph.has_saturated_lights or photograph.is_jpeg
+    needs_robust = has_poor_edges and candidate.evidence < _FINE_REFIT_EVIDENCE
     if patch := _patch_for(kernel, photograph, tone):
-        way = pyramid.CAUTIOUSLY if is_rough else pyramid.CLOSELY
-        yield pyramid.refit(patch, kernel, photograph.size, way)
-    if (page := best_patch(photograph.frame, _PAGE_SIDE, tone)) and is_print(page.gray):
-        yield pyramid.refit(page, kernel, photograph.size, pyramid.BY_INK)
+        schedule = pyramid.REFIT_ROBUST if needs_robust else pyramid.REFIT_FINE
+        yield pyramid.refit(patch, kernel, photograph.size, schedule)
+    if (page := best_patch(photograph.frame, _TEXT_SIDE, tone)) and is_text(page.gray):
+        yield pyramid.refit(page, kernel, photograph.size, pyramid.REFIT_TEXT)
 
 
 def _patch_for(kernel: Array, photograph: Photograph, tone: Tone) -> Patch | None:
@@ -190,16 +208,24 @@ def _patch_for(kernel: Array, photograph: Photograph, tone: Tone) -> Patch | Non
     return best_patch(photograph.frame, side, tone)
 
 
-def _estimate(photograph: Photograph, verdict: Verdict) -> PsfEstimate[Array]:
+def _estimate(photograph: Photograph, candidate: Candidate) -> PsfEstimate[Array]:
     assert photograph.stored
     mu = (_GRAY_MU if photograph.frame.shape[0] == 1 else _COLOUR_MU) * photograph.stored.contrast
-    proposal = verdict.proposal
-    warning = _DOUBTFUL if verdict.is_doubtful or is_torn(proposal.kernel) else None
-    psf_error = _doubt(verdict) if proposal.is_free and photograph.is_night else 0.0
-    return PsfEstimate(proposal.kernel, proposal.sentence, True, mu, psf_error, warning)
+    proposal = candidate.proposal
+    warning = (
+        Diagnostic("psf_uncertain")
+        if candidate.is_uncertain or is_fragmented(proposal.kernel)
+        else None
+    )
+    psf_error = (
+        _psf_error(candidate)
+        if proposal.is_nonparametric and photograph.has_saturated_lights
+        else 0.0
+    )
+    return PsfEstimate(proposal.kernel, proposal.kind, proposal.finding, mu, psf_error, warning)
 
 
-def _doubt(verdict: Verdict) -> float:
-    if verdict.proposal.origin == "marks":
-        return _TRACED_DOUBT if verdict.proposal.is_traced else _DOUBTS[0]
-    return round(float(np.interp(verdict.evidence, _EVIDENCES, _DOUBTS)), 2)
+def _psf_error(candidate: Candidate) -> float:
+    if candidate.proposal.origin == "streaks":
+        return _DESATURATED_PSF_ERROR if candidate.proposal.is_desaturated else _PSF_ERRORS[0]
+    return round(float(np.interp(candidate.evidence, _EVIDENCES, _PSF_ERRORS)), 2)

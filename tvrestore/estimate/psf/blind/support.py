@@ -1,4 +1,4 @@
-"""Keep a kernel clean and centred, on a grid that follows its size."""
+"""Prune, centre and resample kernels. The thresholds are empirical."""
 
 import math
 
@@ -8,20 +8,20 @@ from tvrestore.forward.kernels import centred
 from tvrestore.imageops.arrays import Array
 
 
-def pruned(kernel: Array, haze: float = 0.03, *, firmly: bool = False) -> Array:
-    """Return the kernel without its haze and stray specks, scaled to sum to 1.
+def pruned(kernel: Array, threshold: float = 0.03, *, strict: bool = False) -> Array:
+    """Drop the taps below `threshold` times the peak and small components, and normalise.
 
-    Pruning `firmly` also drops faint islands, which until then get the chance to join a stroke.
+    `strict` also drops faint components, which are otherwise kept as they may yet join the path.
     """
-    from scipy.ndimage import label  # slow to import, and `sigma: auto` has no use for it
+    from scipy.ndimage import label  # slow to import, and `sigma: auto` doesn't need it
 
     if not kernel.any():
         return np.pad(np.ones((1, 1), np.float32), [(size // 2,) * 2 for size in kernel.shape])
-    haze, faint, speck = haze * np.array((1.3, 6, 1.6) if firmly else (1, 1, 0.7))
-    islands, _ = label(kernel > haze * kernel.max(), np.ones((3, 3)))
-    masses = np.bincount(islands.ravel(), kernel.ravel())
-    masses *= np.bincount(islands[kernel > faint * kernel.max()], minlength=len(masses)) > 0
-    kernel = kernel * (masses >= min(speck * masses.sum(), masses.max()))[islands]
+    threshold, min_peak, min_mass = threshold * np.array((1.3, 6, 1.6) if strict else (1, 1, 0.7))
+    labels, _ = label(kernel > threshold * kernel.max(), np.ones((3, 3)))
+    masses = np.bincount(labels.ravel(), kernel.ravel())
+    masses *= np.bincount(labels[kernel > min_peak * kernel.max()], minlength=len(masses)) > 0
+    kernel = kernel * (masses >= min(min_mass * masses.sum(), masses.max()))[labels]
     return np.asarray(kernel / kernel.sum())
 
 
@@ -32,8 +32,8 @@ def spread(kernel: Array) -> float:
     return math.sqrt(max(np.linalg.eigvalsh(moments)[-1], 0))
 
 
-def is_torn(kernel: Array) -> bool:
-    """Say whether the kernel lies in parts far apart. A camera's path is one stroke."""
+def is_fragmented(kernel: Array) -> bool:
+    """Return whether the kernel has widely separated parts. Camera shake is one connected path."""
     from scipy.ndimage import label, maximum_filter
 
     gap = max(max(kernel.shape) // 3, 12)
@@ -41,8 +41,8 @@ def is_torn(kernel: Array) -> bool:
     return bool(np.bincount(parts.ravel(), kernel.ravel()).max() < 0.9 * kernel.sum())
 
 
-def is_flat(kernel: Array) -> bool:
-    """Say whether the kernel is a thick plateau, as a streak is that was clipped."""
+def is_flat_topped(kernel: Array) -> bool:
+    """Return whether the kernel has a thick plateau, as a clipped streak does."""
     from scipy.ndimage import binary_erosion
 
     plateau = kernel > 0.8 * kernel.max()
@@ -51,13 +51,13 @@ def is_flat(kernel: Array) -> bool:
 
 
 def rescaled(kernel: Array, factor: float) -> Array:
-    """Return the same blur for pixels that are `factor` times as many each way, by Lanczos."""
+    """Resample the kernel by Lanczos interpolation, for an image scaled by `factor`."""
 
     def interpolation(size: int) -> Array:
         r = math.ceil((size // 2 + 1) * factor)
-        apart = np.subtract.outer(np.arange(-r, r + 1) / factor, np.arange(size) - size // 2)
-        apart *= min(factor, 1)
-        return np.asarray(np.sinc(apart) * np.sinc(apart / 3) * (np.abs(apart) < 3))
+        offsets = np.subtract.outer(np.arange(-r, r + 1) / factor, np.arange(size) - size // 2)
+        offsets *= min(factor, 1)
+        return np.asarray(np.sinc(offsets) * np.sinc(offsets / 3) * (np.abs(offsets) < 3))
 
     if factor == 1 or kernel.size == 1:
         return kernel
@@ -67,25 +67,25 @@ def rescaled(kernel: Array, factor: float) -> Array:
     return np.asarray(centred(resampled[np.newaxis] / resampled.sum())[0])
 
 
-def balanced(light: Array) -> Array:
-    """Return a shape as a kernel: its centre of mass in the middle pixel, and a sum of 1."""
+def centred_on_mass(light: Array) -> Array:
+    """Normalise a shape to sum to 1, with its centre of mass in the middle pixel."""
     light = light.astype(float) / light.sum(dtype=float)
     middle = [round(float(np.sum(index * light))) for index in np.indices(light.shape)]
     pads = [(n - 1 - at, at) for n, at in zip(light.shape, middle, strict=True)]
     return np.asarray(centred(np.pad(light, pads)[np.newaxis])[0])
 
 
-def enlarged(kernel: Array, factor: float, room: int, least: int, most: int) -> Array:
-    """Return the kernel magnified about its centre of mass, with `room` around it to grow into.
+def enlarged(kernel: Array, factor: float, padding: int, min_radius: int, max_radius: int) -> Array:
+    """Magnify the kernel about its centre of mass, and pad it by `padding` so that it can grow.
 
-    Its radius along each axis stays between `least` and `most`.
+    Its radius along each axis stays between `min_radius` and `max_radius`.
     """
 
     def interpolation(profile: Array) -> Array:
         offsets = np.arange(len(profile))
         offsets -= round(float(offsets @ profile))
-        reach = factor * np.abs(offsets[profile > 0]).max()
-        r = min(max(math.ceil(1.2 * reach) + room, least), most)
+        extent = factor * np.abs(offsets[profile > 0]).max()
+        r = min(max(math.ceil(1.2 * extent) + padding, min_radius), max_radius)
         distances = np.abs(np.subtract.outer(np.arange(-r, r + 1) / factor, offsets))
         return np.asarray(np.maximum(1 - distances, 0), np.float32)
 

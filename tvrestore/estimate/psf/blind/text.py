@@ -1,4 +1,4 @@
-"""The ground on which thin marks lie: the paper of a page, or the sky behind twigs."""
+"""Detect text, and estimate the background behind thin strokes by morphological closing."""
 
 from typing import Literal
 
@@ -6,34 +6,35 @@ import numpy as np
 
 from tvrestore.imageops.arrays import Array
 
-_WIDEST_MARK = 41  # pixels: anything wider is part of the ground
-_WIDEST_LETTER = 21
-# The unevenness of the paper over that of the whole. Small print has 0.2 at most, a scene 0.4.
-_PLAIN = 0.3
+_MAX_STROKE_WIDTH = 41  # pixels; anything wider is background. Empirical
+_MAX_LETTER_WIDTH = 21  # pixels; empirical
+# Maximum ratio of the background's detail to the image's. Empirical: small text has at most 0.2,
+# and a natural scene 0.4.
+_MAX_BACKGROUND_DETAIL = 0.3
 
 
-def paper_of(gray: Array) -> Array:
-    """Return the ground of a periodic picture, whether its marks are darker or brighter."""
+def text_background(gray: Array) -> Array:
+    """Return the background of a periodic image, whose strokes may be dark or bright."""
     from scipy.ndimage import uniform_filter
 
-    sign = -np.sign(np.sum(_detail(gray) ** 3))
-    ground = _without_marks(sign * gray, _WIDEST_MARK, "wrap")
-    return np.asarray(sign * uniform_filter(ground, _WIDEST_MARK, mode="wrap"))
+    sign = -np.sign(np.sum(_high_pass(gray) ** 3))
+    background = _closing(sign * gray, _MAX_STROKE_WIDTH, "wrap")
+    return np.asarray(sign * uniform_filter(background, _MAX_STROKE_WIDTH, mode="wrap"))
 
 
-def is_print(gray: Array) -> bool:
-    """Say whether nearly all the detail is thin, dark marks."""
-    ground = _without_marks(gray, _WIDEST_LETTER, "reflect")
-    return bool(_detail(ground).std() < _PLAIN * _detail(gray).std())
+def is_text(gray: Array) -> bool:
+    """Return whether nearly all the detail is thin, dark strokes."""
+    background = _closing(gray, _MAX_LETTER_WIDTH, "reflect")
+    return bool(_high_pass(background).std() < _MAX_BACKGROUND_DETAIL * _high_pass(gray).std())
 
 
-def _without_marks(gray: Array, width: int, mode: Literal["wrap", "reflect"]) -> Array:
+def _closing(gray: Array, width: int, mode: Literal["wrap", "reflect"]) -> Array:
     from scipy.ndimage import grey_closing, uniform_filter
 
     return np.asarray(grey_closing(uniform_filter(gray, 3), (width, width), mode=mode))
 
 
-def _detail(gray: Array) -> Array:
+def _high_pass(gray: Array) -> Array:
     from scipy.ndimage import uniform_filter
 
-    return np.asarray(gray - uniform_filter(gray, _WIDEST_MARK))
+    return np.asarray(gray - uniform_filter(gray, _MAX_STROKE_WIDTH))

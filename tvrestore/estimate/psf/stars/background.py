@@ -1,4 +1,4 @@
-"""What lies between the points: a background, and noise."""
+"""Estimate the background and the noise of a star field."""
 
 import math
 
@@ -6,34 +6,37 @@ import numpy as np
 
 from tvrestore.imageops.arrays import Array, known
 
-_BLOCK = 32  # pixels over which the sky is taken to be even
+_BLOCK = 32  # side of the background mesh's cells, in pixels; empirical
 
 
 def background(values: Array) -> Array | float:
-    """Return the median over blocks, interpolated. In a volume, haze belongs to the PSF instead."""
+    """Return interpolated block medians. A volume gets one, as its haze is part of the PSF."""
     from scipy import ndimage
 
     if values.ndim > 2:
         return float(np.median(values[:, ::2, ::2]))
     counts = [max(size // _BLOCK, 1) for size in values.shape]
-    high, wide = (size // count for size, count in zip(values.shape, counts, strict=True))
-    blocks = values[: counts[0] * high, : counts[1] * wide].reshape(counts[0], high, -1, wide)
+    height, width = (size // count for size, count in zip(values.shape, counts, strict=True))
+    blocks = values[: counts[0] * height, : counts[1] * width].reshape(counts[0], height, -1, width)
     levels = ndimage.median_filter(np.median(blocks, axis=(1, 3)), 3, mode="nearest")
-    down, across = map(_interpolation, values.shape, counts, (high, wide))
-    return np.asarray(down @ levels @ across.T, values.dtype)
+    along_y, along_x = map(_interpolation, values.shape, counts, (height, width))
+    return np.asarray(along_y @ levels @ along_x.T, values.dtype)
 
 
 def noise_sigma(values: Array) -> float:
-    """Return the noise, from samples too far apart for a camera to have mixed them."""
+    """Estimate the noise's standard deviation from trimmed second differences.
+
+    Their samples are two pixels apart, to avoid correlation between neighbours.
+    """
     rows = values[..., :: 1 + values.size // 2**17, :]
-    bends = np.abs(known(rows[..., :-4] - 2 * rows[..., 2:-2] + rows[..., 4:]))
-    if not bends.size:
+    differences = np.abs(known(rows[..., :-4] - 2 * rows[..., 2:-2] + rows[..., 4:]))
+    if not differences.size:
         return 0.0
-    usual = bends[bends <= 4 * np.quantile(bends, 0.68)]
-    return math.sqrt(np.mean(np.square(usual, dtype=float)) / 6)
+    inliers = differences[differences <= 4 * np.quantile(differences, 0.68)]
+    return math.sqrt(np.mean(np.square(inliers, dtype=float)) / 6)
 
 
 def _interpolation(size: int, count: int, block: int) -> Array:
-    """Return the matrix that takes a value for each block to one for each sample."""
-    places = ((np.arange(size) + 0.5) / block - 0.5).clip(0, count - 1)
-    return np.asarray(np.maximum(1 - np.abs(places[:, np.newaxis] - np.arange(count)), 0))
+    """Return the matrix that interpolates linearly from block centres to samples."""
+    positions = ((np.arange(size) + 0.5) / block - 0.5).clip(0, count - 1)
+    return np.asarray(np.maximum(1 - np.abs(positions[:, np.newaxis] - np.arange(count)), 0))

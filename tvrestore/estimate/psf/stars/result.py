@@ -1,10 +1,10 @@
-"""What a measure of stars or beads comes back with."""
+"""The result of measuring stars or beads."""
 
 from dataclasses import dataclass
 
 from tvrestore.imageops.arrays import Array
 
-FEWEST = 4  # points that make a field. Fewer cannot vouch for each other.
+MIN_STARS = 4  # in a star field; fewer cannot be checked against each other. Empirical
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,5 +15,5 @@ class Stars:
     count: int
     fwhm: tuple[float, ...]
     """In samples, along each axis."""
-    prevail: bool
-    """Whether most of the picture's brightest peaks have this shape."""
+    is_dominant: bool
+    """Whether most of the image's brightest peaks have this shape."""

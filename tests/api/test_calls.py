@@ -124,8 +124,7 @@ def test_an_overflow_is_an_error_and_no_image():
 
 def test_faint_detail_on_a_large_offset_is_warned_of():
     image = 1e5 + np.random.default_rng(0).random((8, 8))
-    warnings = tvrestore.deblur(image, mu=0.01, max_iter=2).report["warnings"]
-    assert "--precision double" in warnings[0]
+    assert "low_precision" in tvrestore.deblur(image, mu=0.01, max_iter=2).report["codes"]
 
 
 def test_a_matrix_of_zeros_is_refused():

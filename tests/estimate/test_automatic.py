@@ -1,4 +1,4 @@
-"""What `auto` finds in simulations whose truth is known. The photographs are scikit-image's."""
+"""Automatic choices on simulations with a known truth. The photographs are scikit-image's."""
 
 import io
 
@@ -16,8 +16,8 @@ from tvrestore.imageops.sample import Sample
 CAMERA = skimage.data.camera()[70:174, 190:294] / 255
 COFFEE = skimage.data.coffee()[150:246, 300:396] / 255
 ASTRONAUT = skimage.data.astronaut()[100:196, 160:256] / 255
-LETTERS = np.clip(4 * (skimage.data.page()[:, 150:] / 255 - 0.35), 0, 1)
-BLOWN = np.clip(2.2 * CAMERA - 0.3, 0, 1)
+TEXT = np.clip(4 * (skimage.data.page()[:, 150:] / 255 - 0.35), 0, 1)
+CLIPPED = np.clip(2.2 * CAMERA - 0.3, 0, 1)
 
 
 def psnr(image, truth):
@@ -35,7 +35,7 @@ def jpeg(image, quality):
 
 
 def chosen(image, **settings):
-    """The settings of a run that is stopped at once."""
+    """Return the settings of a run that stops after one iteration."""
     return tvrestore.deblur(image, max_iter=1, refine=False, **settings).report["settings"]
 
 
@@ -82,13 +82,13 @@ def test_jpeg_noise_is_not_amplified(truth):
     assert "JPEG" in " ".join(report["findings"])
 
 
-def test_smooth_noise_is_not_amplified():
+def test_correlated_noise_is_not_amplified():
     noise = tvrestore.blur(np.random.default_rng(0).normal(0, 0.03, CAMERA.shape), sigma=0.8)
     blurred = eight_bit(tvrestore.blur(CAMERA, sigma=1.5) + noise)
     assert_near_the_best_weight(blurred, CAMERA, 0.6, sigma=1.5)
 
 
-def test_impulses_of_any_value_are_counted():
+def test_the_share_of_random_valued_impulses_is_estimated():
     rng = np.random.default_rng(0)
     blurred = np.where(
         rng.random(CAMERA.shape) < 0.2, rng.random(CAMERA.shape), tvrestore.blur(CAMERA)
@@ -105,27 +105,27 @@ def test_a_number_for_mu_picks_between_two_plain_models(noise, model):
 
 
 @pytest.mark.parametrize("quality", [50, 75, 90])
-def test_the_quantisation_shows_in_decoded_samples(quality):
+def test_the_quantisation_step_is_estimated_from_decoded_pixels(quality):
     file = jpeg(skimage.data.camera()[:256, :256] / 255, quality)
     table = np.reshape(file.quantization[0], (8, 8))
     found = quantisation_step(np.asarray(file)[np.newaxis] / 255, None)
     assert 255 * found == pytest.approx((table[0, 1] + table[1, 0] + table[1, 1]) / 3)
 
 
-@pytest.mark.parametrize("truth", [CAMERA, LETTERS, BLOWN])
+@pytest.mark.parametrize("truth", [CAMERA, TEXT, CLIPPED])
 def test_an_image_that_was_never_a_jpeg_has_no_quantisation(truth):
     assert quantisation_step(eight_bit(tvrestore.blur(truth))[np.newaxis] / 255, None) is None
 
 
-@pytest.mark.parametrize("truth", [LETTERS, LETTERS.round(), BLOWN])
+@pytest.mark.parametrize("truth", [TEXT, TEXT.round(), CLIPPED])
 @pytest.mark.parametrize("noise", [{"sigma": 0}, {}, {"gaussian": 0.2}, {"poisson": 5}])
-def test_highlights_shadows_and_letters_are_not_impulses(truth, noise):
+def test_highlights_shadows_and_text_are_not_impulses(truth, noise):
     blurred = eight_bit(tvrestore.blur(truth, boundary="reflect", **noise))
     assert chosen(blurred, mu=0.01)["model"] == "tv2l2"
 
 
 @pytest.mark.parametrize("share", [0.01, 0.3, 0.8])
-def test_every_impulse_goes_and_blown_areas_stay(share):
+def test_impulses_are_masked_and_clipped_areas_are_kept(share):
     truth = np.pad(CAMERA, [(0, 0), (0, 60)], constant_values=1)
     clean = eight_bit(tvrestore.blur(truth, boundary="reflect"))[np.newaxis] / 255
     noisy = tvrestore.blur(clean[0], sigma=0, saltpepper=share)[np.newaxis]
@@ -150,7 +150,7 @@ def test_a_reflected_boundary_is_recognised():
 
 
 @pytest.mark.parametrize("noise", [{"gaussian": 0.02}, {"saltpepper": 0.2}, {"poisson": 100}])
-def test_one_scene_gives_one_picture_in_any_type_and_scale(noise):
+def test_the_result_is_independent_of_dtype_and_scale(noise):
     blurred = eight_bit(tvrestore.blur(CAMERA[:72, :72], **noise))
     expected = tvrestore.deblur(blurred).image
     assert np.abs(tvrestore.deblur(blurred * np.uint16(257)).image - expected).max() < 1e-4
@@ -173,36 +173,38 @@ def test_a_tiny_weight_converges_in_single_precision():
 
 def test_no_blur_and_a_mask_is_inpainting():
     ramp = np.add.outer(np.linspace(0.1, 0.5, 40), np.linspace(0, 0.4, 50))
-    trusted = np.ones(ramp.shape, bool)
-    trusted[10:16, 5:45] = False
-    result = tvrestore.deblur(np.where(trusted, ramp, 1), sigma=0, mask=trusted)
+    valid = np.ones(ramp.shape, bool)
+    valid[10:16, 5:45] = False
+    result = tvrestore.deblur(np.where(valid, ramp, 1), sigma=0, mask=valid)
     assert np.abs(result.image - ramp).max() < 0.02
 
 
-def test_the_report_says_when_sigma_was_assumed():
-    def said(**blur):
+def test_an_assumed_sigma_is_reported():
+    def findings(**blur):
         return " ".join(tvrestore.deblur(CAMERA, mu=0.01, **blur).report["findings"])
 
-    assert all(words in said() for words in ("sigma 1 was assumed", "--sigma auto", "--psf auto"))
-    assert "assumed" not in said(sigma=1)
+    assert all(
+        words in findings() for words in ("sigma 1 was assumed", "--sigma auto", "--psf auto")
+    )
+    assert "assumed" not in findings(sigma=1)
 
 
-def test_coupling_helps_a_spectrum():
+def test_channel_coupling_improves_a_spectral_cube():
     materials = np.random.default_rng(0).random((3, 12)).cumsum(axis=1) / 12
     cube = COFFEE[::2, ::2] @ materials
     blurred = tvrestore.blur(cube, gaussian=0.05)
-    coupled, apart = (tvrestore.deblur(blurred, color=c).image for c in (None, "independent"))
-    assert tvrestore.snr(coupled, cube) > tvrestore.snr(apart, cube) + 1
+    coupled, independent = (tvrestore.deblur(blurred, color=c).image for c in (None, "independent"))
+    assert tvrestore.snr(coupled, cube) > tvrestore.snr(independent, cube) + 1
 
 
-def test_bright_things_on_black_stay_nonnegative():
+def test_a_sparse_scene_stays_nonnegative():
     stars = np.pad(CAMERA[:24, :24], 36)
     result = tvrestore.deblur(tvrestore.blur(stars, sigma=2, gaussian=0.02), sigma=2)
     assert result.report["settings"]["background"] == 0 == result.image.min()
 
 
 @pytest.mark.parametrize("blank", [0, np.nan])
-def test_a_sample_finds_the_one_corner_that_shows_anything(blank):
+def test_a_sample_includes_the_only_corner_that_is_not_blank(blank):
     frame = np.full((1, 1500, 1300), blank, np.float32)
     frame[0, -20:, -20:] = CAMERA[:20, :20]
     sample = Sample.of(frame, (4, 4))
@@ -218,7 +220,7 @@ def test_a_constant_image_stays_as_it_is(shape, value):
     np.testing.assert_allclose(result.image, value, rtol=1e-3)
 
 
-def test_an_image_with_no_known_sample_is_refused():
+def test_an_image_of_only_nan_is_refused():
     with pytest.raises(ValueError, match="every sample is NaN"):
         tvrestore.deblur(np.full((8, 8), np.nan))
 

@@ -1,4 +1,4 @@
-"""What cameras store, simulated with SciPy. The photograph is scikit-image's camera (CC0)."""
+"""Camera models, simulated with SciPy. The photograph is scikit-image's camera (CC0)."""
 
 import numpy as np
 import pytest
@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import tvrestore
+from tvrestore.estimate.plan import make_plan
 from tvrestore.estimate.survey import FileInfo, survey_frame
-from tvrestore.io import default_layer
-from tvrestore.settings import resolve
+from tvrestore.io import default_layer, load_arrays
+from tvrestore.settings import Layer, resolve
 
 SCENE = skimage.data.camera()[90:194, 190:294] / 255
 DISK = 1.0 * (np.hypot(*np.mgrid[-4:5, -4:5]) < 4.1)
@@ -42,7 +43,7 @@ def gain(restored, before, truth, counted=...):
     return 10 * np.log10(errors[0] / errors[1])
 
 
-def with_lamps(light):
+def with_highlights(light):
     light = light.copy()
     light[20:23, 70:73] = light[70:73, 30:33] = 30
     return light
@@ -50,19 +51,19 @@ def with_lamps(light):
 
 @pytest.mark.parametrize("psf", [DISK, SHAKE], ids=["disk", "shake"])
 @pytest.mark.parametrize("tone", ["linear", "srgb"])
-def test_the_picture_shows_its_tone(tone, psf):
+def test_the_tone_curve_is_estimated(tone, psf):
     shot = blurred(SCENE, psf) if tone == "linear" else to_stored(blurred(to_light(SCENE), psf))
     report = tvrestore.deblur(stored(shot), psf=psf, max_iter=1, refine=False).report
     assert (report["settings"]["tone"], report["settings"]["doubt"]) == (tone, 0)
 
 
-def test_blur_makes_a_cameras_picture():
+def test_blur_with_a_tone_curve_acts_on_linear_light():
     made = tvrestore.blur(SCENE, psf=DISK, tone="srgb", boundary="open")
     assert made == pytest.approx(to_stored(blurred(to_light(SCENE), DISK)), abs=1e-5)
 
 
-def test_lamps_become_points_and_the_report_repeats_it():
-    light = with_lamps(0.15 * to_light(SCENE))
+def test_saturated_highlights_are_restored_and_the_report_repeats_the_run():
+    light = with_highlights(0.15 * to_light(SCENE))
     shot = stored(to_stored(blurred(light, SHAKE)))
     result = tvrestore.deblur(shot, psf=SHAKE)
     assert gain(result.image, shot / 255, to_stored(light)[INNER]) > 8
@@ -70,52 +71,52 @@ def test_lamps_become_points_and_the_report_repeats_it():
     assert np.array_equal(tvrestore.deblur(shot, **result.report["settings"]).image, result.image)
 
 
-def test_an_inexact_kernel_is_doubted_and_that_helps():
-    light = with_lamps(0.15 * to_light(SCENE))
+def test_psf_error_is_detected_and_improves_the_result():
+    light = with_highlights(0.15 * to_light(SCENE))
     shot, truth = stored(to_stored(blurred(light, SHAKE))), to_stored(light)[INNER]
     wrong = {"psf": ndimage.gaussian_filter(SHAKE, 1.3), "tone": "srgb", "refine": False}
-    careful, trusting = (tvrestore.deblur(shot, doubt=d, **wrong) for d in ("auto", 0))
-    assert careful.report["settings"]["doubt"] > 0
-    assert gain(careful.image, trusting.image, truth) > 0.5
+    robust, exact = (tvrestore.deblur(shot, doubt=d, **wrong) for d in ("auto", 0))
+    assert robust.report["settings"]["doubt"] > 0
+    assert gain(robust.image, exact.image, truth) > 0.5
 
 
-def small_lamps():
-    """Return a developed night whose lamps cover under 2% of it, and its sharp scene."""
-    light = with_lamps(0.15 * to_light(skimage.data.camera()[60:220, 160:320] / 255))
+def night_scene():
+    """Return an sRGB night image with under 2% of saturated highlights, and its sharp scene."""
+    light = with_highlights(0.15 * to_light(skimage.data.camera()[60:220, 160:320] / 255))
     noisy = np.random.default_rng(0).normal(to_stored(blurred(light, SHAKE)).clip(0, 1), 0.01)
     return np.rint(255 * noisy.clip(0, 1)).astype(np.uint8), to_stored(light)[INNER]
 
 
-def test_lamps_show_the_tone_through_an_inexact_kernel():
-    shot, truth = small_lamps()
+def test_highlights_reveal_the_tone_curve_despite_psf_error():
+    shot, truth = night_scene()
     result = tvrestore.deblur(shot, psf=np.eye(9), refine=False)
     assert result.report["settings"]["tone"] == "srgb"
     assert gain(result.image, shot / 255, truth) > 6
 
 
 @pytest.mark.parametrize(("ghost", "doubt"), [(0, 0), (0.5, 0.08)])
-def test_a_kernel_that_misses_only_at_lamps_is_doubted(ghost, doubt):
+def test_psf_error_is_detected_from_highlights_alone(ghost, doubt):
     psf = SHAKE + ghost * SHAKE[::-1]
-    report = tvrestore.deblur(small_lamps()[0], psf=psf, max_iter=1, refine=False).report
+    report = tvrestore.deblur(night_scene()[0], psf=psf, max_iter=1, refine=False).report
     assert (report["settings"]["tone"], report["settings"]["doubt"]) == ("srgb", doubt)
 
 
-def test_an_exact_kernel_is_not_doubted_for_want_of_noise():
+def test_an_exact_psf_has_no_error_on_a_noise_free_image():
     scene = skimage.data.astronaut()[:200, 100:300, 1] / 255
     shot = tvrestore.blur(scene, psf=SHAKE, boundary="open", saltpepper=0.1)
     report = tvrestore.deblur(stored(shot, noise=0), psf=SHAKE, max_iter=1).report
     assert report["settings"]["doubt"] == 0
 
 
-def test_a_sensors_own_ceiling_is_found():
-    shot = stored(blurred(with_lamps(0.5 * SCENE), DISK), peak=4095)
+def test_a_12_bit_saturation_level_is_detected():
+    shot = stored(blurred(with_highlights(0.5 * SCENE), DISK), peak=4095)
     result = tvrestore.deblur(shot, psf=DISK, refine=False)
     assert result.report["settings"]["saturation"] == 4095
-    assert gain(result.image * 16, shot / 4095, with_lamps(0.5 * SCENE)[INNER]) > 6
+    assert gain(result.image * 16, shot / 4095, with_highlights(0.5 * SCENE)[INNER]) > 6
 
 
 @pytest.mark.parametrize("share", [0.002, 0.5])
-def test_outliers_lose_their_say_whatever_their_share(share):
+def test_sparse_and_dense_outliers_are_rejected(share):
     rng, clean = np.random.default_rng(1), stored(blurred(0.5 * SCENE, DISK))
     hit = rng.random(clean.shape) < share
     shot = np.where(hit, rng.integers(0 if share > 0.1 else 180, 255, clean.shape, np.uint8), clean)
@@ -124,7 +125,7 @@ def test_outliers_lose_their_say_whatever_their_share(share):
     assert gain(result.image, clean / 255, 0.5 * SCENE[INNER]) > 3
 
 
-def test_dense_outliers_are_found_up_to_the_rims_of_a_large_frames_crops():
+def test_dense_outliers_are_detected_at_the_edges_of_sample_crops():
     rng, clean = np.random.default_rng(0), stored(blurred(skimage.data.moon()[:340] / 255, DISK))
     shot = np.where(
         rng.random(clean.shape) < 0.5, rng.integers(1, 255, clean.shape, np.uint8), clean
@@ -132,15 +133,15 @@ def test_dense_outliers_are_found_up_to_the_rims_of_a_large_frames_crops():
     assert tvrestore.deblur(shot, psf=DISK, max_iter=1).report["settings"]["noise"][0] < 0.006
 
 
-def test_dense_outliers_are_no_star_field():
+def test_dense_outliers_are_not_taken_for_stars():
     sharp, rng = skimage.data.camera()[100:400, 100:400], np.random.default_rng(2)
     clean = tvrestore.blur(sharp, sigma=3, boundary="open")
     frame = np.where(rng.random(clean.shape) < 0.5, rng.random(clean.shape), clean)[np.newaxis]
-    findings = survey_frame(frame, FileInfo(), resolve("deblur", default_layer()))
-    assert findings.noise.outliers and findings.stars is None
+    survey = survey_frame(frame, FileInfo(), resolve("deblur", default_layer()))
+    assert survey.noise.outliers and survey.stars is None
 
 
-def test_a_border_of_zeros_is_no_data():
+def test_a_border_of_zeros_is_masked():
     shot = stored(blurred(0.2 + 0.7 * SCENE, DISK))
     shot[:9] = shot[:, -6:] = 0
     result = tvrestore.deblur(shot, psf=DISK, refine=False)
@@ -148,7 +149,7 @@ def test_a_border_of_zeros_is_no_data():
     assert gain(result.image, shot / 255, 0.2 + 0.7 * SCENE[INNER], shot > 0) > 4
 
 
-def test_the_noise_is_at_least_the_rounding():
+def test_the_noise_is_at_least_the_quantisation_noise():
     ramp = np.add.outer(np.linspace(0.2, 0.3, 56), np.linspace(0, 0.2, 56))
     ramp[15:30, 20:40] += 0.3
     shot = stored(ndimage.gaussian_filter(ramp, 1.3), noise=0)[INNER]
@@ -157,7 +158,7 @@ def test_the_noise_is_at_least_the_rounding():
     assert gain(result.image, shot / 255, ramp[INNER]) > 3
 
 
-def test_enlarged_noise_is_not_taken_for_detail():
+def test_upsampled_noise_is_not_taken_for_detail():
     small = SCENE[20:68, 20:68]
     noisy = np.random.default_rng(0).normal(ndimage.gaussian_filter(small, 1), 0.02)
     shot, truth = (ndimage.zoom(a, 3, mode="reflect", grid_mode=True) for a in (noisy, small))
@@ -170,16 +171,38 @@ def test_enlarged_noise_is_not_taken_for_detail():
         ({"sigma": 8}, "doesn't fit"),
         ({"psf": "motion:15,100"}, "doesn't fit"),
         ({"sigma": 90}, "pixels wide"),
-        ({"psf": "motion:15,10", "model": "tv2l2", "mu": 1e-8}, "--smooth"),
         ({"psf": "motion:15,10"}, None),
     ],
 )
-def test_a_blur_or_weight_that_does_not_fit_draws_a_warning(named, words):
+def test_a_blur_that_does_not_fit_draws_a_warning(named, words):
     sharp = skimage.data.camera()[60:220, 170:330]
     shot = stored(tvrestore.blur(sharp, psf="motion:15,10", boundary="open"), noise=0.01)
     report = tvrestore.deblur(shot, max_iter=1, refine=False, **named).report
     said = [warning for warning in report["warnings"] if "converging" not in warning]
     assert any(words in warning for warning in said) if words else not said
+
+
+@pytest.mark.parametrize(("mu", "warns"), [(1e-8, True), (1e-3, False), (100, True)])
+def test_an_unsuitable_mu_draws_a_warning(mu, warns):
+    shot = stored(blurred(SCENE, DISK), noise=0.01)
+    report = tvrestore.deblur(shot, psf=DISK, model="tv2l2", mu=mu, max_iter=1).report
+    assert ("mu_unsuitable" in report["codes"]) == warns
+
+
+@pytest.mark.parametrize("level", [0.6, 1.5])
+def test_clipping_draws_a_warning_under_a_named_model(level):
+    shot = stored(blurred(level * SCENE, DISK))
+    report = tvrestore.deblur(shot, psf=DISK, model="tv2l2", mu=1e-3, max_iter=1).report
+    assert ("saturation_ignored" in report["codes"]) == (level > 1)
+
+
+def test_the_noise_is_reported_in_counts():
+    shot = stored(ndimage.gaussian_filter(0.2 + 0.6 * SCENE, 2), noise=0.01, peak=65535)
+    settings = resolve("deblur", default_layer(), Layer.parse("flag", {"sigma": 2}))
+    survey = survey_frame(shot[np.newaxis] / 65535, FileInfo(peak=65535), settings)
+    plan = make_plan(settings, load_arrays(settings), survey, lambda _: None)
+    (noise,) = (finding for finding in plan.survey if getattr(finding, "code", "") == "noise_white")
+    assert noise.values["sigma"] == pytest.approx(0.01 * 65535, rel=0.2)
 
 
 def test_peaks_that_the_output_cannot_hold_draw_a_warning():
@@ -212,7 +235,7 @@ def test_smooth_changes_the_weight_and_nothing_else():
     peak=st.sampled_from([255, 4095, 65535]),
     size=st.tuples(st.integers(40, 80), st.integers(40, 80)),
 )
-def test_no_capture_is_made_worse_in_silence(
+def test_no_image_is_made_worse_without_a_warning(
     curved, exposure, offset, noise, photons, outliers, peak, size
 ):
     rng, light = np.random.default_rng(0), exposure * to_light(SCENE[: size[0], : size[1]])

@@ -30,7 +30,7 @@ def test_a_star_field_is_sharpened_blind_with_its_flux_and_no_dark_rings():
     assert result.image.sum() == pytest.approx(image.sum(), rel=0.005)
 
 
-def test_hot_pixels_lose_their_say_and_stars_of_any_brightness_keep_theirs():
+def test_hot_pixels_are_rejected_and_stars_keep_their_flux():
     fluxes = np.geomspace(1e4, 1e6, 25)
     image, places = star_field(3, fluxes)
     image[4::24, 4::24] += 5000
@@ -114,20 +114,21 @@ def test_missing_or_impossible_optics_are_refused(options, named):
 
 
 @pytest.mark.parametrize(("second", "color"), [(0, "coupled"), (1, "independent")])
-def test_only_channels_that_show_the_same_things_share_their_edges(second, color):
+def test_only_channels_with_correlated_edges_are_coupled(second, color):
     rng = np.random.default_rng(0)
-    things = ndimage.gaussian_filter(1.0 * (rng.random((2, 3, 16, 16)) > 0.98), (0, 1, 2, 2))
-    stack = rng.normal(things[[0, second]], 3e-4)
+    objects = ndimage.gaussian_filter(1.0 * (rng.random((2, 3, 16, 16)) > 0.98), (0, 1, 2, 2))
+    stack = rng.normal(objects[[0, second]], 3e-4)
     report = tvrestore.deblur(stack, axes="CZYX", sigma=1, max_iter=1).report
     assert report["settings"]["color"] == color
 
 
-def test_a_bayer_mosaic_is_refused_if_its_header_says_so_and_else_warned_of():
+def test_a_bayer_mosaic_is_refused_or_draws_a_warning():
     gray = star_field(3)[0][:48, :48]
     mosaic = gray * np.tile([[0.5, 1], [1, 0.7]], (24, 24))
     for name, frame in ("mosaic", mosaic), ("binned", gray):
         fits.writeto(f"{name}.fits", frame, fits.Header({"BAYERPAT": "RGGB"}))
     assert "Demosaic" in refusal("deblur mosaic.fits --sigma 1", status=1)
-    for source, warns in ("mosaic.fits", True), (mosaic, True), ("binned.fits", False):
-        warnings = tvrestore.deblur(source, sigma=1, **QUICK).report["warnings"]
-        assert any("Bayer" in warning for warning in warnings) == warns
+    cases = ("mosaic.fits", ["bayer_mosaic"]), (mosaic, ["bayer_suspected"]), ("binned.fits", [])
+    for source, expected in cases:
+        codes = tvrestore.deblur(source, sigma=1, **QUICK).report["codes"]
+        assert [code for code in codes if code.startswith("bayer")] == expected

@@ -1,3 +1,5 @@
+"""The ADM's automatic penalties on large frames, of which only a sample is read."""
+
 import numpy as np
 import pytest
 import skimage.data

@@ -1,7 +1,7 @@
 """The learned stage, on simulations whose truth is known.
 
 The photographs are scikit-image's camera, by Lav Varshney (CC0), astronaut, by NASA (public
-domain), and page. The network learned from none of them.
+domain), and page. The network was trained on none of them.
 """
 
 from functools import cache
@@ -46,7 +46,7 @@ def automatic():
     return blurred, tvrestore.deblur(blurred, **SHAKE)
 
 
-def test_an_automatic_run_refines_a_photograph_gains_by_it_and_says_so():
+def test_an_automatic_run_refines_a_photograph_and_improves_it():
     blurred, result = automatic()
     used = result.report["settings"]
     assert (used["refine"], result.report["sources"]["refine"]) == (True, "auto")
@@ -61,7 +61,7 @@ def test_the_report_repeats_the_run():
 
 
 @pytest.mark.parametrize("factor", [1 / 1.5, 1.5])
-def test_misjudged_noise_leaves_it_above_plain_tv(factor):
+def test_refinement_beats_plain_tv_with_a_wrong_noise_level(factor):
     blurred, result = automatic()
     used = result.report["settings"]
     wrong = {"noise": factor * np.ravel(used["noise"])[0], "mu": factor**2 * used["mu"]}
@@ -70,7 +70,7 @@ def test_misjudged_noise_leaves_it_above_plain_tv(factor):
     assert psnr(refined.image, CAMERA) > psnr(plain.image, CAMERA)
 
 
-def test_smooth_acts_on_it():
+def test_smooth_affects_the_refined_result():
     blurred, result = automatic()
     images = (
         tvrestore.deblur(blurred, **result.report["settings"] | {"smooth": factor}).image
@@ -91,12 +91,12 @@ def test_smooth_acts_on_it():
     ],
     ids=["tone", "mixing", "zero", "reflect", "text"],
 )
-def test_it_keeps_to_the_data_through_any_blur(truth, blur):
+def test_refinement_improves_every_kind_of_blur(truth, blur):
     blurred = tvrestore.blur(truth, gaussian=0.03, **blur)
     assert gain(blurred, truth, color="coupled" if truth.ndim == 3 else None, **blur, **NAMED) > 0
 
 
-def test_what_lies_under_a_mask_has_no_say():
+def test_masked_values_do_not_affect_the_result():
     blurred, _ = automatic()
     mask = np.ones(blurred.shape, bool)
     mask[30:36, 40:50] = False
@@ -117,7 +117,7 @@ def test_the_unit_of_floats_does_not_matter(scale):
     assert psnr(scaled, np.clip(usual, 0, 1)) > 50
 
 
-def test_it_stays_off_unless_this_is_a_photograph_left_to_auto():
+def test_refinement_is_off_except_in_an_automatic_run_on_a_photograph():
     blurred = tvrestore.blur(CAMERA[:40, :40], gaussian=0.03, boundary="periodic")
     assert is_refined(blurred)
     assert not is_refined(blurred, refine=False)
@@ -132,7 +132,7 @@ def test_it_stays_off_unless_this_is_a_photograph_left_to_auto():
 @pytest.mark.parametrize(
     ("shape", "axes"), [((1, 1), "YX"), ((3, 70), "YX"), ((2, 9, 11), "CYX"), ((4, 9, 11), "ZYX")]
 )
-def test_when_asked_it_takes_any_frame_and_leaves_a_blank_one_blank(shape, axes):
+def test_forced_refinement_keeps_a_constant_frame_of_any_shape(shape, axes):
     result = tvrestore.deblur(
         np.full(shape, 0.4), axes=axes, boundary="reflect", refine=True, **NAMED
     )

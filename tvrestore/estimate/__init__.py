@@ -1,1 +1,1 @@
-"""What `auto` decides. `plan.make_plan` lists the steps."""
+"""Estimation of every automatic setting. `plan.make_plan` lists the steps."""

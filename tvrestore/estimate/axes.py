@@ -9,11 +9,11 @@ Number = TypeVar("Number", int, float)
 
 
 def per_axis(name: str, value: Number | tuple[Number, ...], shape: Shape) -> tuple[Number, ...]:
-    """Return a setting's value for each axis of space."""
+    """Broadcast a setting's value to the spatial axes of `shape`."""
     count = len(shape) - 1
     if isinstance(value, tuple) and len(value) != count:
         raise InputError(
-            f"{name} has {len(value)} values, but the image has {count} axes in space. "
+            f"{name} has {len(value)} values, but the image has {count} spatial axes. "
             "Give one value, or one for each axis; --axes ZYX marks a volume."
         )
     return value if isinstance(value, tuple) else (value,) * count

@@ -1,4 +1,4 @@
-"""What each step of planning returns."""
+"""The result type of every estimation step."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ Value = TypeVar("Value", covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class Estimate(Generic[Value]):
-    """A value for the solver, the settings that would give it again, and what to tell the user."""
+    """A value for the solver, the settings that reproduce it, and its diagnostics."""
 
     value: Value
     chosen: Mapping[str, object] = field(default_factory=dict)
@@ -20,10 +20,10 @@ class Estimate(Generic[Value]):
 
 
 def merged(value: Value, *steps: Estimate[object]) -> Estimate[Value]:  # type: ignore[misc]
-    """Return `value` with all that `steps` chose and said. A later choice beats an earlier one."""
+    """Return `value` with the settings and diagnostics of all `steps`. Later settings win."""
     return Estimate(
         value,
         {name: chosen for step in steps for name, chosen in step.chosen.items()},
-        tuple(sentence for step in steps for sentence in step.findings),
-        tuple(sentence for step in steps for sentence in step.warnings),
+        tuple(diagnostic for step in steps for diagnostic in step.findings),
+        tuple(diagnostic for step in steps for diagnostic in step.warnings),
     )

@@ -1,4 +1,4 @@
-"""One look at a frame, whose results every choice is made from."""
+"""Blur-independent measurements of a frame, shared by all estimators."""
 
 import math
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ from tvrestore.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class FileInfo:
-    """What a picture's file says about its samples."""
+    """The metadata of an image file that estimation uses."""
 
     jpeg_table: Array | None = None
     tone: Tone | None = None
@@ -29,13 +29,13 @@ class FileInfo:
     """The stored value of white: 1 for floats."""
     instrument: Instrument | None = None
     microns: Mapping[str, float] = field(default_factory=dict)
-    """The step along each axis that the file gives as a length."""
+    """The sample spacing in µm, for each axis that has one in the file."""
     lowest_in_series: float = math.inf
-    """The lowest mean of a block at any time point, if there are several."""
+    """In a time series, the lowest block mean of any frame."""
 
     @classmethod
     def of(cls, picture: Picture) -> "FileInfo":
-        """Take the facts without the samples, so that they can be sent to a worker."""
+        """Copy the metadata without the pixels, so that it is cheap to send to a worker."""
         return cls(
             picture.jpeg_table,
             picture.tone,
@@ -48,41 +48,41 @@ class FileInfo:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What a frame shows. Questions that depend on the blur are put to `frame` once it is known."""
+    """A frame and its statistics. The costly ones are computed on first use."""
 
     frame: Source
     info: FileInfo
     sample: Sample
-    """A sample for statistics, which stays small however wide the blur is."""
+    """Crops for statistics. They have no margins, so their size is independent of the blur."""
     impulses: Impulses | None
     noise: Noise
     blank_border: bool
-    """Whether the frame has a border of zeros. Unless settings forbid it, `frame` has NaN there."""
+    """Whether the frame has a border of zeros. If it is masked, `frame` has NaN there."""
 
     @cached_property
     def levels(self) -> Levels:
-        """The ends of the frame's range, which take a pass over all of it."""
+        """The frame's saturation and background levels, from a pass over all of it."""
         return Levels.of(self.cleaned_frame)
 
     @cached_property
     def stars(self) -> Stars | None:
-        """The shape of the stars or beads, if the frame is a field of them."""
+        """The PSF measured on stars or beads, if the frame is a field of them."""
         return find_star_field(self.light)
 
     @property
     def light(self) -> Source:
-        """The cleaned frame, with the tone curve undone if the file states one."""
+        """The cleaned frame, linearised if the file specifies a tone curve."""
         tone = self.info.tone or "linear"
         return TransformedSource(self.cleaned_frame, lambda samples, _: decode(samples, tone))
 
     @cached_property
     def cleaned_sample(self) -> Array:
-        """The survey's values with NaN in place of their impulses."""
+        """The sample's values with NaN in place of impulses."""
         return self.cleaned(self.sample.values)
 
     @cached_property
     def noise_level(self) -> float:
-        """The deviation of the finest noise but for impulses, or 0 if it cannot be measured."""
+        """The MAD estimate of the noise's σ without impulses, or 0 if there are too few samples."""
         return noise_level(self.cleaned_sample) or 0.0
 
     @property
@@ -100,16 +100,16 @@ class Survey:
 
 
 def survey_frame(frame: Source, info: FileInfo, settings: Settings) -> Survey:
-    """Survey `frame`, reading only samples of a large one."""
+    """Measure `frame`, reading only crops of a large one."""
     border = not settings.given("mask") and settings.h1 is None and has_blank_border(frame)
     if settings.mask_word == "zeros" or (border and settings.may_choose("mask")):
         frame = TransformedSource(frame, lambda samples, _: without_zeros(samples))
     sample = sample_of(frame, settings, (0,) * (len(frame.shape) - 1))
-    impulses = find_impulses(sample.values, insist=settings.mask_word == "impulses")
+    impulses = find_impulses(sample.values, force=settings.mask_word == "impulses")
     noise = Noise.of(sample.values, impulses, info.jpeg_table)
     return Survey(frame, info, sample, impulses, noise, border)
 
 
 def sample_of(frame: Source, settings: Settings, radius: Shape) -> Sample:
-    """Return a stand-in for `frame` under a blur of this radius. Matrices need all of it."""
+    """Return crops of `frame` with margins of `radius`, or all of it for h1 and h2."""
     return Sample.of(frame, radius) if settings.h1 is None else Sample.whole(frame)

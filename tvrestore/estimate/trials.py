@@ -1,4 +1,4 @@
-"""Quick restorations of a sample, by which weights are compared."""
+"""Fast trial restorations of a sample, used to compare weights and models."""
 
 import functools
 import math
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvrestore.estimate.camera.noise import contrast
-from tvrestore.estimate.weight.penalties import choose_tuning
+from tvrestore.estimate.weight.penalties import heuristic_tuning
 from tvrestore.forward.blur import BlurModel
 from tvrestore.forward.observation import Observation
 from tvrestore.imageops.arrays import Array, known
@@ -16,11 +16,11 @@ from tvrestore.imageops.filters import box_mean, in_runs
 from tvrestore.imageops.sample import Sample
 from tvrestore.solver.problem import Model, minimise
 
-_MOST_ITERATIONS = 40
+_MAX_ITERATIONS = 40  # empirical
 
 
 class Trial(NamedTuple):
-    """A restored sample X, and what it leaves unexplained: B − H(X)."""
+    """A restored sample X, its reblurred image H(X), and the residual B − H(X)."""
 
     x: Array
     blurred: Array
@@ -30,7 +30,7 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """A sample and its blur, to try models on."""
+    """A sample and its blur, on which trial restorations run."""
 
     sample: Sample
     blur: BlurModel
@@ -51,51 +51,58 @@ class Trials:
         return max(float(np.nanmean(self.values)), 1e-3 * self.span)
 
     def on(self, values: Array) -> "Trials":
-        """Return these trials with other values in the sample."""
+        """Return a copy with other values in the sample."""
         return replace(self, sample=replace(self.sample, values=values))
 
     def without(self, marked: Array) -> "Trials":
-        """Return these trials with the marked samples missing."""
+        """Return a copy with the `marked` samples masked."""
         return self.on(np.where(marked, np.nan, self.values))
 
-    def share_left_out(self, fewer: "Trials") -> float:
-        """Return the share of these samples that is missing from `fewer`."""
-        return float(1 - fewer.sample.known_share / self.sample.known_share)
+    def masked_share(self, subset: "Trials") -> float:
+        """Return the share of the unmasked samples that `subset` masks."""
+        return float(1 - subset.sample.known_share / self.sample.known_share)
 
-    def usual_weight(self, model: Model, variance: float) -> float:
-        """Return the μ that suits white noise of this variance, give or take a factor of two."""
-        even = model.camera.stabilize_variance(self.values)
-        edges = max(contrast(even), 1e-3 * float(np.ptp(known(even)) or self.span))
+    def nominal_weight(self, model: Model, variance: float) -> float:
+        """Return an empirical μ for white noise of this variance, good to a factor of two.
+
+        For the L2 data term it is proportional to σ²·‖h‖ / contrast, for a kernel h.
+        """
+        stabilized = model.camera.stabilize_variance(self.values)
+        edge_contrast = max(
+            contrast(stabilized), 1e-3 * float(np.ptp(known(stabilized)) or self.span)
+        )
         channels = 1 if model.coupling is None else 2.1 * math.sqrt(len(model.coupling))
         if model.fit == "l1":
             return 0.7 * self.blur.noise_gain() * math.sqrt(channels)
-        mu = 1.8 * variance * self.blur.noise_gain() * channels / edges
+        mu = 1.8 * variance * self.blur.noise_gain() * channels / edge_contrast
         return mu if model.fit == "l2" else mu / (2 * self.brightness)
 
-    def with_usual_weight(self, model: Model, variance: float) -> Model:
-        """Return `model` with that μ."""
-        return replace(model, mu=self.usual_weight(model, variance))
+    def with_nominal_weight(self, model: Model, variance: float) -> Model:
+        """Return `model` with μ set to `nominal_weight`."""
+        return replace(model, mu=self.nominal_weight(model, variance))
 
     def without_highlights(self, saturation: float | None) -> "Trials":
-        """Leave out blown areas, and as much around them as can be spared. They settle slowly."""
+        """Mask clipped areas, which converge slowly, and a margin if enough samples remain."""
         clipped = self.values >= (saturation or np.inf)
-        blown = in_runs(clipped).any(axis=0, keepdims=True).astype(float)
-        if not blown.any():
+        highlights = in_runs(clipped).any(axis=0, keepdims=True).astype(float)
+        if not highlights.any():
             return self
-        reaches = max(self.blur.radius, default=0), 2
-        wide = (self.without(box_mean(blown, 2 * reach + 1) > 1e-9) for reach in reaches)
-        bare = self.without(clipped) if self.share_left_out(self.without(clipped)) < 0.98 else self
-        return next((fewer for fewer in wide if self.share_left_out(fewer) < 0.7), bare)
+        radii = max(self.blur.radius, default=0), 2
+        dilated = (self.without(box_mean(highlights, 2 * radius + 1) > 1e-9) for radius in radii)
+        undilated = (
+            self.without(clipped) if self.masked_share(self.without(clipped)) < 0.98 else self
+        )
+        return next((subset for subset in dilated if self.masked_share(subset) < 0.7), undilated)
 
-    def solve(self, model: Model, iterations: int | None = None, *, most: int = 0) -> Trial:
-        """Restore the sample for exactly so many `iterations`, or roughly in the `most`."""
-        tuning = choose_tuning(self.sample, self.blur, model)
-        most = most or _MOST_ITERATIONS * (3 if model.camera.outliers else 1)
+    def solve(self, model: Model, iterations: int | None = None, *, max_iter: int = 0) -> Trial:
+        """Restore the sample in exactly `iterations`, or else to a loose tol within `max_iter`."""
+        tuning = heuristic_tuning(self.sample, self.blur, model)
+        max_iter = max_iter or _MAX_ITERATIONS * (3 if model.camera.outliers else 1)
         tuning = replace(
-            tuning, tol=0 if iterations else 2 * tuning.tol, max_iter=iterations or most
+            tuning, tol=0 if iterations else 2 * tuning.tol, max_iter=iterations or max_iter
         )
         blur = self.blur
-        # Where NaN lies all round the sample, the boundary is never felt, and this one is fastest.
+        # If NaN surrounds the sample the boundary has no effect, and periodic is the fastest.
         if all(np.isnan(self.values.take(0, axis)).all() for axis in range(1, self.values.ndim)):
             blur = replace(blur, boundary="periodic") if blur.is_local else blur
         observation = Observation(self.values.astype(np.float32), blur, self.sample.origin)

@@ -125,5 +125,5 @@ def plan_frame(
     """Survey `frame` and plan for it. Raises early if no tiling fits in `budget` bytes."""
     survey = survey_frame(frame, info, settings)
     return make_plan(
-        settings, arrays, survey, afford=partial(split_into_tiles, frame.shape, budget=budget)
+        settings, arrays, survey, check_memory=partial(split_into_tiles, frame.shape, budget=budget)
     )

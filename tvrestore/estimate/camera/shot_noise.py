@@ -1,4 +1,4 @@
-"""The level of no light, and the noise above it, as the findings show them."""
+"""Detection of signal-dependent (shot) noise, and the first estimate of the noise parameters."""
 
 import math
 from dataclasses import replace
@@ -14,43 +14,50 @@ from tvrestore.imageops.arrays import known
 from tvrestore.imageops.sample import Sample
 from tvrestore.solver.problem import Model
 
-_SIDE = 160
-LEAST_NOISE = 3e-5  # of the range of values: below this, single precision blurs the trials
+_SIDE = 160  # of the trial crop, in pixels; empirical
+# The least σ, over the range of values, that single-precision trials resolve. Empirical.
+MIN_RELATIVE_NOISE = 3e-5
 
 
-def noise_grows(survey: Survey, blur: BlurModel) -> bool:
-    """Say whether the finest detail grows with the light because the noise does.
+def has_shot_noise(survey: Survey, blur: BlurModel) -> bool:
+    """Return whether the high-pass variance rises with brightness because of shot noise.
 
-    A thin blur lets some of the scene through, and bright parts have more of it. But a restoration
-    explains the scene, and leaves the noise.
+    A narrow blur passes some scene detail, which also rises with brightness. A restoration removes
+    that detail, so the test compares its residual in the darkest and brightest thirds.
     """
-    values, growth = survey.cleaned_sample, survey.noise.growth
-    if not growth or not blur.is_local or blur.psf_at().ndim > 3 or is_sparse(values):
-        return bool(growth)
+    values, level_function = survey.cleaned_sample, survey.noise.level_function
+    if not level_function or not blur.is_local or blur.psf_at().ndim > 3 or is_sparse(values):
+        return bool(level_function)
     crop = Sample.highest_contrast(survey.cleaned_frame, max(_SIDE, 4 * max(blur.radius)))
     trials = Trials(crop, replace(blur, boundary="open")).without_highlights(np.nanmax(values))
     variance = (noise_level(values) or 0) ** 2 + (1e-3 * trials.span) ** 2
-    trial = trials.solve(trials.with_usual_weight(Model("l2", 1.0), variance))
-    seen = ~np.isnan(trial.residual)
-    by_light = np.argsort(trial.blurred[seen])
-    thirds = np.array_split(np.abs(trial.residual[seen][by_light]), 3)
-    levels = np.array_split(trial.blurred[seen][by_light].astype(float), 3)
-    dark, bright = (max(growth.at_zero + growth.gain * np.median(levels[i]), 1e-30) for i in (0, 2))
-    return bool(np.median(thirds[2]) > (bright / dark) ** 0.25 * np.median(thirds[0]))
+    trial = trials.solve(trials.with_nominal_weight(Model("l2", 1.0), variance))
+    valid = ~np.isnan(trial.residual)
+    order = np.argsort(trial.blurred[valid])
+    residuals = np.array_split(np.abs(trial.residual[valid][order]), 3)
+    levels = np.array_split(trial.blurred[valid][order].astype(float), 3)
+    dark, bright = (
+        max(level_function.intercept + level_function.gain * np.median(levels[i]), 1e-30)
+        for i in (0, 2)
+    )
+    return bool(np.median(residuals[2]) > (bright / dark) ** 0.25 * np.median(residuals[0]))
 
 
-def measured_noise(survey: Survey, background: float | None, *, grows: bool) -> tuple[float, float]:
-    """Return the deviation at the `background`, and the gain, as the finest detail shows them."""
+def estimate_noise(
+    survey: Survey, background: float | None, *, has_gain: bool
+) -> tuple[float, float]:
+    """Return the noise's σ at the `background` level, and its gain, from the high-pass image."""
     values, noise, level = survey.cleaned_sample, survey.noise, background or 0.0
-    least = max(noise.rounding, LEAST_NOISE * float(np.ptp(known(values)) or 1))
-    deviation = max(noise_level(values) or 0, least)
-    if grows and noise.growth:
-        # Where there is no light a pure count has no noise, and would outweigh all else.
+    minimum = max(noise.rounding, MIN_RELATIVE_NOISE * float(np.ptp(known(values)) or 1))
+    deviation = max(noise_level(values) or 0, minimum)
+    if has_gain and noise.level_function:
+        # Pure Poisson noise has no variance at zero light, which would give an infinite weight.
         above = max(float(np.nanmean(values)) - level, 0)
         variance = max(
-            noise.growth.at_zero + noise.growth.gain * level, 0.05 * noise.growth.gain * above
+            noise.level_function.intercept + noise.level_function.gain * level,
+            0.05 * noise.level_function.gain * above,
         )
-        return max(math.sqrt(variance), least), noise.growth.gain
-    # A few stars on a sky are too few to measure their noise on, so take the sky's for photons.
-    is_sky = level > 3 * deviation > 3 * least and np.nanquantile(values, 0.8) < 2 * level
+        return max(math.sqrt(variance), minimum), noise.level_function.gain
+    # Sparse stars give too few samples to fit the gain, so assume that the sky's noise is Poisson.
+    is_sky = level > 3 * deviation > 3 * minimum and np.nanquantile(values, 0.8) < 2 * level
     return deviation, deviation**2 / level if is_sky else 0.0

@@ -1,11 +1,15 @@
-"""Whether the blur acted on the stored values or on light. The wrong one costs 3 to 4 dB."""
+"""The tone curve: whether the blur acted on the stored values or on linear light.
+
+The wrong choice costs 3 to 4 dB.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
+from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
-from tvrestore.estimate.camera.levels import clipping_start
+from tvrestore.estimate.camera.levels import clipping_onset
 from tvrestore.estimate.camera.probe import Probe
 from tvrestore.estimate.result import Estimate
 from tvrestore.estimate.survey import Survey
@@ -15,71 +19,68 @@ from tvrestore.forward.tone import Tone, encode
 from tvrestore.runtime.limits import MAX_VALUE
 from tvrestore.settings import Settings
 
-_CLEAR_LEAD = 0.2  # as a share of the objective: one that no accident of the scene gives
+_DECISIVE_MARGIN = 0.2  # a relative improvement too large to be due to the scene; empirical
 
 
 def choose_tone(
-    settings: Settings, survey: Survey, blur: BlurModel, probe: Probe | None, found_doubt: float
+    settings: Settings, survey: Survey, blur: BlurModel, probe: Probe | None, blind_psf_error: float
 ) -> Estimate[Tone]:
-    """Go by the sidecar, then by the file, and ask the picture if those leave room for doubt."""
+    """Choose the tone curve: linear for a simulation, else from the file or a trial."""
     if settings.tone != "auto":
         _check_range(survey, settings.tone)
         return Estimate(settings.tone)
     info, linear = survey.info, Estimate[Tone]("linear", {"tone": "linear"})
-    stated = info.tone or "linear"
+    file_tone = info.tone or "linear"
     if settings.is_simulated or not blur.is_local or not any(blur.radius):
         return linear
     if not settings.may_choose("tone"):
-        warning = (
-            "The file stores light through a tone curve, which a named model or mu ignores. "
-            f"Give --tone {stated} for a camera's blur, or --tone linear for a simulated one."
-        )
-        return replace(linear, warnings=(warning,) * (stated != "linear"))
+        warning = Diagnostic("tone_ignored", tone=file_tone)
+        return replace(linear, warnings=(warning,) * (file_tone != "linear"))
     is_from_camera = info.tone and info.jpeg_table is not None
-    tone = stated
+    tone = file_tone
     if probe and not is_from_camera:
-        tone = _shown_tone(survey, probe, stated, found_doubt)
-    if tone == stated == "linear":
+        tone = _estimate_tone(survey, probe, file_tone, blind_psf_error)
+    if tone == file_tone == "linear":
         return linear
-    curve = "sRGB's curve" if tone == "srgb" else f"a gamma of {tone}"
-    where = "the stored values" if tone == "linear" else f"light, stored through {curve}"
-    reason = "as the file says" if tone == stated else "as the picture shows"
-    return Estimate(tone, {"tone": tone}, (f"The blur acted on {where}, {reason}.",))
+    if tone == file_tone:
+        return Estimate(tone, {"tone": tone}, (Diagnostic("tone_from_file", tone=tone),))
+    return Estimate(tone, {"tone": tone}, (Diagnostic("tone_estimated", tone=tone),))
 
 
 def _check_range(survey: Survey, tone: Tone) -> None:
-    """Refuse values whose light would overflow."""
+    """Refuse values that would overflow when linearised."""
     peak = np.nanmax(np.abs(survey.sample.values))
     if tone != "linear" and peak > encode(np.array(MAX_VALUE), tone):
         raise InputError(
-            f"its values reach {peak:.3g}, but a tone curve takes 1 for white. "
+            f"its values reach {peak:.3g}, but a tone curve expects white at 1. "
             "Rescale it, or give --tone linear."
         )
 
 
-def _shown_tone(survey: Survey, probe: Probe, stated: Tone, found_doubt: float) -> Tone:
-    """Restore a crop both ways. The tone that leaves less misfit and ringing wins."""
-    curve = "srgb" if stated == "linear" else stated
-    straight, curved = probe.under("linear"), probe.under(curve)
-    # The error of a kernel always favours stored values. But a camera's highlights are blown
-    # before its other processing, which smears their level.
-    is_developed = probe.blown_share and clipping_start(survey.cleaned_sample) < 1
-    if min(straight, curved).psf_error or (found_doubt and is_developed):
-        return curve if is_developed else stated
-    # Lamps cost more in light, where they are far brighter, so go by how their rims are met.
-    if is_developed and curved.rim < (1 - _CLEAR_LEAD) * straight.rim:
+def _estimate_tone(survey: Survey, probe: Probe, file_tone: Tone, blind_psf_error: float) -> Tone:
+    """Restore a crop with and without the curve, and choose the lower objective."""
+    curve = "srgb" if file_tone == "linear" else file_tone
+    as_linear, as_curve = probe.evaluate("linear"), probe.evaluate(curve)
+    # PSF error biases the comparison towards linear. Then rely on the histogram: a camera's
+    # processing follows its clipping, and spreads the clipped values below white.
+    is_processed = probe.clipped_share and clipping_onset(survey.cleaned_sample) < 1
+    if min(as_linear, as_curve).psf_error or (blind_psf_error and is_processed):
+        return curve if is_processed else file_tone
+    # Saturated highlights are far brighter in linear light and inflate the objective, so compare
+    # the residual around them instead.
+    if is_processed and as_curve.rim < (1 - _DECISIVE_MARGIN) * as_linear.rim:
         return curve
-    lead = 1 - curved.cost / straight.cost
-    if stated != "linear":
-        needed = -_CLEAR_LEAD
-    elif _is_soft(probe.trials.blur):
-        needed = _CLEAR_LEAD
-    else:  # noise favours the curve a little
+    improvement = 1 - as_curve.cost / as_linear.cost
+    if file_tone != "linear":
+        needed = -_DECISIVE_MARGIN
+    elif _is_gaussian_like(probe.trials.blur):
+        needed = _DECISIVE_MARGIN
+    else:  # noise biases the comparison slightly towards the curve
         needed = max(probe.noise - 0.008, 0)
-    return curve if lead > needed else "linear"
+    return curve if improvement > needed else "linear"
 
 
-def _is_soft(blur: BlurModel) -> bool:
-    """Say whether the blur is like a Gaussian, with no zeros for the wrong tone to fill in."""
+def _is_gaussian_like(blur: BlurModel) -> bool:
+    """Return whether the PSF is like a Gaussian, with no spectral zeros to reveal a wrong tone."""
     taps = separate(blur.psf_at()[0]) if blur.is_local else None
     return taps is not None and all(line.size > 2 and line[0] < line.max() / 3 for line in taps)

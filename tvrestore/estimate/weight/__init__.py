@@ -1,1 +1,1 @@
-"""The regularization weight μ, and the ADM's penalties."""
+"""The regularisation weight μ, and the ADM's penalty parameters."""

@@ -1,10 +1,11 @@
-"""Choose μ.
+"""Automatic choice of the regularisation weight μ.
 
-No one rule is safe. Cross-validation is nearly perfect for white noise, but it takes noise that
-lacks high frequencies for detail, and amplifies it. So a JPEG's weight comes from its quantisation,
-and other such noise is cross-validated on its low frequencies alone.
+Generalised cross-validation (GCV) is nearly optimal for white noise, but it mistakes correlated
+noise for detail and amplifies it. So a JPEG's weight is derived from its quantisation step, and
+other correlated noise is cross-validated on low frequencies only.
 
-The constants are least-squares fits to the best weights for simulated blurs of photographs.
+The constants of the formulas are least-squares fits to the best weights for simulated blurs of
+photographs.
 """
 
 import functools
@@ -15,18 +16,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvrestore.estimate.camera.background import found_background
+from tvrestore.diagnostic import Diagnostic
+from tvrestore.estimate.camera.background import estimate_background
 from tvrestore.estimate.camera.noise import coarse_noise, noise_level
 from tvrestore.estimate.camera.outliers import without_outliers
-from tvrestore.estimate.camera.shot_noise import LEAST_NOISE, measured_noise
-from tvrestore.estimate.model import best_suited
+from tvrestore.estimate.camera.shot_noise import MIN_RELATIVE_NOISE, estimate_noise
+from tvrestore.estimate.model import with_automatic_terms
 from tvrestore.estimate.psf.blind.support import spread
 from tvrestore.estimate.result import Estimate, merged
 from tvrestore.estimate.survey import Survey
 from tvrestore.estimate.trials import Trials
 from tvrestore.estimate.weight.emitters import emitters_weight
-from tvrestore.estimate.weight.gcv import Validation
-from tvrestore.estimate.weight.penalties import rounded
+from tvrestore.estimate.weight.gcv import CrossValidation
+from tvrestore.estimate.weight.penalties import round_estimate
 from tvrestore.forward.blur import BlurModel
 from tvrestore.forward.camera import CameraModel
 from tvrestore.imageops.arrays import known
@@ -34,13 +36,15 @@ from tvrestore.settings import Settings
 from tvrestore.solver.outliers import DENSE_OUTLIER_SHARE
 from tvrestore.solver.problem import Model
 
-_ADMITTED = 12  # among many outliers, those near the truth stay in, and ask for a larger μ
-_RIPPLE = 2  # pixels
-_WORTH_MENTION = 2e-4  # as a share of outliers
+# Outliers close to the true value go undetected and add noise, so μ grows by this factor times the
+# squared outlier share. Empirical.
+_OUTLIER_BOOST = 12
+_RINGING_SCALE = 2  # PSF spread, in pixels, at which `ringing_factor` is 1 + psf_error; empirical
+_MIN_REPORTED_SHARE = 2e-4  # a smaller share of outliers gets no finding; empirical
 
 
-class Weight(NamedTuple):
-    """A cross-validated μ, the noise's standard deviation, and whether that noise is white."""
+class WeightEstimate(NamedTuple):
+    """An estimate of μ, the noise's standard deviation, and whether that noise is white."""
 
     mu: float
     deviation: float
@@ -48,141 +52,153 @@ class Weight(NamedTuple):
 
 
 def choose_weight(
-    settings: Settings, trials: Trials, model: Model, survey: Survey, least: float
+    settings: Settings, trials: Trials, model: Model, survey: Survey, minimum: float
 ) -> Estimate[Model]:
-    """Settle mu, at `least` so much, and measure the noise and the outliers on the way.
+    """Choose mu, no less than `minimum`, and update the noise level and the outlier share.
 
-    It is found for the model that suits the image best, and then matched by the one in use.
+    μ is estimated for a pilot model, which suits the image best. If `model` has other terms, it
+    gets the μ whose result is closest to the pilot's.
     """
     noise, pilot = survey.noise, _pilot(settings, trials.blur, model, survey)
-    sound = trials.on(survey.cleaned(trials.values)) if _has_impulses(trials, survey) else trials
+    inliers = trials.on(survey.cleaned(trials.values)) if _has_impulses(trials, survey) else trials
     if model.camera.outliers or noise.outliers:
-        sound = without_outliers(sound, pilot, many=noise.outliers)
-    found = _pilot_weight(sound.without_highlights(model.camera.saturation), pilot, survey)
-    mu = max(found.value.mu, least, sound.usual_weight(pilot, noise.rounding**2))
+        inliers = without_outliers(inliers, pilot, dense=noise.outliers)
+    pilot_weight = _pilot_weight(inliers.without_highlights(model.camera.saturation), pilot, survey)
+    mu = max(pilot_weight.value.mu, minimum, inliers.nominal_weight(pilot, noise.rounding**2))
     pilot = replace(pilot, mu=mu)
-    if settings.model != "auto" and (sound is not trials or not model.has_terms_of(pilot)):
-        mu = matching_weight(trials, model, sound, pilot)
+    if settings.model != "auto" and (inliers is not trials or not model.has_terms_of(pilot)):
+        mu = matching_weight(trials, model, inliers, pilot)
     elif not model.has_terms_of(pilot):
-        mu = matching_weight(sound, replace(model, camera=pilot.camera), sound, pilot)
+        mu = matching_weight(inliers, replace(model, camera=pilot.camera), inliers, pilot)
 
     camera = model.camera
     if settings.noise == "auto" and camera.gain == pilot.camera.gain:
-        camera = camera.with_noise(max(found.value.deviation, noise.rounding) or camera.noise)
-    share = trials.share_left_out(sound)
-    counted = _count_outliers(
+        camera = camera.with_noise(
+            max(pilot_weight.value.deviation, noise.rounding) or camera.noise
+        )
+    share = trials.masked_share(inliers)
+    with_outliers = _record_outliers(
         settings, camera, share if noise.outliers else min(share, DENSE_OUTLIER_SHARE / 2)
     )
-    mu *= 1 + _ADMITTED * counted.value.outliers**2
-    model = replace(model, mu=rounded(mu), camera=counted.value)
-    return merged(model, Estimate(None, {"mu": model.mu}), counted, found)
+    mu *= 1 + _OUTLIER_BOOST * with_outliers.value.outliers**2
+    model = replace(model, mu=round_estimate(mu), camera=with_outliers.value)
+    return merged(model, Estimate(None, {"mu": model.mu}), with_outliers, pilot_weight)
 
 
-def ripple_factor(blur: BlurModel, camera: CameraModel) -> float:
-    """Return what a kernel's least mu is multiplied by, for the doubt in it.
+def ringing_factor(blur: BlurModel, camera: CameraModel) -> float:
+    """Return the factor on an estimated PSF's minimum μ that allows for its error.
 
-    Its error rings in waves as long as the kernel, and TV charges little for long waves.
+    PSF error causes ringing at the scale of the kernel, and TV penalises long waves only weakly.
     """
     if not blur.is_local or not camera.psf_error:
         return 1.0
-    return 1 + camera.psf_error * (spread(np.abs(blur.psf_at()[0])) / _RIPPLE) ** 2
+    return 1 + camera.psf_error * (spread(np.abs(blur.psf_at()[0])) / _RINGING_SCALE) ** 2
 
 
 def _pilot(settings: Settings, blur: BlurModel, model: Model, survey: Survey) -> Model:
-    """Return the model that suits the image best, with weights that don't depend on the misfit."""
+    """Return the model that suits the image best, without residual-dependent (IRLS) weights."""
     camera = replace(model.camera, saturation=None, outliers=0.0, psf_error=0.0)
-    if survey.noise.growth and settings.noise == "auto" and not settings.may_choose("noise"):
+    # The pilot models shot noise even where the named model may not.
+    is_gain_omitted = settings.noise == "auto" and not settings.may_choose("noise")
+    if is_gain_omitted and survey.noise.level_function:
         if camera.background is None:
-            camera = replace(camera, background=found_background(survey, grows=True))
-        noise, gain = measured_noise(survey, camera.background, grows=True)
+            camera = replace(camera, background=estimate_background(survey, has_gain=True))
+        noise, gain = estimate_noise(survey, camera.background, has_gain=True)
         camera = replace(camera, noise=noise, gain=gain)
-    return replace(best_suited(model, blur, survey), camera=camera)
+    return replace(with_automatic_terms(model, blur, survey), camera=camera)
 
 
 def _has_impulses(trials: Trials, survey: Survey) -> bool:
-    """Say whether the image's salt and pepper is still among the trials' samples."""
+    """Return whether the trial sample still contains the image's salt-and-pepper noise."""
     share, impulses = survey.noise.salt_and_pepper, survey.impulses
     return bool(share and impulses and np.isin(trials.values, impulses.levels).mean() > share / 2)
 
 
-def _count_outliers(settings: Settings, camera: CameraModel, share: float) -> Estimate[CameraModel]:
+def _record_outliers(
+    settings: Settings, camera: CameraModel, share: float
+) -> Estimate[CameraModel]:
     if not (share and settings.may_choose("outliers")):
         return Estimate(camera)
-    said = f"About {100 * share:.2g}% of the samples fit no blur, and lost their say."
-    camera = replace(camera, outliers=rounded(share))
-    return Estimate(camera, {"outliers": camera.outliers}, (said,) * (share > _WORTH_MENTION))
+    finding = Diagnostic("outliers", share=share)
+    camera = replace(camera, outliers=round_estimate(share))
+    return Estimate(
+        camera, {"outliers": camera.outliers}, (finding,) * (share > _MIN_REPORTED_SHARE)
+    )
 
 
-def _pilot_weight(trials: Trials, pilot: Model, survey: Survey) -> Estimate[Weight]:
+def _pilot_weight(trials: Trials, pilot: Model, survey: Survey) -> Estimate[WeightEstimate]:
     if step := survey.noise.jpeg_step:
         mu = jpeg_weight(trials, pilot, step)
-        weight = Weight(mu, math.sqrt(mu / trials.usual_weight(pilot, 1.0)), white=False)
-        said = f"The image has JPEG noise, in steps of about {255 * step:.0f} in 255."
-        return Estimate(weight, findings=(said,))
-    if fixed := emitters_weight(trials, pilot, survey):
-        weight = Weight(fixed, pilot.camera.noise, white=True)
+        weight = WeightEstimate(mu, math.sqrt(mu / trials.nominal_weight(pilot, 1.0)), white=False)
+        return Estimate(weight, findings=(Diagnostic("noise_jpeg", step=255 * step),))
+    if closed_form := emitters_weight(trials, pilot, survey):
+        weight = WeightEstimate(closed_form, pilot.camera.noise, white=True)
     else:
         weight = cross_validated_weight(trials, pilot)
     gain, peak = pilot.camera.gain, survey.info.peak
-    kind = "white" if weight.white else "smooth, as from a camera"
-    said = f"The noise is {kind}, with a standard deviation of about {weight.deviation:.2g}."
     if gain:
-        photons, unit = (1 / gain / peak, "count") if peak > 255 else (1 / gain, "value of 1")
-        said = f"The noise is Poisson's: about {rounded(photons):g} photons to a {unit}."
-    return Estimate(weight, findings=(said,))
+        finding = Diagnostic("noise_poisson", photons=1 / gain / peak, is_float=peak == 1)
+    elif weight.white:
+        finding = Diagnostic("noise_white", sigma=weight.deviation * peak)
+    else:
+        finding = Diagnostic("noise_correlated", sigma=weight.deviation * peak)
+    return Estimate(weight, findings=(finding,))
 
 
 def jpeg_weight(trials: Trials, model: Model, step: float | None = None) -> float:
-    """Return μ for a JPEG with this quantisation step; without one, for a fine JPEG.
+    """Return μ for a JPEG with this quantisation step, or for a high-quality one if None.
 
-    What is left of the finest detail shows how much noise went into the file. Colour is stored
-    more coarsely than luminance, and needs more.
+    The remaining high-pass energy indicates the noise before compression. Chrominance is quantised
+    more coarsely than luminance, so coupled colour needs a larger μ.
     """
-    least = 3e-4 if step else LEAST_NOISE * trials.span  # a JPEG's smooth blocks may show none
-    finest = math.hypot(noise_level(trials.values.mean(axis=0)) or 0, least)
+    # Flat JPEG blocks may have no noise at all.
+    minimum = 3e-4 if step else MIN_RELATIVE_NOISE * trials.span
+    finest = math.hypot(noise_level(trials.values.mean(axis=0)) or 0, minimum)
     if step is None:
-        return trials.usual_weight(model, 4 * min(0.012 * trials.span, 15 * finest) * finest)
+        return trials.nominal_weight(model, 4 * min(0.012 * trials.span, 15 * finest) * finest)
     coarseness = 3.6 * step + finest if model.coupling is None else 6.3 * step + 3 * finest
-    coarseness += min(10 * finest, 4 * step)  # noise that the file kept only at low frequencies
-    return trials.usual_weight(model, coarseness * finest)
+    coarseness += min(10 * finest, 4 * step)  # noise that survived only at low frequencies
+    return trials.nominal_weight(model, coarseness * finest)
 
 
-def cross_validated_weight(trials: Trials, model: Model) -> Weight:
-    """Return the μ with which H(X) would best predict another exposure."""
-    even = model.camera.stabilize_variance(trials.values)
-    span = float(np.ptp(known(even))) or trials.span
-    level = max(noise_level(even) or 1e-3 * span, LEAST_NOISE * span)
-    if trials.blur.is_local and (coarse := coarse_noise(even, trials.blur.psf_at())):
+def cross_validated_weight(trials: Trials, model: Model) -> WeightEstimate:
+    """Return the μ that minimises the GCV score, over low frequencies if the noise is not white."""
+    stabilized = model.camera.stabilize_variance(trials.values)
+    span = float(np.ptp(known(stabilized))) or trials.span
+    level = max(noise_level(stabilized) or 1e-3 * span, MIN_RELATIVE_NOISE * span)
+    if trials.blur.is_local and (coarse := coarse_noise(stabilized, trials.blur.psf_at())):
         grain, deviation = coarse
-        return Weight(trials.usual_weight(model, (grain * deviation) ** 2), deviation, False)
-    validation = functools.cache(lambda mu: Validation(trials, replace(model, mu=mu)))
+        return WeightEstimate(
+            trials.nominal_weight(model, (grain * deviation) ** 2), deviation, False
+        )
+    gcv = functools.cache(lambda mu: CrossValidation(trials, replace(model, mu=mu)))
 
     bands = 1 if model.coupling is None else len(model.coupling)
-    walk = _Walk(trials.usual_weight(model, level**2) / 2, 2.5, range(-3, 9))
-    if white := validation(walk.at(0)).is_white():
-        mu, step = walk.lowest(lambda mu: validation(mu).score())
-        # Texture shows in the residual from the best weight up, so the noise is judged below it.
-        below, best, above = (validation(walk.at(step + offset)) for offset in (-1, 0, 1))
-        # Among the many bands of a spectrum, that second look raises false alarms.
+    search = _LogSearch(trials.nominal_weight(model, level**2) / 2, 2.5, range(-3, 9))
+    if white := gcv(search.at(0)).is_white():
+        mu, step = search.minimise(lambda mu: gcv(mu).score())
+        # Above the best μ the residual contains texture, so test for whiteness one step below.
+        below, best, above = (gcv(search.at(step + offset)) for offset in (-1, 0, 1))
+        # With the many bands of a spectral cube, that second test gives false positives.
         is_flat = below.is_white() or bands > 8
         white = is_flat and best.graininess < max(3, 1.4 * above.graininess)
     if not white:
-        # Noise that is hardly weaker at the finest scale is white, with some error of the kernel.
+        # Noise that is nearly as strong at the highest frequencies is white noise plus PSF error.
         start = jpeg_weight(trials, model)
-        lowest, band = (-2, 1.0) if validation(start).finest_share() > 0.8 else (0, 0.2)
-        walk = _Walk(start, 2.5, range(lowest, 9))
-        mu, step = walk.lowest(lambda mu: validation(mu).score(below=band))
-    # In spectra, the best prediction comes with too smooth a picture.
+        lowest, band = (-2, 1.0) if gcv(start).high_frequency_ratio() > 0.8 else (0, 0.2)
+        search = _LogSearch(start, 2.5, range(lowest, 9))
+        mu, step = search.minimise(lambda mu: gcv(mu).score(below=band))
+    # For spectral cubes, GCV oversmooths.
     mu *= min(3 / bands, 1) ** 0.08
-    deviation = validation(walk.at(step)).deviation()
-    # A blur that the image never had leaves a large residual at any weight, and misleads the score.
-    is_held = model.has_lower_bound and model.camera.tone == "linear"
-    least = 0 if is_held else trials.usual_weight(model, deviation**2) / 20
-    return Weight(max(mu, least), deviation, white)
+    deviation = gcv(search.at(step)).deviation()
+    # A wrong PSF leaves a large residual at any μ and misleads GCV, so bound μ from below.
+    is_constrained = model.has_lower_bound and model.camera.tone == "linear"
+    minimum = 0 if is_constrained else trials.nominal_weight(model, deviation**2) / 20
+    return WeightEstimate(max(mu, minimum), deviation, white)
 
 
 def matching_weight(trials: Trials, model: Model, cleaned: Trials, pilot: Model) -> float:
-    """Return the μ that brings `model` closest to what the better `pilot` makes of `cleaned`."""
+    """Return the μ at which `model` comes closest to the `pilot`'s restoration of `cleaned`."""
     target = cleaned.solve(pilot).x
     inside = ~np.isnan(trials.values) if target.shape == trials.values.shape else ...
 
@@ -190,13 +206,14 @@ def matching_weight(trials: Trials, model: Model, cleaned: Trials, pilot: Model)
         difference = trials.solve(replace(model, mu=mu)).x - target
         return math.log(np.mean(difference[inside] ** 2) + 1e-300)
 
-    variance = pilot.mu / cleaned.usual_weight(pilot, 1.0)
+    variance = pilot.mu / cleaned.nominal_weight(pilot, 1.0)
     variance += (trials.sample.known_share - cleaned.sample.known_share) * trials.span**2 / 4
-    return _Walk(trials.usual_weight(model, variance), 1.7, range(-12, 8)).lowest(distance)[0]
+    search = _LogSearch(trials.nominal_weight(model, variance), 1.7, range(-12, 8))
+    return search.minimise(distance)[0]
 
 
-class _Walk(NamedTuple):
-    """A search among the weights start·factorⁿ, for n in `steps`."""
+class _LogSearch(NamedTuple):
+    """A line search over the weights start·factorⁿ, for n in `steps`."""
 
     start: float
     factor: float
@@ -205,13 +222,14 @@ class _Walk(NamedTuple):
     def at(self, step: float) -> float:
         return float(self.start * self.factor**step)
 
-    def lowest(self, cost: Callable[[float], float]) -> tuple[float, int]:
-        """Go downhill. Return the lowest point of a parabola, and the best step that was tried."""
-        height = functools.cache(lambda n: cost(self.at(n)) if n in self.steps else math.inf)
+    def minimise(self, cost: Callable[[float], float]) -> tuple[float, int]:
+        """Descend from n = 0. Return the minimum by parabolic interpolation, and the best n."""
+        cost_at = functools.cache(lambda n: cost(self.at(n)) if n in self.steps else math.inf)
         best = 0
         for direction in (1, -1):
-            while height(best + direction) < height(best):
+            while cost_at(best + direction) < cost_at(best):
                 best += direction
-        below, here, above = (height(best + offset) for offset in (-1, 0, 1))
-        bend = below - 2 * here + above
-        return self.at(best + ((below - above) / (2 * bend) if 0 < bend < math.inf else 0)), best
+        below, here, above = (cost_at(best + offset) for offset in (-1, 0, 1))
+        curvature = below - 2 * here + above
+        shift = (below - above) / (2 * curvature) if 0 < curvature < math.inf else 0
+        return self.at(best + shift), best

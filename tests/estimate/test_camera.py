@@ -5,7 +5,7 @@ import pytest
 import scipy.signal
 import skimage.data
 from commands import reports
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
@@ -201,7 +201,9 @@ def test_the_noise_is_reported_in_counts():
     settings = resolve("deblur", default_layer(), Layer.parse("flag", {"sigma": 2}))
     survey = survey_frame(shot[np.newaxis] / 65535, FileInfo(peak=65535), settings)
     plan = make_plan(settings, load_arrays(settings), survey, lambda _: None)
-    (noise,) = (finding for finding in plan.survey if getattr(finding, "code", "") == "noise_white")
+    (noise,) = (
+        finding for finding in plan.findings if getattr(finding, "code", "") == "noise_white"
+    )
     assert noise.values["sigma"] == pytest.approx(0.01 * 65535, rel=0.2)
 
 
@@ -225,6 +227,16 @@ def test_smooth_changes_the_weight_and_nothing_else():
 
 
 @settings(derandomize=True, deadline=None, max_examples=12)
+@example(
+    curved=True,
+    exposure=1.0,
+    offset=0,
+    noise=0.0,
+    photons=None,
+    outliers=0.002,
+    peak=255,
+    size=(40, 73),
+).xfail(reason="a small, noise-free sRGB image is taken for linear", raises=AssertionError)
 @given(
     curved=st.booleans(),
     exposure=st.floats(0.1, 3),
@@ -235,7 +247,7 @@ def test_smooth_changes_the_weight_and_nothing_else():
     peak=st.sampled_from([255, 4095, 65535]),
     size=st.tuples(st.integers(40, 80), st.integers(40, 80)),
 )
-def test_no_image_is_made_worse_without_a_warning(
+def test_no_capture_is_made_worse_in_silence(
     curved, exposure, offset, noise, photons, outliers, peak, size
 ):
     rng, light = np.random.default_rng(0), exposure * to_light(SCENE[: size[0], : size[1]])

@@ -54,7 +54,7 @@ def with_highlights(light):
 def test_the_tone_curve_is_estimated(tone, psf):
     shot = blurred(SCENE, psf) if tone == "linear" else to_stored(blurred(to_light(SCENE), psf))
     report = tvrestore.deblur(stored(shot), psf=psf, max_iter=1, refine=False).report
-    assert (report["settings"]["tone"], report["settings"]["doubt"]) == (tone, 0)
+    assert (report["settings"]["tone"], report["settings"]["psf_error"]) == (tone, 0)
 
 
 def test_blur_with_a_tone_curve_acts_on_linear_light():
@@ -75,8 +75,8 @@ def test_psf_error_is_detected_and_improves_the_result():
     light = with_highlights(0.15 * to_light(SCENE))
     shot, truth = stored(to_stored(blurred(light, SHAKE))), to_stored(light)[INNER]
     wrong = {"psf": ndimage.gaussian_filter(SHAKE, 1.3), "tone": "srgb", "refine": False}
-    robust, exact = (tvrestore.deblur(shot, doubt=d, **wrong) for d in ("auto", 0))
-    assert robust.report["settings"]["doubt"] > 0
+    robust, exact = (tvrestore.deblur(shot, psf_error=d, **wrong) for d in ("auto", 0))
+    assert robust.report["settings"]["psf_error"] > 0
     assert gain(robust.image, exact.image, truth) > 0.5
 
 
@@ -94,18 +94,18 @@ def test_highlights_reveal_the_tone_curve_despite_psf_error():
     assert gain(result.image, shot / 255, truth) > 6
 
 
-@pytest.mark.parametrize(("ghost", "doubt"), [(0, 0), (0.5, 0.08)])
-def test_psf_error_is_detected_from_highlights_alone(ghost, doubt):
+@pytest.mark.parametrize(("ghost", "psf_error"), [(0, 0), (0.5, 0.08)])
+def test_psf_error_is_detected_from_highlights_alone(ghost, psf_error):
     psf = SHAKE + ghost * SHAKE[::-1]
     report = tvrestore.deblur(night_scene()[0], psf=psf, max_iter=1, refine=False).report
-    assert (report["settings"]["tone"], report["settings"]["doubt"]) == ("srgb", doubt)
+    assert (report["settings"]["tone"], report["settings"]["psf_error"]) == ("srgb", psf_error)
 
 
 def test_an_exact_psf_has_no_error_on_a_noise_free_image():
     scene = skimage.data.astronaut()[:200, 100:300, 1] / 255
     shot = tvrestore.blur(scene, psf=SHAKE, boundary="open", saltpepper=0.1)
     report = tvrestore.deblur(stored(shot, noise=0), psf=SHAKE, max_iter=1).report
-    assert report["settings"]["doubt"] == 0
+    assert report["settings"]["psf_error"] == 0
 
 
 def test_a_12_bit_saturation_level_is_detected():

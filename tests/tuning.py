@@ -66,7 +66,7 @@ def asking(area, **settings):
 
 
 def finished(session, messages):
-    """Do the oldest task in this thread, and return all that `messages` tell."""
+    """Run the oldest task in this thread, and return all of `messages`."""
     session.worker.do_next()
     return list(messages)
 

@@ -71,7 +71,7 @@ def test_a_mask_array_inpaints(dtype):
     assert result.image == pytest.approx(np.broadcast_to([0.2, 0.4, 0.6], image.shape), abs=0.01)
 
 
-def test_the_callback_hears_of_every_iteration():
+def test_the_callback_is_called_at_every_iteration():
     heard = []
     report = tvrestore.deblur(photo(), callback=heard.append, **GIVEN).report
     assert [progress.iteration for progress in heard] == list(range(1, report["iterations"] + 1))
@@ -110,7 +110,7 @@ def test_values_past_single_precision_are_refused(scale, marker):
         tvrestore.deblur(image)
 
 
-def test_a_mask_excuses_a_marker_for_missing_data():
+def test_a_masked_sentinel_value_is_not_rejected():
     image = np.full((8, 8), 0.5, np.float32)
     image[2, 3] = -3e38
     assert tvrestore.deblur(image, mask=image > 0).image == pytest.approx(0.5, abs=1e-3)

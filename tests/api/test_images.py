@@ -90,7 +90,7 @@ def test_max_memory_cuts_tiles():
 @pytest.mark.parametrize(
     ("command", "typed"), [("blur", keywords.BlurKeywords), ("deblur", keywords.DeblurKeywords)]
 )
-def test_editors_and_help_know_every_setting(command, typed):
+def test_type_hints_and_help_list_every_setting(command, typed):
     call = getattr(tvrestore, command)
     names = {name for name, spec in SPECS.items() if spec.serves(command)}
     names |= {alias for alias, name in ALIASES.items() if name in names}

@@ -11,7 +11,7 @@ def test_the_chart_is_the_same_rgb_image_every_time():
     assert np.array_equal(draw_chart(), CHART)
 
 
-def test_no_sample_passes_for_salt_or_pepper():
+def test_no_sample_looks_like_salt_or_pepper():
     assert 0 < CHART.min() < CHART.max() < 255
 
 

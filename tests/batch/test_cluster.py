@@ -111,8 +111,8 @@ def test_losing_the_scheduler_fails_each_file_in_plain_words(cluster):
         wait_for(lambda: any(cluster.client.processing().values()))
         cluster.scheduler.kill()
         assert process.communicate()[1].splitlines()[:3] == [
-            "Error: a.png: the scheduler was lost. Rerun with --skip-existing.",
-            "Error: b.png: the scheduler was lost. Rerun with --skip-existing.",
+            "Error: a.png: the connection to the scheduler was lost. Rerun with --skip-existing.",
+            "Error: b.png: the connection to the scheduler was lost. Rerun with --skip-existing.",
             "0 restored, 2 failed:",
         ]
 

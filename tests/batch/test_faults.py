@@ -62,7 +62,7 @@ def test_ctrl_c_keeps_the_earlier_output(monkeypatch):
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_a_dead_worker_costs_only_its_file(jobs, monkeypatch):
+def test_a_dead_worker_fails_only_its_file(jobs, monkeypatch):
     def solve_or_die(frame, *args, solve=engine.solve_tile, **keywords):
         if frame.shape[0] == 1:
             os.kill(os.getpid(), signal.SIGKILL)
@@ -93,7 +93,7 @@ def test_a_full_disk_keeps_the_earlier_output(suffix):
     assert "unexpected" not in message
 
 
-def test_a_new_image_never_stands_beside_an_old_report():
+def test_a_new_image_never_keeps_an_old_report():
     import resource
 
     photo("a.png", rows=8, columns=8, gray=True)

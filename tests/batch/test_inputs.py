@@ -20,7 +20,7 @@ def test_files_folders_and_patterns_are_each_taken_once_in_order():
     assert found == ["z.png", "scans/a.jpg", "scans/b.png", "deep/er/c.bmp", "[x].png"]
 
 
-def test_a_bad_file_costs_only_itself():
+def test_a_bad_file_does_not_stop_the_batch():
     photo("a.png", "c.png")
     Path("b.png").write_text("not a picture")
     result = run(f"deblur a.png b.png c.png *.tif {GIVEN} --report all.json", status=1)
@@ -137,7 +137,7 @@ def test_a_packed_fits_is_found_in_a_folder_and_named_by_its_stem():
     assert Path("m31_restored.fits").exists()
 
 
-def test_inode_numbers_of_zero_tell_nothing(monkeypatch):
+def test_inode_numbers_of_zero_do_not_identify_files(monkeypatch):
     def stat(*args, real=os.stat, **keywords):
         mode, _, *rest = real(*args, **keywords)
         return os.stat_result((mode, 0, *rest))

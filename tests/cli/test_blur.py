@@ -69,3 +69,9 @@ def test_a_sidecar_left_from_another_image_is_ignored_with_a_warning():
 def test_a_wrong_call_writes_nothing(options):
     photo("a.png")
     refusal(f"blur a.png {options}", status=2)
+
+
+def test_the_report_has_a_code_for_each_warning():
+    photo("a.png")
+    (report,) = reports("blur a.png --seed 3 -o b.jpg")
+    assert (report["codes"], len(report["warnings"])) == (["setting_unused", "jpeg_lossy"], 2)

@@ -48,7 +48,7 @@ def test_stopping_early_is_a_warning_even_when_quiet():
     assert "--max-iter" in result.stderr
 
 
-def test_a_flag_beats_the_config_which_beats_the_sidecar_which_beats_the_default():
+def test_precedence_is_flag_config_sidecar_default():
     photo("a.png")
     run("blur a.png --sigma 2 --r 5 --boundary periodic -o in.png")
     Path("mine.yaml").write_text("boundary: reflect\nmu: 1e-3\nmodel: tv1l1\n")
@@ -191,7 +191,7 @@ def test_the_plot_and_the_psf_are_written():
         ("", 2, "INPUT"),
     ],
 )
-def test_a_fault_gets_one_line_and_no_output(arguments, status, cause, monkeypatch):
+def test_an_error_is_one_line_and_leaves_no_output(arguments, status, cause, monkeypatch):
     photo("a.png")
     photo("small.png", rows=9)
     Path("broken.png").write_bytes(Path("a.png").read_bytes()[:200])
@@ -203,7 +203,7 @@ def test_a_fault_gets_one_line_and_no_output(arguments, status, cause, monkeypat
     assert cause in refusal(f"deblur {arguments}", status=status)
 
 
-def test_a_changed_report_chooses_again_what_followed_from_the_change():
+def test_overriding_a_report_chooses_dependent_settings_again():
     photo("a.png", gray=True)
     (first,) = reports("deblur a.png --sigma 1 --mu 1e-4 --tol 1e-3")
     again = "deblur a.png --config a_restored.png.json -o b.png"
@@ -215,7 +215,7 @@ def test_a_changed_report_chooses_again_what_followed_from_the_change():
 
 
 @pytest.mark.parametrize("move", [shutil.move, shutil.copytree])
-def test_a_report_follows_its_folder(move):
+def test_a_report_still_works_after_its_folder_moves(move):
     photo("old/a.png")
     np.save("old/k.npy", np.eye(3))
     run(f"deblur old/a.png --psf old/k.npy {GIVEN} --out-dir old/out")

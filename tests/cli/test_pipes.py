@@ -110,7 +110,7 @@ def test_a_sidecar_names_no_pipe(substituted):
 @pytest.mark.parametrize(
     ("line", "status", "cause"),
     [
-        ("deblur - -o b.png", 1, "nothing came through"),
+        ("deblur - -o b.png", 1, "no data came through"),
         ("deblur - --psf -", 2, "only once"),
         ("deblur a.png -o - --json", 2, "share standard output"),
         ("deblur a.png b.png -o -", 2, "--out-dir"),

@@ -3,16 +3,19 @@ import re
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 from commands import GIVEN, photo, run, start
 
-from tvrestore.report.messages import describe, is_routine
 from tvrestore.batch import run_batch
 from tvrestore.cli import SUMMARIES, main
 from tvrestore.cli.request import prepare
+from tvrestore.estimate.plan import make_plan
+from tvrestore.pipeline.restore import plan_frame
+from tvrestore.report.messages import describe, is_routine
 
 ROOT = Path(__file__).parents[2]
 
@@ -23,7 +26,7 @@ def modules_imported_by(line, program=("-m", "tvrestore")):
     return set(re.findall(r"\| +([\w.]+)$", listing, re.MULTILINE))
 
 
-def test_help_waits_for_no_large_library():
+def test_help_imports_no_large_library():
     assert not {"numpy", "rich", "yaml"} & modules_imported_by("deblur --help")
 
 
@@ -88,7 +91,7 @@ def test_a_terminal_gets_one_bar_for_a_batch_and_results_stay_clean():
     assert [line.split()[0] for line in results.splitlines()] == ["a.png", "b.png"]
 
 
-def test_a_blind_run_tells_each_stage_and_is_well_on_before_it_restores():
+def test_a_blind_run_reports_each_stage_and_is_past_half_before_the_solve():
     photo("a.png", gray=True)
     steps = []
     list(run_batch(prepare("deblur", ["a.png"], {"sigma": "auto"}), lambda _, s: steps.append(s)))
@@ -105,7 +108,7 @@ def test_a_pipe_gets_no_bar_even_if_colour_is_forced(monkeypatch):
     assert run(f"deblur a.png {GIVEN}").stderr == ""
 
 
-def test_the_summary_tells_what_was_found_and_leaves_the_method_to_the_report():
+def test_the_summary_leads_with_the_blur_and_omits_routine_findings():
     photo("a.png", gray=True)
     run("blur a.png --psf disk:1.5 --saltpepper 10% --boundary open -o in.png")
     Path("in.png.yaml").unlink()
@@ -118,3 +121,20 @@ def test_the_summary_tells_what_was_found_and_leaves_the_method_to_the_report():
     assert result.record["findings"] == list(map(describe, result.findings))
     for finding in result.findings:
         assert any(describe(finding) in row for row in rows) != is_routine(finding)
+
+
+def test_a_batch_shows_each_blur_and_counts_the_outcomes_apart(monkeypatch):
+    kinds = iter(["defocus", "none", "unknown"])
+    monkeypatch.setattr(
+        sys.modules[plan_frame.__module__],
+        "make_plan",
+        lambda *args, **keywords: replace(make_plan(*args, **keywords), blur_kind=next(kinds)),
+    )
+    photo("a.png", "b.png", "c.png", "d.png", "d_restored.png")
+    Path("e.png").write_text("not an image")
+    # Under so small a budget there are no worker processes, so the patch applies.
+    line = f"deblur . {GIVEN} --psf disk:2 --skip-existing --max-memory 300M"
+    result = run(line, status=1)
+    a, b, c, d = result.stdout.splitlines()
+    assert "defocus, 5×5 px" in a and "sharp" in b and "not measurable" in c and "skipped" in d
+    assert result.stderr.endswith("1 restored, 2 unchanged, 1 skipped, 1 failed:\n  e.png\n")

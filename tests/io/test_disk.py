@@ -84,7 +84,7 @@ def test_a_link_is_written_through():
 @pytest.mark.parametrize(
     ("name", "cause"), [("absent/out.png", "no such"), (".", "folder"), ("x" * 300, "too long")]
 )
-def test_a_hopeless_destination_is_found_beforehand(drafts, name, cause):
+def test_an_unwritable_destination_is_detected_early(drafts, name, cause):
     with pytest.raises(InputError, match=cause):
         check_writable(Path(name))
     check_writable(Path("fine.png"))

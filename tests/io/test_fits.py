@@ -1,4 +1,4 @@
-"""FITS's units, its packed forms, and what its header says of the instrument."""
+"""FITS: physical units, compression, and instrument keywords."""
 
 from pathlib import Path
 
@@ -48,7 +48,7 @@ def test_blank_pixels_of_unsigned_integers_are_missing(values):
         {"XPIXSZ": 3.76, "FOCALLEN": 387.78},
     ],
 )
-def test_the_header_tells_of_the_instrument(noise, cards):
+def test_the_instrument_is_read_from_the_header(noise, cards):
     header = fits.Header({"SATURATE": 60000, "BAYERPAT": "RGGB", "OVERSAMP": 4, **cards})
     fits.writeto("in.fits", noise(4, 4, dtype="uint16"), header)
     picture = read_image(Path("in.fits"))

@@ -190,7 +190,7 @@ def test_a_16_bit_animation_survives(convert, noise, shape):
         ("L", ".pbm", "format_lacks: depth"),
     ],
 )
-def test_a_loss_is_named(convert, noise, mode, suffix, loss):
+def test_what_a_format_loses_draws_a_warning(convert, noise, mode, suffix, loss):
     Image.fromarray(noise(20, 20, 3)).convert(mode).save("in.tif")
     assert loss in " ".join(convert("in.tif", f"out{suffix}"))
 
@@ -256,7 +256,7 @@ def test_the_jpeg_table_is_the_standards_in_natural_order(noise):
     "suffix", [".png", ".jpg", ".tif", ".webp", ".bmp", ".gif", ".ppm", ".npy", ".fits"]
 )
 @pytest.mark.parametrize("share", [0, 0.02, 0.6])
-def test_a_file_cut_short_gets_one_line(convert, noise, capfd, suffix, share):
+def test_a_truncated_file_gives_a_one_line_error(convert, noise, capfd, suffix, share):
     np.save("whole.npy", noise(64, 64, 3))
     path = Path(f"cut{suffix}")
     convert("whole.npy", path)

@@ -20,8 +20,8 @@ linux = pytest.mark.skipif(sys.platform != "linux", reason="measures memory thro
 UNDER_A_CAP = """
 import resource, sys, psutil
 from pathlib import Path
-from tvrestore.files import *
-from tvrestore.files.formats import FORMATS
+from tvrestore.io import *
+from tvrestore.io.formats import FORMATS
 from tvrestore.settings import Layer, resolve
 
 for kind in FORMATS:
@@ -44,7 +44,7 @@ for path in Path().iterdir():
 STRIP_BY_STRIP = """
 import re, sys, numpy as np, tvrestore.io.formats.tiff
 from pathlib import Path
-from tvrestore.files import read_image, write_image
+from tvrestore.io import read_image, write_image
 
 peak = lambda: int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 before = peak()

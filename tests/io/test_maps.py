@@ -18,7 +18,7 @@ def tag(name, code):
         return tiff.pages.first.tags.valueof(code)
 
 
-def test_a_crop_stays_on_the_map(convert, noise):
+def test_a_crop_keeps_its_georeferencing(convert, noise):
     matrix = (30, 0, 0, 5e5, 0, -30, 0, 4e6, 0, 0, 0, 0, 0, 0, 0, 1)
     tags = [(33922, "d", 6, (0, 0, 0, 5e5, 4e6, 0), True), (34264, "d", 16, matrix, True), KEYS]
     tifffile.imwrite("in.tif", noise(8, 8), extratags=tags)

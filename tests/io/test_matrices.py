@@ -62,7 +62,7 @@ def test_each_way_of_writing_gives_the_same_matrix(text):
         ("0,1,2\n0.1,0.2,0.3", "number the columns"),
     ],
 )
-def test_a_slip_or_an_ambiguity_is_named(text, cause):
+def test_a_typo_or_an_ambiguity_is_reported(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_matrix(text)
 

@@ -25,7 +25,7 @@ def camera_exif(orientation=1):
 
 @pytest.mark.parametrize("orientation", range(10))
 @pytest.mark.parametrize("suffix", [".jpg", ".png", ".webp", ".tif"])
-def test_the_picture_is_turned_once(convert, noise, suffix, orientation):
+def test_the_orientation_is_applied_once(convert, noise, suffix, orientation):
     Image.fromarray(noise(8, 12, 3)).save(f"in{suffix}", exif=camera_exif(orientation))
     convert(f"in{suffix}", "out.png")
     with Path(f"in{suffix}").open("rb") as file:
@@ -34,7 +34,7 @@ def test_the_picture_is_turned_once(convert, noise, suffix, orientation):
     assert_array_equal(ImageOps.exif_transpose(Image.open("out.png")), shown)
 
 
-def test_a_turn_takes_resolution_size_and_jpeg_table_along(convert, noise):
+def test_a_rotation_also_swaps_resolution_size_and_jpeg_table(convert, noise):
     Image.fromarray(noise(8, 12)).save("in.jpg", exif=camera_exif(6), dpi=(100, 200), quality=50)
     convert("in.jpg", "out.png")
     out = Image.open("out.png")
@@ -70,7 +70,7 @@ def test_png_keeps_its_gamma_and_text(convert, noise):
     assert Image.open("out.png").info == {"gamma": 0.45455, "Author": "Ada"}
 
 
-def test_damaged_exif_costs_only_itself(convert, noise):
+def test_damaged_exif_is_dropped_and_the_image_is_read(convert, noise):
     Image.fromarray(samples := noise(4, 4)).save("in.png", exif=b"Exif\0\0nonsense")
     assert convert("in.png", "out.png") == ["exif_damaged"]
     assert_array_equal(Image.open("out.png"), samples)
@@ -97,7 +97,7 @@ def test_scaled_fits_is_read_in_physical_units(convert, values):
 
 
 @pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
-def test_other_extensions_are_kept_and_a_crop_stays_on_the_sky(convert, noise, kind):
+def test_other_extensions_are_kept_and_a_crop_keeps_its_wcs(convert, noise, kind):
     science, errors = noise(8, 8, dtype="uint16"), noise(8, 8, dtype="uint16")
     image = kind(science, fits.Header({"CRPIX1": 5.0}), name="SCI")
     table = fits.BinTableHDU.from_columns([fits.Column("x", "E", array=[1.5])])
@@ -120,7 +120,7 @@ def test_a_fits_cube_needs_its_axes_named_once(convert, values, noise):
     assert read_image(Path("out.fits")).axes == "ZYX"
 
 
-def test_an_illegal_fits_card_costs_only_itself(convert):
+def test_an_illegal_fits_card_is_dropped_and_the_rest_is_kept(convert):
     fits.writeto("in.fits", np.ones((2, 2)), fits.Header({"OBJECT": "a_b", "EXPTIME": 5}))
     Path("in.fits").write_bytes(Path("in.fits").read_bytes().replace(b"a_b", b"a\tb"))
     assert convert("in.fits", "out.fits") == ["fits_card_dropped"]

@@ -1,4 +1,4 @@
-"""What ImageJ, OME and LSM say of their samples is honoured, kept, or named."""
+"""ImageJ, OME and LSM metadata is used and kept, or its loss draws a warning."""
 
 from pathlib import Path
 
@@ -32,7 +32,9 @@ def ome_image(index, planes, channels=("",), before="", attributes=""):
         f'<UUID FileName="f{file}.ome.tif">urn:uuid:{file}</UUID></TiffData>'
         for c, file in enumerate(planes)
     ]
-    named = [f'<Channel ID="Channel:{index}:{c}" {said}/>' for c, said in enumerate(channels)]
+    named = [
+        f'<Channel ID="Channel:{index}:{c}" {metadata}/>' for c, metadata in enumerate(channels)
+    ]
     return (
         f'<Image ID="Image:{index}">{before}<Pixels ID="Pixels:{index}" DimensionOrder="XYCZT" '
         f'Type="uint16" SizeX="6" SizeY="8" SizeZ="1" SizeC="{len(channels)}" SizeT="1" '
@@ -41,11 +43,15 @@ def ome_image(index, planes, channels=("",), before="", attributes=""):
 
 
 def test_imagejs_calibration_and_display_are_kept_or_named(convert, noise):
-    said = {"cf": 0, "c0": -32768.0, "c1": 1.0, "vunit": "HU", "min": 0.0, "max": 65535.0}
-    options = {"colormap": GREEN, "photometric": "minisblack", "metadata": said | {"xorigin": 5}}
+    metadata = {"cf": 0, "c0": -32768.0, "c1": 1.0, "vunit": "HU", "min": 0.0, "max": 65535.0}
+    options = {
+        "colormap": GREEN,
+        "photometric": "minisblack",
+        "metadata": metadata | {"xorigin": 5},
+    }
     tifffile.imwrite("in.tif", noise(8, 6, dtype="uint16"), imagej=True, **options)
     assert convert("in.tif", "out.tif", crop=CROP) == []
-    assert imagej_keys("out.tif").items() >= (said | {"xorigin": 4}).items()
+    assert imagej_keys("out.tif").items() >= (metadata | {"xorigin": 4}).items()
     with tifffile.TiffFile("out.tif") as out:
         assert_array_equal(out.pages.first.colormap, GREEN)
     for name, depth in ("out.png", None), ("out.ome.tif", None), ("out.tif", "8"):
@@ -120,7 +126,7 @@ def test_omes_series_stay_separate_images(convert, noise, axes):
         assert_array_equal([s.asarray() for s in out.series], samples)
 
 
-def test_of_unlike_series_the_first_is_taken_and_that_is_said(convert, noise):
+def test_of_mismatched_series_the_first_is_read_with_a_warning(convert, noise):
     with tifffile.TiffWriter("in.ome.tif") as out:
         out.write(first := noise(8, 6))
         out.write(noise(5, 5))
@@ -151,10 +157,10 @@ def test_an_image_across_files_is_read_whole_or_its_gap_is_named(convert, noise)
 
 def test_an_lsm_gives_intensities_and_its_voxel_size(convert, noise):
     info = np.zeros((), tifffile.TIFF.CZ_LSMINFO)
-    said = {"MagicNumber": 67127628, "StructureSize": info.nbytes, "DataType": 2}
-    said |= {f"Dimension{a}": n for a, n in {"X": 6, "Y": 8, "Z": 2, "Channels": 1}.items()}
-    said |= {"DimensionTime": 1, "VoxelSizeX": 1e-7, "VoxelSizeY": 1e-7, "VoxelSizeZ": 5e-7}
-    for key, value in said.items():
+    metadata = {"MagicNumber": 67127628, "StructureSize": info.nbytes, "DataType": 2}
+    metadata |= {f"Dimension{a}": n for a, n in {"X": 6, "Y": 8, "Z": 2, "Channels": 1}.items()}
+    metadata |= {"DimensionTime": 1, "VoxelSizeX": 1e-7, "VoxelSizeY": 1e-7, "VoxelSizeZ": 5e-7}
+    for key, value in metadata.items():
         info[key] = value
     samples = noise(2, 8, 6, dtype="uint16") >> 4
     with tifffile.TiffWriter("in.lsm") as out:

@@ -73,7 +73,7 @@ def test_a_jpeg_of_12_bits_has_its_table_in_steps_of_8(values):
         ("lossless.jxl", 0, 1.8, "8-bit"),
     ],
 )
-def test_turn_depth_and_colours_carry_over(convert, values, name, turns, tone, depth):
+def test_orientation_depth_and_colours_carry_over(convert, values, name, turns, tone, depth):
     assert convert(DATA / name, "out.png") == []
     out = read_image(Path("out.png"))
     assert_allclose(values("out.png"), np.rot90(RAMP, turns), atol=0.04)
@@ -109,7 +109,7 @@ def test_animations_keep_their_timing(convert):
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
-def test_an_avif_is_turned_once(convert, noise, orientation):
+def test_an_avifs_orientation_is_applied_once(convert, noise, orientation):
     exif = Image.Exif()
     exif[TAGS.Orientation] = orientation
     Image.fromarray(noise(8, 12)).save("in.avif", exif=exif, quality=100, speed=10)
@@ -155,7 +155,7 @@ def write_dng(name, light, black=256, white=4095):
     tifffile.imwrite(name, mosaic, photometric="cfa", extratags=extras, metadata=None)
 
 
-def test_raw_is_light_and_is_written_as_srgb(convert, values):
+def test_raw_is_linear_and_is_written_as_srgb(convert, values):
     light = 0.05 + 0.8 * RAMP
     write_dng("in.dng", light)
     picture, inner = read_image(Path("in.dng")), np.s_[4:-4, 4:-4]
@@ -194,7 +194,7 @@ def test_a_format_that_is_only_read_is_refused_as_an_output(convert):
         (b"\0\0\0\x14ftypqt  ", "video"),
         (b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
         (b"", "is empty"),
-        (b"words", "no image of a known kind"),
+        (b"words", "not an image of a known kind"),
     ],
 )
 def test_a_file_that_is_not_read_is_named_for_what_it_is(content, named):
@@ -204,7 +204,7 @@ def test_a_file_that_is_not_read_is_named_for_what_it_is(content, named):
 
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("*.[ahj]*")), ids=lambda path: path.name)
-def test_a_file_that_is_cut_short_is_refused(path):
+def test_a_truncated_file_is_refused(path):
     Path(path.name).write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
     with pytest.raises(InputError, match="damaged"):
         read_image(Path(path.name))

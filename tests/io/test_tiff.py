@@ -79,14 +79,14 @@ def test_bands_beyond_rgb_are_channels(convert, noise):
 
 def test_an_imagej_hyperstack_keeps_axes_and_calibration(convert, noise):
     samples = noise(2, 3, 4, 5, 6, dtype="uint16")
-    said = {"spacing": 0.5, "unit": "micron", "finterval": 2.0, "mode": "composite"}
-    options = {"imagej": True, "resolution": (10, 5), "metadata": {"axes": "TZCYX", **said}}
+    metadata = {"spacing": 0.5, "unit": "micron", "finterval": 2.0, "mode": "composite"}
+    options = {"imagej": True, "resolution": (10, 5), "metadata": {"axes": "TZCYX", **metadata}}
     tifffile.imwrite("in.tif", samples, **options)
     assert_allclose(read_image(Path("in.tif")).spacing, (0.5, 0.2, 0.1))
     assert convert("in.tif", "out.tif") == []
     with tifffile.TiffFile("out.tif") as out:
         assert_array_equal(out.asarray(), samples)
-        assert out.imagej_metadata.items() >= (said | {"frames": 2, "slices": 3}).items()
+        assert out.imagej_metadata.items() >= (metadata | {"frames": 2, "slices": 3}).items()
         assert out.pages.first.resolution == (10, 5)
     convert("in.tif", "out.ome.tif")
     assert 'PhysicalSizeZ="0.5"' in tifffile.tiffcomment("out.ome.tif")
@@ -106,9 +106,9 @@ def test_imagejs_lookup_tables_leave_the_samples_alone(convert, values, noise, s
 
 def test_ome_keeps_axes_voxels_and_channel_names(convert, noise):
     samples = noise(2, 3, 5, 6, dtype="float32")
-    said = {"PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1, "PhysicalSizeZ": 300}
-    said |= {"PhysicalSizeZUnit": "nm", "axes": "CZYX", "Channel": {"Name": ["DAPI", "GFP"]}}
-    tifffile.imwrite("in.tif", samples, ome=True, photometric="minisblack", metadata=said)
+    metadata = {"PhysicalSizeX": 0.1, "PhysicalSizeY": 0.1, "PhysicalSizeZ": 300}
+    metadata |= {"PhysicalSizeZUnit": "nm", "axes": "CZYX", "Channel": {"Name": ["DAPI", "GFP"]}}
+    tifffile.imwrite("in.tif", samples, ome=True, photometric="minisblack", metadata=metadata)
     assert_allclose(read_image(Path("in.tif")).spacing, (0.3, 0.1, 0.1))
     convert("in.tif", "out.tif")
     with tifffile.TiffFile("out.tif") as out:

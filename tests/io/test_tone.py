@@ -47,7 +47,7 @@ def exif(**tags):
         ("a.png", {"pnginfo": chunks(cICP=bytes([1, 8, 0, 1]), sRGB=b"\0")}, "linear"),
     ],
 )
-def test_the_tone_is_what_the_file_says(tmp_path, noise, name, options, tone):
+def test_the_tone_curve_is_read_from_the_file(tmp_path, noise, name, options, tone):
     Image.fromarray(noise(8, 8, 3)).save(tmp_path / name, **options)
     assert read_image(tmp_path / name).tone == tone
 

@@ -9,16 +9,16 @@ from tvrestore.runtime.cancelling import checkpoint
 from tvrestore.runtime.parallel import parallel_map
 
 
-def test_results_keep_their_order_and_news_reaches_the_callers_thread():
+def test_results_keep_their_order_and_progress_reaches_the_callers_thread():
     second_is_done, heard = threading.Event(), []
 
-    def first(tell):
+    def first(report):
         second_is_done.wait()
-        tell("late")
+        report("late")
         return 1
 
-    def second(tell):
-        tell("early")
+    def second(report):
+        report("early")
         second_is_done.set()
         return 2
 
@@ -29,13 +29,13 @@ def test_results_keep_their_order_and_news_reaches_the_callers_thread():
     assert heard == [(1, "early", threading.main_thread()), (0, "late", threading.main_thread())]
 
 
-def test_a_fault_in_one_job_ends_the_others():
-    def endless(tell):
+def test_an_error_in_one_job_cancels_the_others():
+    def endless(report):
         while True:
             checkpoint()
 
     with pytest.raises(ZeroDivisionError):
-        list(parallel_map([lambda tell: 1 / 0, endless, endless], 2, print))
+        list(parallel_map([lambda report: 1 / 0, endless, endless], 2, print))
 
 
 def test_a_camera_picture_is_the_same_in_tiles_on_any_number_of_cores(monkeypatch):
@@ -43,7 +43,7 @@ def test_a_camera_picture_is_the_same_in_tiles_on_any_number_of_cores(monkeypatc
     shot = tvrestore.blur(1.2 * skimage.data.camera()[60:124] / 255, gaussian=0.01, **blur)
     given = {"model": "tv2l2", "mu": 1e-3, "saturation": 1, "noise": 0.01, "tol": 1e-4} | blur
     whole = tvrestore.deblur(shot.clip(0, 1), **given).image
-    monkeypatch.setattr("tvrestore.pipeline.tiles._HANDY_SIDE", 100)
+    monkeypatch.setattr("tvrestore.pipeline.tiles._PARALLEL_SIDE", 100)
     results = []
     for threads in 1, 2:
         monkeypatch.setattr("tvrestore.api.calls.solver_threads", lambda n=threads: n)

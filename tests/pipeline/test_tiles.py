@@ -35,7 +35,7 @@ class Cheap:
     boundary=st.sampled_from(["zero", "periodic", "open"]),
     share=st.floats(0.2, 1),
 )
-def test_tiles_fit_their_room_and_put_every_sample_back_once(axes, boundary, share):
+def test_tiles_fit_their_budget_and_cover_every_sample_once(axes, boundary, share):
     sizes, radius = zip(*axes, strict=True)
     frame = np.arange(1.0, 1 + 2 * np.prod(sizes)).reshape(2, *sizes)
     try:

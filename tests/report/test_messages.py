@@ -34,19 +34,20 @@ def code_of(call):
 
 
 def required_and_allowed(text):
-    """Return the keywords that a message must have, and those that it may have."""
+    """Return the keywords that a message must have, and those that it may have: None for any."""
     if isinstance(text, str):
         fields = {re.match(r"\w*", f)[0] for _, f, _, _ in Formatter().parse(text) if f is not None}
         return fields, fields
-    parameters = inspect.signature(text).parameters
-    return {name for name, p in parameters.items() if p.default is p.empty}, set(parameters)
+    parameters = inspect.signature(text).parameters.values()
+    named = [p for p in parameters if p.kind is not p.VAR_KEYWORD]
+    required = {p.name for p in named if p.default is p.empty}
+    return required, {p.name for p in named} if len(named) == len(parameters) else None
 
 
-def test_every_diagnostic_has_a_literal_code_and_named_values():
+def test_every_diagnostic_has_a_literal_code():
     for place, call in CALLS.items():
         assert isinstance(code := code_of(call), str), place
         assert re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", code), place
-        assert all(keyword.arg for keyword in call.keywords), place
 
 
 def test_every_code_has_a_message_and_every_message_is_used():
@@ -57,14 +58,17 @@ def test_no_code_has_two_messages():
     """The source is read, because a later dict entry silently replaces an earlier one."""
     counts = Counter(
         ast.literal_eval(key)
-        for _, table in nodes(Path(messages.__file__).parent, ast.Dict)
-        for key, value in zip(table.keys, table.values, strict=True)
-        if is_call_of("Message", value)
+        for _, assignment in nodes(Path(messages.__file__).parent, ast.AnnAssign)
+        if ast.unparse(assignment.target) == "MESSAGES"
+        for key in assignment.value.keys
     )
     assert counts == dict.fromkeys(MESSAGES, 1)
 
 
 def test_every_diagnostic_gives_the_values_that_its_message_needs():
+    """Values that are passed as `**mapping` cannot be read from the source, and go unchecked."""
     for place, call in CALLS.items():
         required, allowed = required_and_allowed(MESSAGES[code_of(call)].text)
-        assert required <= {keyword.arg for keyword in call.keywords} <= allowed, place
+        given = {keyword.arg for keyword in call.keywords}
+        assert None in given or required <= given, place
+        assert allowed is None or given - {None} <= allowed, place

@@ -43,7 +43,7 @@ def test_a_huge_stack_is_read_only_where_it_is_shown(run):
 def test_a_volume_is_also_shown_from_the_side_in_true_proportion(run):
     volume = np.zeros((1, 10, 20, 30))
     volume[0, 5, 7], volume[0, 2, 7, 11] = 0.5, 1
-    preview = run.preview(before=volume, after=volume, reference=None, depth=3)
+    preview = run.preview(before=volume, after=volume, reference=None, z_step=3)
     section = preview.after.pixels()[21:, :, 0]
     assert np.array_equal(section, np.rint(255 * volume[0, :, 7]).repeat(3, axis=0))
     assert "from the side through row 8" in preview.caption
@@ -53,8 +53,10 @@ def test_a_faint_star_shows_beside_a_bright_one(run):
     sky = np.random.default_rng(0).normal(1000, 10, (1, 40, 40))
     sky[0, 4:7, 4:7], sky[0, 30, 30] = 60_000, 1500
     plain, stretched = (
-        run.preview(before=sky, after=sky, reference=None, is_light=is_light).after.pixels()[..., 0]
-        for is_light in (False, True)
+        run.preview(
+            before=sky, after=sky, reference=None, has_background=has_background
+        ).after.pixels()[..., 0]
+        for has_background in (False, True)
     )
     assert plain[30, 30] < 4
     assert stretched[30, 30] > np.median(stretched) + 50
@@ -69,6 +71,6 @@ def test_a_long_history_is_thinned_but_keeps_its_end(run):
 
 def test_a_page_of_a_thousand_images_is_one_that_a_browser_can_hold(run):
     noise = np.random.default_rng(0).random((3, 800, 800))
-    preview = run.preview(before=noise, after=noise, reference=None, among=1000)
+    preview = run.preview(before=noise, after=noise, reference=None, batch_size=1000)
     assert 1000 * len(render_page([run.record()], [preview])) < 250e6  # for pure noise
     assert "the central" in preview.caption

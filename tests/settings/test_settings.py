@@ -104,7 +104,7 @@ def test_what_people_type_is_understood(name, typed, value):
         ("h1", "a\ud800b", "file name"),
     ],
 )
-def test_a_wrong_value_is_told_what_would_be_right(name, typed, words):
+def test_the_error_for_a_wrong_value_gives_the_valid_ones(name, typed, words):
     with pytest.raises(SettingsError, match=f"^{name} must be .*{words}"):
         parsed(name, typed)
 
@@ -164,7 +164,7 @@ def test_settings_that_contradict_are_refused(command, flag, words):
         layered(command, flag=flag)
 
 
-def test_a_default_is_told_apart_from_what_was_given():
+def test_a_default_is_distinguished_from_a_given_value():
     result = layered(flag={"model": "tv2l2"})
     assert [name for name in SPECS if result.given(name)] == ["model"]
 
@@ -234,7 +234,7 @@ configs = st.builds(lambda *parts: parts[0] | parts[1] | parts[2], others, files
 
 @repeatable
 @given(others, others, others)
-def test_a_flag_beats_the_config_which_beats_the_sidecar(sidecar, config, flag):
+def test_precedence_is_flag_config_sidecar(sidecar, config, flag):
     layers = {"sidecar": sidecar, "config": config, "flag": flag}
     result = layered(**layers)
     expected = {key: (value, name) for name, raw in layers.items() for key, value in raw.items()}

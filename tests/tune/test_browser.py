@@ -20,21 +20,21 @@ expect.set_options(timeout=60_000)  # only to end a test that hangs
 @pytest.fixture
 def tune(browser):
     """Return a function that opens the page. It may raise no error, and load only its own files."""
-    faults = []
+    errors = []
 
     def open_page(*arguments, **window):
         address = stack.enter_context(served(session_of(*arguments)))
         page = stack.enter_context(browser.new_page(reduced_motion="reduce", **window))
         own = (address, "data:", "blob:")
         page.set_default_timeout(60_000)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda sent: sent.url.startswith(own) or errors.append(sent.url))
         page.goto(address)
         return page
 
     with ExitStack() as stack:
         yield open_page
-    assert not faults
+    assert not errors
 
 
 def settled(page):

@@ -57,7 +57,7 @@ def test_the_config_gives_a_batch_the_settings_and_leaves_the_rest_to_each_image
     photo("in.png", "batch/a.png", gray=True, rows=24, columns=24)
     recipe = recipe_of("in.png", "--max-iter", "2", "-o", "out.png")
     Path("tuned.yaml").write_text(recipe.changed({"psf": "disk:1.5", "smooth": "2"}).config())
-    asked = {"psf": "disk:1.5", "smooth": 2, "max_iter": 2}
-    assert yaml.safe_load(Path("tuned.yaml").read_text()) == {"format": 1, **asked}
+    given = {"psf": "disk:1.5", "smooth": 2, "max_iter": 2}
+    assert yaml.safe_load(Path("tuned.yaml").read_text()) == {"format": 1, **given}
     (report,) = reports("deblur batch --config tuned.yaml")
-    assert asked.items() <= report["settings"].items()
+    assert given.items() <= report["settings"].items()

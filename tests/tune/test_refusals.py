@@ -1,4 +1,4 @@
-"""What the command and its server turn down."""
+"""Requests and arguments that the server and the command reject."""
 
 import json
 import socket

@@ -22,7 +22,7 @@ STROKE = np.ones((1, 5))
 AREA = [8, 8, 24, 24]
 
 
-def told(messages, kind):
+def of_type(messages, kind):
     return [message for message in messages if message["type"] == kind]
 
 
@@ -34,7 +34,7 @@ def part(image, area):
 @pytest.mark.parametrize(
     "options", ["--tone srgb", f"{GIVEN} --boundary periodic", f"{GIVEN} --boundary zero"]
 )
-def test_the_settled_preview_is_that_part_of_the_saved_image(options):
+def test_the_final_preview_matches_the_saved_image(options):
     blurred = blurred_photo("in.png", STROKE, rows=48, columns=280, gray=True)
     session = session_of("in.png", "--psf", "motion:5,0", *options.split())
     finished(session, session.preview(asking(AREA)))
@@ -42,7 +42,7 @@ def test_the_settled_preview_is_that_part_of_the_saved_image(options):
     saved = iio.imread("in_restored.png")
     for area in [0, 0, 32, 32], [120, 16, 32, 32]:
         messages = finished(session, session.preview(asking(area, smooth="2")))
-        draft, settled = told(messages, "picture")
+        draft, settled = of_type(messages, "picture")
         assert (draft["settled"], settled["settled"]) == (False, True)
         assert psnr(pixels(settled["url"]), part(saved, area)) > 45
     assert psnr(pixels(draft["url"]), part(saved, area)) > psnr(
@@ -50,15 +50,15 @@ def test_the_settled_preview_is_that_part_of_the_saved_image(options):
     )
 
 
-def test_a_moved_slider_settles_on_what_a_fresh_start_does():
+def test_moving_a_slider_gives_the_same_preview_as_a_fresh_session():
     blurred_photo("in.png", STROKE, rows=48, columns=48)
     moved, fresh = (session_of("in.png", "--sigma", "1") for _ in range(2))
     for earlier in {}, {"psf": "motion:5,0"}:
         finished(moved, moved.preview(asking(AREA, **earlier)))
     wanted = asking(AREA, psf="motion:5,0", smooth="3")
     first, second = (finished(each, each.preview(wanted)) for each in (moved, fresh))
-    assert told(first, "picture")[-1] == told(second, "picture")[-1]
-    assert told(first, "notes")[-1] == told(second, "notes")[-1]
+    assert of_type(first, "picture")[-1] == of_type(second, "picture")[-1]
+    assert of_type(first, "notes")[-1] == of_type(second, "notes")[-1]
 
 
 def test_a_crop_that_the_memory_cannot_hold_is_restored_in_parts(monkeypatch):
@@ -67,15 +67,15 @@ def test_a_crop_that_the_memory_cannot_hold_is_restored_in_parts(monkeypatch):
     scene = Scene.of(read_image(job.source), job.settings)
     solver = PreviewSolver.of(scene, open_frames(scene), LocalEngine(2**30, 1))
     plan, window = solver.plan(scene), np.s_[0:60, 20:280]
-    whole = solver.settle(plan, window, lambda _: None)
+    whole = solver.solve_final(plan, window, lambda _: None)
     widths, solve_tile = [], engine.solve_tile
     monkeypatch.setattr(
         engine,
         "solve_tile",
         lambda tile, *more: widths.append(tile.shape[2]) or solve_tile(tile, *more),
     )
-    tight = replace(solver, room=plan.footprint.peak_bytes((1, 60, 200)))
-    assert psnr(255 * tight.settle(plan, window, lambda _: None), 255 * whole) > 50
+    tight = replace(solver, budget=plan.footprint.peak_bytes((1, 60, 200)))
+    assert psnr(255 * tight.solve_final(plan, window, lambda _: None), 255 * whole) > 50
     assert max(widths) <= 200
 
 
@@ -95,35 +95,35 @@ def session():
 
 def once_it_tells_progress(monkeypatch, act):
     """Call `act` in the midst of the first solve that reports how far it is."""
-    tell, acted = Task.tell, []
+    send, acted = Task.send, []
 
-    def telling(task, kind, /, **fields):
-        tell(task, kind, **fields)
+    def sending(task, kind, /, **fields):
+        send(task, kind, **fields)
         if kind == "progress" and fields["share"] and not acted:
             acted.append(act())
 
-    monkeypatch.setattr(Task, "tell", telling)
+    monkeypatch.setattr(Task, "send", sending)
     return acted
 
 
 def test_a_newer_request_cancels_one_that_waits(session):
     older, newer = (session.preview(asking(AREA, sigma=sigma)) for sigma in "12")
     older, newer = finished(session, older), finished(session, newer)
-    assert (told(older, "picture"), older[-1]["cancelled"]) == ([], True)
-    assert told(newer, "picture")[-1]["settled"]
+    assert (of_type(older, "picture"), older[-1]["cancelled"]) == ([], True)
+    assert of_type(newer, "picture")[-1]["settled"]
 
 
 def test_a_newer_request_cancels_one_that_is_being_solved(session, monkeypatch):
     newer = once_it_tells_progress(monkeypatch, lambda: session.preview(asking(AREA, smooth="2")))
     older = finished(session, session.preview(asking(AREA)))
     assert older[-1]["cancelled"]
-    assert not any(picture["settled"] for picture in told(older, "picture"))
-    assert told(finished(session, *newer), "picture")[-1]["settled"]
+    assert not any(picture["settled"] for picture in of_type(older, "picture"))
+    assert of_type(finished(session, *newer), "picture")[-1]["settled"]
 
 
 def test_a_preview_does_not_cancel_a_save(session, monkeypatch):
     once_it_tells_progress(monkeypatch, lambda: session.preview(asking(AREA)))
-    assert told(finished(session, session.save(asking(AREA))), "saved")
+    assert of_type(finished(session, session.save(asking(AREA))), "saved")
     assert Path("in_restored.png").exists()
 
 
@@ -135,10 +135,10 @@ def test_a_save_that_is_stopped_leaves_the_earlier_one(session, monkeypatch):
     assert contents() == before
 
 
-def test_a_failure_is_told_and_the_session_goes_on(session):
+def test_a_failure_is_reported_and_the_session_continues(session):
     Path("in.png").write_text("no longer an image")
     assert "in.png" in finished(session, session.save(asking(AREA)))[-1]["message"]
-    assert told(finished(session, session.preview(asking(AREA))), "picture")
+    assert of_type(finished(session, session.preview(asking(AREA))), "picture")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C is no signal there")

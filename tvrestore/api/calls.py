@@ -27,13 +27,13 @@ from tvrestore.settings import ALIASES, SPECS, Command, Layer, parsers, resolve
 from tvrestore.settings.keywords import BlurKeywords, DeblurKeywords
 from tvrestore.solver.adm import Progress
 
-Call = TypeVar("Call", bound=Callable[..., object])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
-def _with_settings(command: Command) -> Callable[[Call], Call]:
-    """Spell out a call's settings in its signature and docstring, for `help()` and notebooks."""
+def _with_settings(command: Command) -> Callable[[Function], Function]:
+    """Add a function's settings to its signature and docstring, for `help()` and notebooks."""
 
-    def spell_out(call: Call) -> Call:
+    def decorate(call: Function) -> Function:
         specs = {name: spec for name, spec in SPECS.items() if spec.serves(command)}
         aliases = [alias for alias, name in ALIASES.items() if name in specs]
         *own, _ = inspect.signature(call).parameters.values()
@@ -50,7 +50,7 @@ def _with_settings(command: Command) -> Callable[[Call], Call]:
         call.__doc__ = "\n".join([inspect.getdoc(call) or "", "", "Settings:", "", *lines])
         return call
 
-    return spell_out
+    return decorate
 
 
 @_with_settings("blur")

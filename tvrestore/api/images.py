@@ -1,4 +1,4 @@
-"""Whatever Python code calls an image, as the picture that its file would give."""
+"""Conversion between the images that Python callers pass and `Picture`."""
 
 import os
 import sys
@@ -24,13 +24,17 @@ _LETTERS |= {"lat": "Y", "latitude": "Y", "lon": "X", "longitude": "X", "depth":
 
 
 def as_picture(image: Image, axes: str | None) -> Picture:
-    """Read a path, a PIL image or an array. Under a masked array's mask, nothing is looked at."""
+    """Read a path, a PIL image or an array."""
     if isinstance(image, str | os.PathLike):
         return read_image(Path(image).expanduser())
     if "PIL.Image" in sys.modules and isinstance(image, sys.modules["PIL.Image"].Image):
         return picture_of_pil(image)
     picture = Picture.from_array(np.asarray(image))
-    return picture if axes else replace(picture, warnings=(*picture.warnings, *_named_axes(image)))
+    return (
+        picture
+        if axes
+        else replace(picture, warnings=(*picture.warnings, *_dimension_warnings(image)))
+    )
 
 
 def hidden_samples(image: Image) -> Array | None:
@@ -52,8 +56,8 @@ def as_array(series: Array, scene: Scene) -> Array:
     return np.ma.masked_array(array, hidden[tuple(crop)])
 
 
-def _named_axes(image: object) -> list[Diagnostic]:
-    """Warn if the names of an xarray's dimensions go against YXC."""
+def _dimension_warnings(image: object) -> list[Diagnostic]:
+    """Warn if the names of an xarray's dimensions contradict the default order, YXC."""
     names = [str(name) for name in getattr(image, "dims", ())]
     axes = "".join(_LETTERS.get(name.lower(), "C") for name in names)
     if len(axes) != 3 or axes in ("YXC", "XYC") or not {"Y", "X"} <= set(axes):

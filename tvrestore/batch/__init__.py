@@ -1,4 +1,4 @@
-"""Files in, files out: naming, workers and clusters."""
+"""Processing files: input and output names, worker processes and Dask clusters."""
 
 from tvrestore.batch.blur import SAMPLE, write_sample
 from tvrestore.batch.gather import Batch, Call

@@ -1,4 +1,4 @@
-"""Blur one file, and write the sidecar that tells `deblur` what was done."""
+"""Blur one file, and write the sidecar that records the blur for `deblur`."""
 
 import time
 from pathlib import Path
@@ -34,17 +34,17 @@ def blur_file(job: Job) -> FileResult:
     picture = read_image(job.source)
     check_destinations(job)
     scene = Scene.of(picture, job.settings, keeps_coding=job.keeps_coding(picture))
-    made = degrade(scene)
-    if job.request.save_psf and made.blur.psf is not None:
-        write_psf(job.request.save_psf, made.blur.psf)
+    degradation = degrade(scene)
+    if job.request.save_psf and degradation.blur.psf is not None:
+        write_psf(job.request.save_psf, degradation.blur.psf)
     sidecar, reference = sidecar_path(job.output), job.companion or job.source
     options = {"depth": job.request.depth, "suffix": job.suffix, "outdated": sidecar}
-    warnings = _write(job.output, made.blurred, picture, scene.layout, **options)
+    warnings = _write(job.output, degradation.blurred, picture, scene.layout, **options)
     if job.companion:
-        _write(job.companion, made.reference, picture, scene.layout)
+        _write(job.companion, degradation.reference, picture, scene.layout)
     if not is_pipe(job.output):
         scored = {} if is_pipe(reference) else {"reference": reference.absolute()}
-        write_sidecar(job.output, _sidecar(job, scene, made) | scored)
+        write_sidecar(job.output, _sidecar(job, scene, degradation) | scored)
     settings = scene.settings.plain("blur")
     record = {
         "format": 1,
@@ -63,27 +63,29 @@ def blur_file(job: Job) -> FileResult:
 def _write(
     path: Path, series: Array, like: Picture, layout: Layout, **options: Any
 ) -> list[Diagnostic]:
-    """Write `series`, and return warnings of what the format couldn't hold."""
+    """Write `series`, and return warnings about what the format could not store."""
     with write_image(path, like=like, layout=layout, shape=series.shape, **options) as out:
         for t, frame in enumerate(series):
             out[t, full_window(frame.shape)] = frame
     return out.warnings
 
 
-def _sidecar(job: Job, scene: Scene, made: Degradation) -> dict[str, Any]:
-    """Return the settings that describe the written image, with paths still paths."""
+def _sidecar(job: Job, scene: Scene, degradation: Degradation) -> dict[str, Any]:
+    """Return the settings that describe the written image. Paths stay `Path` objects."""
     plain = job.settings.plain("blur") | dict(job.settings.files)
     plain["psf"] = job.settings.psf and job.settings.psf.plain()
-    plain |= {name: _numbers(name, scene, made) for name, f in job.settings.files if is_pipe(f)}
+    plain |= {
+        name: _as_lists(name, scene, degradation) for name, f in job.settings.files if is_pipe(f)
+    }
     values = {name: value for name, value in plain.items() if value is not None}
     if "axes" in values and read_image(job.output).axes:
-        del values["axes"]  # the output names its own, which may be in another order
+        del values["axes"]  # the output records its own, perhaps in another order
     return values
 
 
-def _numbers(name: str, scene: Scene, made: Degradation) -> object:
+def _as_lists(name: str, scene: Scene, degradation: Degradation) -> object:
     """Return a matrix or the PSF as lists, since the pipe that it came through is gone."""
-    if name != "psf" or (kernel := made.blur.psf) is None:
+    if name != "psf" or (kernel := degradation.blur.psf) is None:
         matrix = getattr(scene.arrays, name, None)
         return None if matrix is None else matrix.tolist()
     return (kernel[0] if len(kernel) == 1 else np.moveaxis(kernel, 0, -1)).tolist()

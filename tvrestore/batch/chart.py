@@ -6,9 +6,9 @@ from PIL import Image, ImageDraw, ImageFont
 from tvrestore.imageops.arrays import Array
 
 _HEIGHT, _WIDTH = 384, 512
-_OVERSAMPLING = 3  # drawn this much larger and averaged down, so that edges are smooth but sharp
+_OVERSAMPLING = 3  # for anti-aliasing: drawn this much larger, then averaged down
 
-# No colour has a channel at 0 or 255, where it would pass for salt or pepper.
+# No colour has a channel at 0 or 255, which would be mistaken for salt-and-pepper noise.
 _INK, _PAPER = (22, 28, 48), (244, 239, 228)
 _SKY = [(34, 40, 104), (112, 62, 142), (226, 96, 110), (250, 176, 92), (252, 222, 140)]
 _SUN = (252, 244, 200)
@@ -51,16 +51,16 @@ def draw_chart() -> Array:
         y, x = (np.mgrid[: bottom - top, : right - left] + 0.5) / _OVERSAMPLING
         canvas[top:bottom, left:right] = paint(y, x)
     image = Image.fromarray(canvas)
-    _letter(image)
+    _draw_text(image)
     return np.array(image.reduce(_OVERSAMPLING))
 
 
-def _letter(image: Image.Image) -> None:
+def _draw_text(image: Image.Image) -> None:
     draw = ImageDraw.Draw(image)
-    for left, baseline, size, colour, words in _LINES:
+    for left, baseline, size, colour, text in _LINES:
         font = ImageFont.load_default(size * _OVERSAMPLING)
         origin = (left * _OVERSAMPLING, baseline * _OVERSAMPLING)
-        draw.text(origin, words, colour, font, anchor="ls", stroke_width=1 + size // 20)
+        draw.text(origin, text, colour, font, anchor="ls", stroke_width=1 + size // 20)
 
 
 def _gradient(position: Array, colours: list[tuple[int, int, int]]) -> Array:
@@ -94,12 +94,12 @@ def _rings(y: Array, x: Array) -> Array:
 
 
 def _bars(y: Array, x: Array) -> Array:
-    """Bars from 6 pixels wide down to 2, upright above and level below."""
+    """Bars from 6 pixels wide down to 2, vertical above and horizontal below."""
     group = (x // 40).astype(int)
     width, inside = np.array([6, 5, 4, 3, 2])[group], x % 40 < 35
-    upright = (y < 48) & (x % 40 // width % 2 == 0) & (x % 40 < 35 // width * width)
-    level = (y > 54) & ((y - 54) // width % 2 == 0) & (y - 54 < 46 // width * width)
-    return np.where(((upright | level) & inside)[..., None], _INK, _PAPER)
+    vertical = (y < 48) & (x % 40 // width % 2 == 0) & (x % 40 < 35 // width * width)
+    horizontal = (y > 54) & ((y - 54) // width % 2 == 0) & (y - 54 < 46 // width * width)
+    return np.where(((vertical | horizontal) & inside)[..., None], _INK, _PAPER)
 
 
 def _swatches(y: Array, x: Array) -> Array:
@@ -108,5 +108,5 @@ def _swatches(y: Array, x: Array) -> Array:
 
 
 def _ramp(y: Array, x: Array) -> Array:
-    """A gray ramp, where staircases would show."""
+    """A gray ramp, which reveals TV's staircasing."""
     return _gradient(x / 496, [(12, 12, 12), (228, 228, 228)])

@@ -24,7 +24,7 @@ from tvrestore.runtime.extras import missing_package_message
 
 _CONNECT_SECONDS = 3.0
 _WORKER_SECONDS = 60.0
-_SHARE_OF_WORKER = 0.6  # Dask pauses a worker at 80% of its limit, and ends it at 95%
+_WORKER_MEMORY_FRACTION = 0.6  # Dask pauses a worker at 80% of its limit, and ends it at 95%
 _LARGE_TASKS = "distributed.admin.large-graph-warning-threshold"
 _COPIES_IN_TRANSIT = 4  # a tile, its pickle, its solution and that one's pickle
 
@@ -37,7 +37,8 @@ class Cluster:
         workers = self._await_workers()
         self.slots: int = sum(worker["nthreads"] for worker in workers)
         self.slot_memory: float = min(
-            (_SHARE_OF_WORKER * (w["memory_limit"] or math.inf) - PROCESS_BYTES) / w["nthreads"]
+            (_WORKER_MEMORY_FRACTION * (w["memory_limit"] or math.inf) - PROCESS_BYTES)
+            / w["nthreads"]
             for w in workers
         )
         self._check_versions()
@@ -58,9 +59,7 @@ class Cluster:
                 except TimeoutError:
                     self._await_workers()
                 except KilledWorker:
-                    raise InputError(
-                        "each worker that tried it died. Lower --max-memory."
-                    ) from None
+                    raise InputError("every worker that ran it died. Lower --max-memory.") from None
 
     def run(self, jobs: Jobs, work: Work, count: int, watch: Watch) -> Finished:
         """Keep `count` files in flight, and yield each job's key and result as it finishes."""
@@ -83,7 +82,9 @@ class Cluster:
         except Exception as error:
             if self._client.status == "running" and not isinstance(error, OSError | CancelledError):
                 raise
-            raise InputError("the scheduler was lost. Rerun with --skip-existing.") from error
+            raise InputError(
+                "the connection to the scheduler was lost. Rerun with --skip-existing."
+            ) from error
 
     def _await_workers(self) -> list[dict[str, Any]]:
         deadline = time.monotonic() + _WORKER_SECONDS
@@ -96,7 +97,7 @@ class Cluster:
         return list(workers.values())
 
     def _check_versions(self) -> None:
-        """Ask in Dask's own words. Code that another Python has pickled would crash a worker."""
+        """Compare versions with Dask's own call: code pickled by another Python crashes workers."""
         with self._while_connected():
             found = self._client.get_versions(packages=["tvrestore"])
         peers = {f"the worker {address}": peer for address, peer in found["workers"].items()}
@@ -135,17 +136,17 @@ def connect(address: str) -> Iterator[Cluster]:
         )
     with ExitStack() as stack:
         stack.enter_context(dask.config.set({_LARGE_TASKS: "1TB"}))
-        # Dask's table of other versions would bury a refusal, so it waits until there is none.
-        with warnings.catch_warnings(record=True) as remarks:
+        # Hold back Dask's version warnings until our own checks pass, so that they hide no error.
+        with warnings.catch_warnings(record=True) as caught:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
             cluster = Cluster(stack.enter_context(client))
-        for remark in remarks:
-            warnings.warn(remark.message, stacklevel=1)
+        for warning in caught:
+            warnings.warn(warning.message, stacklevel=1)
         yield cluster
 
 
 async def _is_scheduler(address: str) -> bool:
-    """Ask what is at `address`. A `Client` would wait for ever on, say, the dashboard's port."""
+    """Probe `address` first, as a `Client` would hang on, say, the dashboard's port."""
     from distributed import Security, rpc
 
     arguments = Security().get_connection_args("client")
@@ -160,7 +161,7 @@ async def _is_scheduler(address: str) -> bool:
 
 @dataclass(frozen=True)
 class ClusterEngine:
-    """Serves one of `files` files in flight, which share `memory` bytes of this process."""
+    """The engine for one of `files` concurrent files, which share `memory` bytes locally."""
 
     cluster: Cluster
     memory: int
@@ -168,7 +169,7 @@ class ClusterEngine:
 
     def solve_budget(self, resident_bytes: int) -> int:
         memory_for_solve(self.memory // self.files, resident_bytes)
-        # The same room as one local job has, and so the same tiles, unless the workers are smaller.
+        # Use a local job's budget, and so the same tiles, unless the workers have less memory.
         return int(min(memory_for_solve(self.memory, resident_bytes), self.cluster.slot_memory))
 
     def plan(self, planner: Planner, frame: Source) -> Plan:
@@ -180,14 +181,14 @@ class ClusterEngine:
     def solve(
         self, tasks: Sequence[TileTask], plan: Plan, on_progress: ProgressCallback, *, trace: bool
     ) -> Solutions:
-        waiting, sent, width = deque(tasks), deque[Any](), 1
+        waiting, sent, max_in_flight = deque(tasks), deque[Any](), 1
         for done in range(1, len(tasks) + 1):
-            while waiting and len(sent) < width:
+            while waiting and len(sent) < max_in_flight:
                 frame, tile = waiting.popleft()
                 observation = tile.observe(frame, plan.blur)
                 sent.append(self.cluster.submit(solve_tile, observation, plan, trace=trace))
                 size = observation.samples.nbytes
                 affordable = self.memory // self.files // (2 * _COPIES_IN_TRANSIT * size)
-                width = max(1, min(affordable, 2 * self.cluster.slots))
+                max_in_flight = max(1, min(affordable, 2 * self.cluster.slots))
             on_progress(ProgressEvent("restoring", (done - 1) / len(tasks)))
             yield self.cluster.result(sent.popleft())

@@ -30,8 +30,8 @@ def deblur_file(job: Job, engine: Engine, on_progress: ProgressCallback) -> File
     previewed = request.plot is not None or request.wants_page
     destination = ImageFile(job.output, request.depth, request.save_psf, previewed, job.suffix)
     on_progress(ProgressEvent("reading", 0, scene.warnings))
-    with overall_progress(scene, on_progress) as tell:
-        done = restore(scene, destination, engine, tell, trace=request.plot is not None)
+    with overall_progress(scene, on_progress) as report_progress:
+        done = restore(scene, destination, engine, report_progress, trace=request.plot is not None)
     record = write_record(done, job.output)
     preview = _preview(job, done) if previewed else None
     if request.plot and preview:
@@ -48,7 +48,7 @@ def _preview(job: Job, done: Restoration) -> Preview | None:
     reference = frames.reference[t] if frames.reference and job.request.plot else None
     kernel, outcome = done.plan.blur.psf, done.outcomes[len(done.outcomes) // 2]
     model, steps = done.plan.model, done.plan.model.weights or (1.0,)
-    # Eight bits were made to be looked at as they are.
-    is_light = model.camera.background is not None and done.scene.picture.coding.peak != 255
-    shown = frames.observed[t], done.restored[t], reference, kernel, outcome, job.among
-    return Preview.of(*shown, is_light=is_light, depth=steps[-1] / steps[0])
+    # 8-bit images are already scaled for display.
+    has_background = model.camera.background is not None and done.scene.picture.coding.peak != 255
+    shown = frames.observed[t], done.restored[t], reference, kernel, outcome, job.batch_size
+    return Preview.of(*shown, has_background=has_background, z_step=steps[-1] / steps[0])

@@ -1,4 +1,4 @@
-"""Turn a call into jobs, finding every fault that can be found before work starts."""
+"""Turn a command's arguments into jobs, detecting as many errors as possible up front."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ from tvrestore.io import (
     load_arrays,
     read_sidecar,
 )
-from tvrestore.io.disk import file_behind
+from tvrestore.io.disk import regular_file
 from tvrestore.io.formats import format_of_name
 from tvrestore.report import check_plot
 from tvrestore.runtime.pipes import STDOUT, is_pipe
@@ -27,14 +27,14 @@ from tvrestore.settings import Layer, resolve
 
 @dataclass(frozen=True)
 class Batch:
-    """An entry for each input, in order: its job, or its result if that is already settled."""
+    """An entry for each input, in order: its job, or its result if it failed or is skipped."""
 
     request: Request
     entries: list[Job | FileResult]
     left_out: list[Path]
-    """Images passed over as earlier outputs, or as this call's references, masks or PSFs."""
+    """Images excluded as earlier outputs, or as this command's references, masks or PSFs."""
     unread: list[Path]
-    """Images passed over for their formats or their names."""
+    """Images excluded because their format or suffix is unsupported."""
 
     @property
     def fills_stdout(self) -> bool:
@@ -44,17 +44,17 @@ class Batch:
 
 @dataclass
 class _Search:
-    """What the names of a call have led to."""
+    """The files found so far from a command's input arguments."""
 
     entries: dict[Hashable, Job | FileResult] = field(default_factory=dict)
     gathered: set[Path] = field(default_factory=set)
-    """The inputs that weren't named singly."""
+    """The inputs that came from a folder or a pattern."""
     earlier: set[Path] = field(default_factory=set)
     unread: set[Path] = field(default_factory=set)
 
 
 class Call:
-    """A call whose settings have been checked, ready to be given its inputs."""
+    """A command whose settings have been validated, ready to be given its inputs."""
 
     def __init__(self, request: Request, flags: Layer) -> None:
         self._request = request
@@ -62,7 +62,7 @@ class Call:
         self._settings = resolve(request.command, default_layer(), *self._layers)
         load_arrays(self._settings)  # an unusable PSF is one error, not one for each input
         for _, path in self._settings.files:
-            file_behind(path)  # a worker could not reach a pipe
+            regular_file(path)  # a worker could not reach a pipe
         _check_formats(request)
         folder = self._settings.reference if request.command == "deblur" else None
         self._references = None
@@ -70,24 +70,24 @@ class Call:
             self._references = ReferenceFolder(folder)
 
     def gather(self, inputs: Sequence[str]) -> Batch:
-        """Find the files that `inputs` name, and give each an output that harms no other file."""
+        """Find the files that `inputs` name, and give each an output that clashes with no file."""
         request, search = self._request, _Search()
         for name in inputs:
-            self._follow(name, search)
-        strays = not_inputs(list(search.entries.values()), search.gathered, request)
-        entries = [entry for entry in search.entries.values() if entry.source not in strays]
+            self._add_input(name, search)
+        excluded = not_inputs(list(search.entries.values()), search.gathered, request)
+        entries = [entry for entry in search.entries.values() if entry.source not in excluded]
         _check_count(len(entries), request)
         check_clashes(entries, request)
-        entries = [_settled(e, len(entries)) if isinstance(e, Job) else e for e in entries]
+        entries = [_job_or_skipped(e, len(entries)) if isinstance(e, Job) else e for e in entries]
         unread = search.unread - {entry.source for entry in entries}
-        batch = Batch(request, entries, sorted(search.earlier | strays), sorted(unread))
+        batch = Batch(request, entries, sorted(search.earlier | excluded), sorted(unread))
         if batch.fills_stdout and len(entries) > 1:
             raise SettingsError("a pipe has no folder for its result to go in. Give --out-dir.")
         if not all(isinstance(entry, FileResult) and entry.error for entry in entries):
             _prepare_destinations(request)
         return batch
 
-    def _follow(self, name: str, search: _Search) -> None:
+    def _add_input(self, name: str, search: _Search) -> None:
         """Add the file, folder or pattern `name` to `search`."""
         try:
             found = expand(name)
@@ -106,7 +106,7 @@ class Call:
     def _entry(self, source: Path) -> Job | FileResult:
         request, settings = self._request, self._settings
         try:
-            file_behind(source)
+            regular_file(source)
             output = names.output_path(source, request)
             suffix = "" if output.suffix else names.output_suffix(source, request)
             sidecar, warnings = read_sidecar(source) if request.command == "deblur" else (None, [])
@@ -115,7 +115,7 @@ class Call:
             if self._references:
                 settings = replace(settings, reference=self._references.match(source))
             companion = names.companion_path(source, output, settings, request.command)
-        except Exception as error:  # a bad file costs only itself
+        except Exception as error:  # a bad file must not stop the batch
             return FileResult.failure(source, error)
         return Job(source, output, companion, settings, request, tuple(warnings), suffix=suffix)
 
@@ -155,9 +155,9 @@ def _prepare_destinations(request: Request) -> None:
         check_writable(path)
 
 
-def _settled(job: Job, count: int) -> Job | FileResult:
+def _job_or_skipped(job: Job, count: int) -> Job | FileResult:
     """Return `job` as one of `count`, or its earlier report if it is to be skipped."""
     if not (job.request.skip_existing and job.output.is_file()) or is_pipe(job.output):
-        return replace(job, among=count)
+        return replace(job, batch_size=count)
     paths = {"input": str(job.source), "output": str(job.output)}
     return FileResult(job.source, {**names.earlier_record(job.output), **paths, "skipped": True})

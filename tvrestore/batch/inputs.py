@@ -12,7 +12,7 @@ from tvrestore.batch.names import untagged_stem
 from tvrestore.errors import InputError
 from tvrestore.io import identity, is_image_name, split_name
 from tvrestore.io.formats.foreign import foreign_by_name
-from tvrestore.io.images.reading import holds_image, why_unread
+from tvrestore.io.images.reading import holds_image, unread_reason
 
 
 class Found(NamedTuple):
@@ -20,30 +20,30 @@ class Found(NamedTuple):
 
     images: Sequence[Path] = ()
     unread: Sequence[Path] = ()
-    """Images in formats that are not read."""
+    """Images in unsupported formats."""
 
 
 def expand(name: str) -> Found:
-    """List the images in a folder or under a pattern. The name of one file lists none."""
+    """List the images in a folder or matching a pattern. Empty for the name of a single file."""
     if os.path.isdir(name):  # noqa: PTH112 (never raises)
-        paths, lack = _entries(Path(name)), "the folder holds no images"
+        paths, problem = _entries(Path(name)), "the folder holds no images"
     elif is_pattern(name):
         matches = glob.iglob(os.path.expanduser(name), recursive=True)  # noqa: PTH111, PTH207
-        paths, lack = list(map(Path, matches)), "no image matches the pattern"
+        paths, problem = list(map(Path, matches)), "no image matches the pattern"
     else:
         return Found()
     images, unread = _files(paths, is_image_name), _files(paths, _is_unread_image)
     if not images and unread:
-        raise InputError(f"{lack} of a kind that is read: {why_unread(unread[0])}")
+        raise InputError(f"{problem} in a supported format: {unread_reason(unread[0])}")
     if not images and any(path.is_dir() for path in paths):
-        raise InputError(f"{lack}, only folders. To go into those, give a pattern with **.")
+        raise InputError(f"{problem}, only folders. To go into those, give a pattern with **.")
     if not images:
-        raise InputError(f"{lack}. Check its name.")
+        raise InputError(f"{problem}. Check its name.")
     return Found(images, unread)
 
 
 def is_pattern(name: str) -> bool:
-    """Say whether `name` has wildcards, and is not itself the name of a file."""
+    """Return whether `name` has wildcards, and is not itself the name of a file."""
     return not os.path.lexists(name) and glob.escape(name) != name
 
 
@@ -88,7 +88,7 @@ def _files(paths: Iterable[Path], is_wanted: Callable[[Path], bool]) -> list[Pat
 
 
 def _is_unread_image(path: Path) -> bool:
-    """Tell an image by its name; or by its content, as scanners give DICOM files no suffix."""
+    """Detect an unsupported image by name, or by content since DICOM often has no suffix."""
     if is_image_name(path) or foreign_by_name(path):
         return not is_image_name(path)
     with suppress(InputError, OSError):

@@ -1,4 +1,4 @@
-"""What a command asks for, one input's share of it, and how that turned out."""
+"""A command's request, the job for one input, and that job's result."""
 
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Job:
-    """One input, where its result goes, and its settings with the sidecar's among them."""
+    """One input, its output path, and its settings including those from its sidecar."""
 
     source: Path
     output: Path
@@ -56,20 +56,20 @@ class Job:
     settings: Settings
     request: Request
     warnings: tuple[Diagnostic, ...] = ()
-    among: int = 1
-    """The number of inputs in the call, which share the room on its HTML page."""
+    batch_size: int = 1
+    """The number of inputs in the batch, which sets the size of each HTML preview."""
     suffix: str = ""
     """The format of an output that is a pipe whose name has none."""
 
     def keeps_coding(self, picture: Picture) -> bool:
-        """Say whether the output will have the type of sample that `picture` has."""
+        """Return whether the output will have the type of sample that `picture` has."""
         kind = format_of_name(self.output.with_name(self.output.name + self.suffix))
         return self.request.depth is None and kind.stores(picture.coding.dtype)
 
 
 @dataclass(frozen=True)
 class FileResult:
-    """The record of one input. If it failed, `error` is the kind of fault."""
+    """The record of one input. If it failed, `error` is the exception's type."""
 
     source: Path
     record: dict[str, Any]
@@ -80,19 +80,19 @@ class FileResult:
 
     @classmethod
     def failure(cls, source: Path, error: Exception) -> "FileResult":
-        """Record that `error` cost `source` its result."""
+        """Return the result of `source` failing with `error`."""
         kind = type(error) if isinstance(error, SettingsError | OverBudget) else InputError
         return cls(source, failure_record(source, explain(error)), error=kind)
 
 
 Jobs: TypeAlias = Mapping[int, Job]
-"""Jobs by their places among the inputs."""
+"""Jobs by their index among the inputs."""
 
 Finished: TypeAlias = Generator[tuple[int, FileResult], None, None]
-"""Each job's place and result, as it finishes. Closing it stops the work."""
+"""Each job's index and result, as it finishes. Closing it stops the work."""
 
 Watch: TypeAlias = Callable[[int, ProgressEvent], None]
-"""Told a job's place, and how far it has come."""
+"""A progress callback that also takes the job's index."""
 
 Work: TypeAlias = Callable[[Job, ProgressCallback], FileResult]
 

@@ -16,7 +16,7 @@ _TAGS = {"blur": "_blurred", "deblur": "_restored"}
 
 
 def output_path(source: Path, request: Request) -> Path:
-    """Name the result of `source`."""
+    """Return the output path for `source`."""
     if request.output and (request.output.suffix or is_pipe(request.output)):
         return request.output
     if is_nameless(source) and not (request.output or request.out_dir):
@@ -34,14 +34,14 @@ def output_suffix(source: Path, request: Request) -> str:
 
 
 def _lossless_suffix(source: Path) -> str:
-    """Return the suffix that keeps all of `source`, opening it only if its name doesn't tell."""
+    """Return a suffix that stores `source` losslessly, reading it only if necessary."""
     if source.suffix.lower() in (".png", ".npy", ".fits"):
         return source.suffix
     return ".png" if source.suffix.lower() in (".jpg", ".jpeg") else read_image(source).suffix
 
 
 def companion_path(source: Path, output: Path, settings: Settings, command: Command) -> Path | None:
-    """Name the estimated PSF or the cropped reference, if the job makes one."""
+    """Return the path of the estimated PSF or the cropped reference, if the job writes one."""
     if is_pipe(output):
         return None
     if command == "blur" and settings.boundary == "open":
@@ -50,7 +50,7 @@ def companion_path(source: Path, output: Path, settings: Settings, command: Comm
 
 
 def record_of(job: Job) -> Path:
-    """Name the sidecar or the report that goes beside the output of `job`."""
+    """Return the path of the sidecar or the report beside the output of `job`."""
     return (sidecar_path if job.request.command == "blur" else record_path)(job.output)
 
 
@@ -74,7 +74,7 @@ def untagged_stem(source: Path) -> str:
 
 
 def is_earlier_output(path: Path, command: Command) -> bool:
-    """Say whether, by its name or by the record beside it, `path` is something `command` wrote."""
+    """Return whether `command` wrote `path`, judging by its name or the record beside it."""
     return (
         split_name(path)[0].endswith((_TAGS[command], ".psf", ".reference"))
         or has_record(path, command)
@@ -83,7 +83,7 @@ def is_earlier_output(path: Path, command: Command) -> bool:
 
 
 def has_record(path: Path, command: Command) -> bool:
-    """Say whether `command` left its sidecar or report beside `path`."""
+    """Return whether `command` left its sidecar or report beside `path`."""
     return sidecar_path(path).is_file() if command == "blur" else bool(earlier_record(path))
 
 

@@ -45,25 +45,25 @@ def _dispatch(jobs: Jobs, request: Request, watch: Watch) -> Finished:
     elif len(jobs) > 1 and budget >= 2 * (PROCESS_BYTES + WORKING_BYTES):
         yield from _in_workers(jobs, request.jobs, budget, watch)
     else:
-        yield from _here(jobs, budget, watch)
+        yield from _in_process(jobs, budget, watch)
 
 
-def _here(jobs: Jobs, budget: int, watch: Watch) -> Finished:
+def _in_process(jobs: Jobs, budget: int, watch: Watch) -> Finished:
     engine = LocalEngine(budget - PROCESS_BYTES, solver_threads())
     for key, job in jobs.items():
-        yield key, _attempt(engine, job, partial(watch, key))
+        yield key, _run_job(engine, job, partial(watch, key))
 
 
 def _in_workers(jobs: Jobs, wanted: int | None, budget: int, watch: Watch) -> Finished:
     from tvrestore.batch.workers import run_in_workers
 
-    def share_among(jobs: Jobs, count: int) -> Finished:
+    def run_concurrently(jobs: Jobs, count: int) -> Finished:
         memory = (budget - PROCESS_BYTES) // count - PROCESS_BYTES
-        work = partial(_attempt, LocalEngine(memory, solver_threads(count)))
+        work = partial(_run_job, LocalEngine(memory, solver_threads(count)))
         return run_in_workers(jobs, work, count, watch)
 
     count = min(wanted or solver_threads(), usable_cores(), len(jobs), workers_within(budget))
-    return _largest_alone(jobs, max(count, 1), share_among)
+    return _retrying_oversized(jobs, max(count, 1), run_concurrently)
 
 
 def _on_cluster(
@@ -73,30 +73,30 @@ def _on_cluster(
 
     with connect(address) as cluster:
 
-        def share_among(jobs: Jobs, count: int) -> Finished:
+        def run_concurrently(jobs: Jobs, count: int) -> Finished:
             engine = ClusterEngine(cluster, budget - PROCESS_BYTES, count)
-            return cluster.run(jobs, partial(_attempt, engine), count, watch)
+            return cluster.run(jobs, partial(_run_job, engine), count, watch)
 
         count = min(wanted or 2 * cluster.slots, len(jobs), budget // (2 * WORKING_BYTES))
-        yield from _largest_alone(jobs, max(count, 1), share_among)
+        yield from _retrying_oversized(jobs, max(count, 1), run_concurrently)
 
 
-def _largest_alone(
-    jobs: Jobs, count: int, share_among: Callable[[Jobs, int], Finished]
+def _retrying_oversized(
+    jobs: Jobs, count: int, run_concurrently: Callable[[Jobs, int], Finished]
 ) -> Finished:
     """Run `count` jobs at a time, and then, one by one, those that need the whole budget."""
-    large = {}
-    with closing(share_among(jobs, count)) as finished:
+    oversized = {}
+    with closing(run_concurrently(jobs, count)) as finished:
         for key, result in finished:
             if result.error is OverBudget and count > 1:
-                large[key] = jobs[key]
+                oversized[key] = jobs[key]
             else:
                 yield key, result
-    yield from share_among(large, 1)
+    yield from run_concurrently(oversized, 1)
 
 
-def _attempt(engine: Engine, job: Job, on_progress: ProgressCallback) -> FileResult:
-    """Do `job`, so that whatever goes wrong costs this file alone."""
+def _run_job(engine: Engine, job: Job, on_progress: ProgressCallback) -> FileResult:
+    """Run `job`, turning any exception into a failed result for this file alone."""
     try:
         if job.request.command == "blur":
             return blur_file(job)

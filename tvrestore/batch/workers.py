@@ -1,6 +1,7 @@
-"""Worker processes that take one file at a time, so that one that dies costs only that file.
+"""Worker processes that take one file at a time, so that a crash fails only that file.
 
-The standard library's pools won't do: one hangs when a worker dies, and the other fails every task.
+The standard library's pools are unsuitable: when a worker dies, `multiprocessing.Pool` hangs and
+`ProcessPoolExecutor` fails every task.
 """
 
 import multiprocessing
@@ -44,7 +45,7 @@ def run_in_workers(jobs: Jobs, work: Work, count: int, watch: Watch) -> Finished
                 key = busy.pop(worker)
                 if message:
                     idle.append(worker)
-                yield key, message or FileResult.failure(jobs[key].source, worker.cause_of_death())
+                yield key, message or FileResult.failure(jobs[key].source, worker.exit_error())
     finally:
         for worker in [*idle, *busy]:
             worker.stop()
@@ -59,28 +60,28 @@ class _Worker:
         context = (
             multiprocessing.get_context("fork") if fork else multiprocessing.get_context("spawn")
         )
-        self.connection, theirs = context.Pipe()
+        self.connection, child_end = context.Pipe()
         self._process = context.Process(
-            target=_serve, args=(theirs, work, pipes.spool_files), daemon=True
+            target=_serve, args=(child_end, work, pipes.spool_files), daemon=True
         )
         self._process.start()
-        theirs.close()
+        child_end.close()
 
     def send(self, job: Job) -> None:
-        """Hand over a job. If the worker is dead, `receive` will say so."""
+        """Send a job. If the worker is dead, `receive` will return None."""
         with suppress(OSError):
             self.connection.send(job)
 
     def receive(self) -> FileResult | ProgressEvent | None:
-        """Return a result, or how far the job has come, or None if the worker died."""
+        """Return a result or a progress event, or None if the worker died."""
         try:
             message: FileResult | ProgressEvent = self.connection.recv()
         except (EOFError, OSError):
             return None
         return message
 
-    def cause_of_death(self) -> InputError:
-        """Clear up after a dead worker, and say what became of it."""
+    def exit_error(self) -> InputError:
+        """Clean up after a dead worker, and return an error that describes its exit."""
         self.stop()
         code = self._process.exitcode or 0
         how = f"was stopped by signal {-code}" if code < 0 else f"ended with status {code}"
@@ -97,16 +98,16 @@ class _Worker:
 
 def _serve(connection: Connection, work: Work, spool_files: dict[Path, Path]) -> None:
     pipes.spool_files.update(spool_files)  # which only a fork would inherit
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
-    signal.signal(signal.SIGTERM, _leave)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
+    signal.signal(signal.SIGTERM, _exit_on_signal)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    last_told, stage = time.monotonic(), ""
+    last_sent, stage = time.monotonic(), ""
 
     def on_progress(event: ProgressEvent) -> None:
-        nonlocal last_told, stage
-        is_news = event.warnings or event.stage != stage
-        if is_news or time.monotonic() - last_told > _PROGRESS_SECONDS:
-            last_told, stage = time.monotonic(), event.stage
+        nonlocal last_sent, stage
+        is_urgent = event.warnings or event.stage != stage
+        if is_urgent or time.monotonic() - last_sent > _PROGRESS_SECONDS:
+            last_sent, stage = time.monotonic(), event.stage
             connection.send(event)
 
     with suppress(EOFError, OSError):
@@ -114,13 +115,13 @@ def _serve(connection: Connection, work: Work, spool_files: dict[Path, Path]) ->
             connection.send(work(connection.recv(), on_progress))
 
 
-def _leave(number: int, _: object) -> NoReturn:
+def _exit_on_signal(number: int, _: object) -> NoReturn:
     signal.signal(number, signal.SIG_IGN)
     raise SystemExit(128 + number)
 
 
 def _end_with_parent() -> None:
-    """Stop this worker when its parent goes, even by kill -9."""
+    """Stop this worker when its parent exits, even by kill -9."""
     if parent := multiprocessing.parent_process():
         parent.join()
         if hasattr(signal, "pthread_kill") and (main := threading.main_thread().ident):

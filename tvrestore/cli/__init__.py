@@ -30,7 +30,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # at the usual 700, a tenth of importing
 
 
 class _Program(click.Group):
-    """Turns each fault that a user can act on into one line and an exit status."""
+    """Turns each error that a user can act on into one line and an exit status."""
 
     def main(self, *args: Any, **keywords: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):
@@ -44,7 +44,7 @@ class _Program(click.Group):
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
-            from tvrestore.io.disk import failure  # every other file has explained itself
+            from tvrestore.io.disk import failure  # errors of other files are already InputErrors
 
             _fail(str(failure("write", "standard output", error)), status=1)
         finally:
@@ -97,7 +97,7 @@ def _fail(message: str, *, status: int) -> NoReturn:
 
 
 def _drop_unwritten_output() -> None:
-    """Python would try it again at exit, and add a complaint of its own to the one line."""
+    """Discard output that cannot be flushed, or Python would print a second error at exit."""
     try:
         print(end="", flush=True)
     except OSError:

@@ -1,4 +1,4 @@
-"""What `blur` and `deblur` share: from a batch to its results, and from those to an exit."""
+"""What `blur` and `deblur` share: run a batch, print its results, and set the exit status."""
 
 import sys
 from collections.abc import Sequence
@@ -19,26 +19,28 @@ from tvrestore.report.messages import describe
 
 
 def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
-    """Run `batch`, telling each result as it comes, and exit with its status."""
+    """Run `batch`, printing each result as it arrives, and exit with its status."""
     request, count = batch.request, len(batch.entries)
-    tally, reported = terminal.Tally(), []
+    counts, reported = terminal.Counts(), []
     if batch.fills_stdout:
         _check_stdout(json=json)
-    _tell_beforehand(batch, quiet=quiet)
+    _print_notices(batch, quiet=quiet)
     bar = ProgressBar([entry.source.name for entry in batch.entries], wanted=not quiet)
-    told: set[str] = set()
+    printed: set[str] = set()
 
-    def watch(place: int, event: ProgressEvent) -> None:
-        """Move the bar. With one input, a warning is told at once, before the wait."""
-        bar.watch(place, event)
-        for warning in (w for w in map(describe, event.warnings) if count == 1 and w not in told):
-            told.add(warning)
+    def watch(index: int, event: ProgressEvent) -> None:
+        """Update the bar. With one input, warnings are printed at once, before the solve."""
+        bar.watch(index, event)
+        for warning in (
+            w for w in map(describe, event.warnings) if count == 1 and w not in printed
+        ):
+            printed.add(warning)
             with bar.hidden():
                 terminal.complain("Warning", warning)
 
     with bar, closing(run_batch(batch, watch)) as results:
         for result in results:
-            tally.add(result)
+            counts.add(result)
             if request.report:
                 reported.append(result)
             with bar.hidden():
@@ -46,14 +48,14 @@ def execute(batch: Batch, *, json: bool, quiet: bool) -> None:
                     click.echo(to_json(result.record))
                 elif not quiet and not result.error:
                     terminal.print_result(result, request.command, brief=count > 1)
-                terminal.print_faults(result, named=count > 1, told=told)
+                terminal.print_problems(result, named=count > 1, printed=printed)
     if request.report:
         write_report(request.report, reported)
     if count > 1:
-        terminal.print_summary(tally, request.command, quiet=quiet)
-    if tally.failed:
-        wrong_call = [result.error for result in tally.failed] == [SettingsError] * count
-        click.get_current_context().exit(2 if wrong_call else 1)
+        terminal.print_summary(counts, request.command, quiet=quiet)
+    if counts.failed:
+        is_usage_error = [result.error for result in counts.failed] == [SettingsError] * count
+        click.get_current_context().exit(2 if is_usage_error else 1)
 
 
 def _check_stdout(*, json: bool) -> None:
@@ -65,7 +67,7 @@ def _check_stdout(*, json: bool) -> None:
         raise SettingsError("the image would go to the terminal. Give -o FILE, or add > FILE.")
 
 
-def _tell_beforehand(batch: Batch, *, quiet: bool) -> None:
+def _print_notices(batch: Batch, *, quiet: bool) -> None:
     for warning in unused_options(batch.request):
         terminal.complain("Warning", describe(warning))
     if batch.unread:

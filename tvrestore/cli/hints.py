@@ -1,4 +1,4 @@
-"""Natural slips in a call, each with the call that was meant."""
+"""Hints for common mistakes on the command line."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from tvrestore.settings import ALIASES, SPECS
-from tvrestore.settings.synonyms import meant_by_flag
+from tvrestore.settings.synonyms import suggest_flag
 
 _VERBS = ("restore", "sharpen", "deconvolve", "denoise", "unblur", "run")
 _BLURS = {
@@ -20,7 +20,7 @@ _BLURS = {
 
 
 def for_command(arguments: Sequence[str]) -> str | None:
-    """Explain a call that begins with a file, an option or another verb, and not a command."""
+    """Return a hint if the first argument is a file, an option or a synonym, not a command."""
     first, *rest = arguments
     if first.lower() in _VERBS:
         return f"there is no command {first}. Try: {_line('deblur', *rest)}"
@@ -36,7 +36,7 @@ def for_command(arguments: Sequence[str]) -> str | None:
 def for_option(
     unknown: str, arguments: Sequence[str], command: str, flags: Collection[str]
 ) -> str | None:
-    """Explain an option that `command`, which takes `flags`, doesn't have."""
+    """Return a hint for an option that is not among the `flags` of `command`."""
     if not unknown.startswith("--"):  # of -sigma, click has seen only -s
         unknown = next((word for word in arguments if word.startswith(unknown)), unknown)
     unknown = unknown.partition("=")[0]
@@ -51,14 +51,14 @@ def for_option(
         return f"{unknown} is an option of deblur, not of {command}."
     if name in ("i", "input"):
         return f"there is no option {unknown}. Give the input without one: {_line(command)} FILE"
-    meant = meant_by_flag(unknown)
-    if meant and meant.split()[0].rstrip(",") in flags:
-        return f"there is no option {unknown}. Did you mean {meant}?"
+    suggestion = suggest_flag(unknown)
+    if suggestion and suggestion.split()[0].rstrip(",") in flags:
+        return f"there is no option {unknown}. Did you mean {suggestion}?"
     return None
 
 
 def for_last_input(inputs: Sequence[str]) -> str | None:
-    """Explain a call whose last name is no file, and so seems meant for something else."""
+    """Return a hint if the last input is not a file, and looks like an output or a value."""
     from tvrestore.batch.inputs import is_pattern
     from tvrestore.io import is_image_name
 
@@ -83,11 +83,11 @@ def for_last_input(inputs: Sequence[str]) -> str | None:
 
 
 def for_psf(psf: object) -> str | None:
-    """Explain a --psf that is no file, but another name for a blur."""
+    """Return a hint if --psf is not a file, but a common name for a kind of blur."""
     if not isinstance(psf, str) or os.path.lexists(psf):
         return None
-    meant = _BLURS.get(psf.partition(":")[0].lower())
-    return meant and f"there is no file or kind of PSF named {psf}. Did you mean {meant}?"
+    suggestion = _BLURS.get(psf.partition(":")[0].lower())
+    return suggestion and f"there is no file or kind of PSF named {psf}. Did you mean {suggestion}?"
 
 
 def _line(*words: str) -> str:

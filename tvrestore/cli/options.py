@@ -124,7 +124,7 @@ _OTHERS: dict[str, dict[str, Any]] = {
     "format": {
         "type": _extension,
         "metavar": "EXT",
-        "help": "The outputs' type, where -o doesn't say. [default: the input's; png if lossy]",
+        "help": "The outputs' type, unless -o gives it. [default: the input's; png if lossy]",
     },
     "depth": {
         "type": click.Choice(["8", "16", "float"], case_sensitive=False),
@@ -134,7 +134,7 @@ _OTHERS: dict[str, dict[str, Any]] = {
     "config": {
         "type": click.Path(readable=False),
         "metavar": "FILE|NAME",
-        "help": "Settings from a YAML file, a saved report, or a preset by name. Flags beat it.",
+        "help": "Settings from a YAML file, a saved report, or a named preset. Flags override it.",
     },
     "json": _switch("Print one line of JSON for each input."),
     "report": _file("Report on all inputs in one .json, .csv or .html file."),
@@ -146,7 +146,7 @@ _OTHERS: dict[str, dict[str, Any]] = {
         "metavar": "N",
         "help": "Files to work on at once. [default: one for each core]",
     },
-    "skip_existing": _switch("Pass over each input whose output exists."),
+    "skip_existing": _switch("Skip each input whose output exists."),
     "max_memory": {
         "type": parsers.memory,
         "metavar": "SIZE",

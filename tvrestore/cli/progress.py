@@ -17,12 +17,12 @@ _NAME_LENGTH = 28
 _BAR_LENGTH = 24
 
 
-class _InHand(NamedTuple):
+class _Running(NamedTuple):
     event: ProgressEvent
     since: float
 
     def fraction(self) -> float:
-        """In a stage that cannot tell how far it is, near its end by the clock."""
+        """Return the fraction done, extrapolated from elapsed time if the stage has no events."""
         if self.event.forecast is None:
             return self.event.fraction
         end, expected = self.event.forecast
@@ -31,11 +31,11 @@ class _InHand(NamedTuple):
 
 
 class ProgressBar:
-    """Shows how far the files have come, and the name and stage of the first that is in hand."""
+    """Shows overall progress, and the name and stage of the first file that is running."""
 
     def __init__(self, names: Sequence[str], *, wanted: bool) -> None:
         self._names, self._started = names, time.monotonic()
-        self._in_hand: dict[int, _InHand] = {}
+        self._running: dict[int, _Running] = {}
         self._done, self._shown = 0, 0.0
         self._live = None
         if wanted and sys.stderr.isatty():
@@ -60,14 +60,14 @@ class ProgressBar:
         if self._live:
             self._live.stop()
 
-    def watch(self, place: int, event: ProgressEvent) -> None:
-        """Record how far the file at `place` has come."""
+    def watch(self, index: int, event: ProgressEvent) -> None:
+        """Record the progress of the file at `index`."""
         if event.stage == "done":
-            self._in_hand.pop(place, None)
+            self._running.pop(index, None)
             self._done += 1
             return
-        before = self._in_hand.get(place)
-        self._in_hand[place] = _InHand(event, time.monotonic())
+        before = self._running.get(index)
+        self._running[index] = _Running(event, time.monotonic())
         if self._live and not (before and before.event.stage == event.stage):
             self._live.refresh()
 
@@ -83,18 +83,18 @@ class ProgressBar:
         from rich.table import Table
         from rich.text import Text
 
-        done, in_hand, count = self._done, self._in_hand.copy(), len(self._names)
-        fractions = done + sum(file.fraction() for file in in_hand.values())
+        done, running, count = self._done, self._running.copy(), len(self._names)
+        fractions = done + sum(file.fraction() for file in running.values())
         self._shown = max(self._shown, min(fractions / count, 1))
         elapsed = timedelta(seconds=int(time.monotonic() - self._started))
-        words = [f"{int(100 * self._shown):3}%", str(elapsed)]
+        parts = [f"{int(100 * self._shown):3}%", str(elapsed)]
         if count > 1:
-            words.append(f"{done} of {count} done")
-        if in_hand:
-            first = min(in_hand)
-            words.append(f"{_short(self._names[first])}: {in_hand[first].event.stage}")
+            parts.append(f"{done} of {count} done")
+        if running:
+            first = min(running)
+            parts.append(f"{_short(self._names[first])}: {running[first].event.stage}")
         line = Table.grid(padding=(0, 1))
-        text = Text("  ".join(words), no_wrap=True, overflow="ellipsis")
+        text = Text("  ".join(parts), no_wrap=True, overflow="ellipsis")
         line.add_row(Bar(1, self._shown, _BAR_LENGTH), text)
         return line
 

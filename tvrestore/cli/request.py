@@ -1,4 +1,4 @@
-"""From what was typed to a checked call, with `-` and folders taken for what they mean."""
+"""From command-line options to a validated batch, resolving `-` and output folders."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from tvrestore.settings.schema import FILE_SETTINGS
 
 
 def prepare(command: Command, inputs: Sequence[str], options: Mapping[str, Any]) -> Batch:
-    """Check a call, and list its work."""
+    """Validate a command's options, and return its batch."""
     given = {name: value for name, value in options.items() if value is not None}
     inputs, given = _with_stdin(inputs, given)
     has_output = given.keys() & {"output", "out_dir"}
@@ -31,7 +31,7 @@ def prepare(command: Command, inputs: Sequence[str], options: Mapping[str, Any])
 
 
 def _with_stdin(inputs: Sequence[str], given: dict[str, Any]) -> tuple[list[str], dict[str, Any]]:
-    """Put standard input in the place of the one `-` that a call may have."""
+    """Replace the one `-` that a command may have with standard input."""
     files = {name: given[name] for name in (*FILE_SETTINGS, "config") if name in given}
     named = [*inputs, *files.values()]
     if named.count("-") + named.count(str(STDIN)) > 1:
@@ -40,25 +40,25 @@ def _with_stdin(inputs: Sequence[str], given: dict[str, Any]) -> tuple[list[str]
     return [str(STDIN) if name == "-" else name for name in inputs], given | piped
 
 
-def _with_output(request: Request, typed: str | None) -> Request:
+def _with_output(request: Request, output: str | None) -> Request:
     """Add -o, which may name a file, a folder or standard output."""
-    if typed is None:
+    if output is None:
         return request
-    path, folder = STDOUT if typed == "-" else Path(typed), request.out_dir
-    if typed.endswith(("/", os.sep)) or os.path.isdir(path):  # noqa: PTH112 (never raises)
+    path, folder = STDOUT if output == "-" else Path(output), request.out_dir
+    if output.endswith(("/", os.sep)) or os.path.isdir(path):  # noqa: PTH112 (never raises)
         if folder not in (None, path):
             raise SettingsError("-o and --out-dir name two folders. Give one of them.")
         return replace(request, out_dir=path)
-    is_bare = path.name == typed
+    is_bare = path.name == output
     return replace(request, output=folder / path if folder and is_bare else path)
 
 
 def unused_options(request: Request) -> list[Diagnostic]:
-    """Warn of each option that -o overrules."""
+    """Warn of each option that -o overrides."""
     output, folder, warnings = request.output, request.out_dir, []
     if output and folder and not output.absolute().is_relative_to(folder.absolute()):
         warnings.append(Diagnostic("out_dir_unused", is_pipe=is_nameless(output)))
-    asked = request.format and f".{request.format}"
-    if asked and output and output.suffix and asked not in format_of_name(output).suffixes:
+    suffix = request.format and f".{request.format}"
+    if suffix and output and output.suffix and suffix not in format_of_name(output).suffixes:
         warnings.append(Diagnostic("format_unused", suffix=output.suffix))
     return warnings

@@ -1,4 +1,4 @@
-"""A record in a user's words: what was found, what was done, and where it went."""
+"""The terminal's summary of a run: the blur, notable findings, the solve, and the next step."""
 
 import math
 import shlex
@@ -21,8 +21,8 @@ Rows: TypeAlias = dict[str, list[str]]
 
 _ORIGINS = {"sidecar": " (from the sidecar)", "config": " (from the config)"}
 _DIRECTIONS = ("in depth", "down", "across")
-_DRAWN = {"disk": "defocus, radius {}", "motion": "motion, {} pixels at {}°"}
-_TOLD_APART = ("sigma", "psf", "h1", "h2", "model", "mu", "reference", "seed")
+_PARAMETRIC = {"disk": "defocus, radius {}", "motion": "motion, {} pixels at {}°"}
+_SHOWN_SEPARATELY = ("sigma", "psf", "h1", "h2", "model", "mu", "reference", "seed")
 _ESTIMATED = {
     "soft": "soft blur",
     "defocus": "defocus",
@@ -30,12 +30,15 @@ _ESTIMATED = {
     "shake": "camera shake",
     "stars": "PSF from point sources",
 }
-_NOT_DEBLURRED = {"none": "sharp, unchanged", "unknown": "blur not measurable, unchanged"}
+_NOT_DEBLURRED = {
+    "none": "sharp, so not deblurred",
+    "unknown": "blur not measurable, so not deblurred",
+}
 
 
-def of_blurring(record: Record) -> Rows:
-    """Sum up a run of `blur`."""
-    noise, output = _asked(record, "noise"), record["output"]
+def blur_rows(record: Record) -> Rows:
+    """Summarise a run of `blur`."""
+    noise, output = _changed_settings(record, "noise"), record["output"]
     advice = f"tvrestore deblur {shlex.quote(output)}"
     if is_pipe(Path(output)):
         advice = "Name the blur to deblur again, as a pipe has no sidecar."
@@ -46,8 +49,8 @@ def of_blurring(record: Record) -> Rows:
     }
 
 
-def of_restoring(record: Record, findings: Sequence[Diagnostic | str]) -> Rows:
-    """Sum up a run of `deblur`. The report holds the rest."""
+def deblur_rows(record: Record, findings: Sequence[Diagnostic | str]) -> Rows:
+    """Summarise a run of `deblur`. Routine findings are left to the report."""
     sources, output = record["sources"], Path(record["output"])
     is_named = any(sources[name] not in ("default", "auto") for name in ("sigma", "psf", "h1"))
     notable = [finding for finding in findings if not is_routine(finding)]
@@ -60,7 +63,7 @@ def of_restoring(record: Record, findings: Sequence[Diagnostic | str]) -> Rows:
     return {
         "Blur": blur,
         "Found": [describe(finding) for finding in notable if finding not in of_blur],
-        "Done": [_work(record)],
+        "Done": [_solve_summary(record)],
         "Score": [", ".join(scores)] if (scores := _scores(record)) else [],
         "Report": [] if is_pipe(output) else [str(record_path(output))],
         "Next": _advice(record),
@@ -68,7 +71,7 @@ def of_restoring(record: Record, findings: Sequence[Diagnostic | str]) -> Rows:
 
 
 def in_brief(record: Record) -> str:
-    """Sum up one of many runs of `deblur` in a few words."""
+    """Summarise a run of `deblur` for its line in a batch."""
     return "; ".join([_blur_in_brief(record), *_scores(record)[:1], figures(record)["Time"]])
 
 
@@ -82,17 +85,21 @@ def _blur_in_brief(record: Record) -> str:
 def _blur(record: Record) -> str:
     settings, sources = record["settings"], record["sources"]
     kind = next(name for name in ("psf", "h1", "sigma") if settings[name] is not None)
-    words = [_kind_of_blur(settings), *_asked(record, "blur")]
+    words = [_kind_of_blur(settings), *_changed_settings(record, "blur")]
     return ", ".join(words) + _ORIGINS.get(sources[kind], "")
 
 
 def _kind_of_blur(settings: dict[str, Any]) -> str:
     sigma, psf = settings["sigma"], settings["psf"]
     if settings["h1"] is not None:
-        return f"the matrices {_value(settings['h1'])} and {_value(settings['h2'])}"
+        return f"the matrices {_value_text(settings['h1'])} and {_value_text(settings['h2'])}"
     if psf is not None:
         name, _, numbers = psf.partition(":") if isinstance(psf, str) else ("", "", "")
-        return _DRAWN[name].format(*numbers.split(",")) if name in _DRAWN else f"PSF {_value(psf)}"
+        return (
+            _PARAMETRIC[name].format(*numbers.split(","))
+            if name in _PARAMETRIC
+            else f"PSF {_value_text(psf)}"
+        )
     if not isinstance(sigma, list):
         return f"Gaussian, sigma {sigma:g}" if sigma else "none"
     # Spelled out, since 1,5 may have been meant for one and a half.
@@ -100,11 +107,17 @@ def _kind_of_blur(settings: dict[str, Any]) -> str:
     return f"Gaussian with {len(sigma)} widths, sigma {', '.join(first)} and {last}"
 
 
-def _work(record: Record) -> str:
+def _solve_summary(record: Record) -> str:
     settings, count = record["settings"], record["iterations"]
     ending = "converged in" if record["converged"] else "not converged after"
     parts = f" in {record['tiles']} parts" if record["tiles"] > 1 else ""
-    model = ", ".join([settings["model"], f"mu {_value(settings['mu'])}", *_asked(record, "model")])
+    model = ", ".join(
+        [
+            settings["model"],
+            f"mu {_value_text(settings['mu'])}",
+            *_changed_settings(record, "model"),
+        ]
+    )
     return (
         f"restored{parts} in {figures(record)['Time']} "
         f"({model}; {ending} {count} iteration{'s' * (count != 1)})"
@@ -131,22 +144,22 @@ def _advice(record: Record) -> list[str]:
     return []
 
 
-def _asked(record: Record, group: str) -> list[str]:
-    """List the settings of a group that the user has changed, less those that are told apart."""
+def _changed_settings(record: Record, group: str) -> list[str]:
+    """List the settings of a group that the user changed, except those shown separately."""
     settings, sources, defaults = record["settings"], record["sources"], default_layer().values
-    names = (n for n, spec in SPECS.items() if spec.group == group and n not in _TOLD_APART)
+    names = (n for n, spec in SPECS.items() if spec.group == group and n not in _SHOWN_SEPARATELY)
     return [
-        name if settings[name] is True else f"{name} {_value(settings[name])}"
+        name if settings[name] is True else f"{name} {_value_text(settings[name])}"
         for name in names
         if sources[name] not in ("default", "auto", "file")
         and settings[name] not in (None, "none", defaults.get(name))
     ]
 
 
-def _value(value: object) -> str:
+def _value_text(value: object) -> str:
     """Return a setting as text, with a file in the current folder by its short name."""
     if isinstance(value, list) and isinstance(value[0], str):
-        return ", ".join(map(_value, value))
+        return ", ".join(map(_value_text, value))
     if isinstance(value, str):
         with suppress(ValueError, OSError):
             value = str(Path(value).relative_to(Path.cwd()))

@@ -17,7 +17,7 @@ from tvrestore.cli import summary
 from tvrestore.cli.summary import Rows
 from tvrestore.errors import InputError
 from tvrestore.io.formats.foreign import foreign_by_name
-from tvrestore.io.images.reading import why_unread
+from tvrestore.io.images.reading import unread_reason
 from tvrestore.report import Record, to_json
 from tvrestore.report.record import is_unchanged
 from tvrestore.report.text import figures, printable
@@ -29,7 +29,7 @@ _NAMES_SHOWN = 3
 
 
 @dataclass
-class Tally:
+class Counts:
     """The counts of a batch, and its failures."""
 
     done: int = 0
@@ -56,15 +56,15 @@ def complain(kind: str, message: str) -> None:
     click.echo(f"{label} {printable(message)}", err=True)
 
 
-def print_faults(result: FileResult, *, named: bool, told: set[str]) -> None:
-    """Print the error of `result`, or its warnings not yet `told`; with `named`, say whose."""
+def print_problems(result: FileResult, *, named: bool, printed: set[str]) -> None:
+    """Print the error of `result`, or its warnings not yet `printed`. `named` adds its path."""
     record, name = result.record, str(result.source)
     if result.error:
         complain(
             "Error", record["error"] if name in record["error"] else f"{name}: {record['error']}"
         )
     elif not record.get("skipped"):
-        for warning in (warning for warning in record["warnings"] if warning not in told):
+        for warning in (warning for warning in record["warnings"] if warning not in printed):
             complain("Warning", f"{name}: {warning}" if named else warning)
 
 
@@ -80,9 +80,9 @@ def print_result(result: FileResult, command: Command, *, brief: bool) -> None:
         err = Path(record["output"]) == STDOUT  # where the image has gone
         click.secho(heading, bold=True, err=err)
         if command == "blur":
-            rows = summary.of_blurring(record)
+            rows = summary.blur_rows(record)
         else:
-            rows = summary.of_restoring(record, result.findings)
+            rows = summary.deblur_rows(record, result.findings)
         _print_rows(rows, indent="  ", err=err)
 
 
@@ -94,38 +94,40 @@ def print_scores(record: Record, *, json: bool) -> None:
         _print_rows({label: [text] for label, text in figures(record).items()})
 
 
-def print_summary(tally: Tally, command: Command, *, quiet: bool) -> None:
-    """Sum up a batch, naming each input that failed."""
+def print_summary(counts: Counts, command: Command, *, quiet: bool) -> None:
+    """Print a batch's counts, naming each input that failed."""
     verb = "blurred" if command == "blur" else "restored"
-    others = {"unchanged": tally.unchanged, "skipped": tally.skipped}
-    counts = f"{tally.done} {verb}" + "".join(f", {n} {label}" for label, n in others.items() if n)
-    if tally.failed:
-        names = "".join(f"\n  {printable(str(result.source))}" for result in tally.failed)
-        click.echo(f"{counts}, {len(tally.failed)} failed:{names}", err=True)
+    others = {"unchanged": counts.unchanged, "skipped": counts.skipped}
+    line = f"{counts.done} {verb}" + "".join(f", {n} {label}" for label, n in others.items() if n)
+    if counts.failed:
+        names = "".join(f"\n  {printable(str(result.source))}" for result in counts.failed)
+        click.echo(f"{line}, {len(counts.failed)} failed:{names}", err=True)
     elif not quiet:
-        click.echo(f"{counts}.", err=True)
+        click.echo(f"{line}.", err=True)
 
 
 def note_left_out(paths: Sequence[Path]) -> None:
-    """Say which images were found but are not taken as inputs."""
-    complain("Note", f"left out as earlier outputs, references, masks or PSFs: {_some_of(paths)}.")
+    """List the images that were found but are not treated as inputs."""
+    complain(
+        "Note", f"left out as earlier outputs, references, masks or PSFs: {_first_names(paths)}."
+    )
 
 
 def warn_unread(paths: Sequence[Path]) -> None:
-    """Name the images that were found but cannot be taken, with the remedy for each kind."""
+    """List the unsupported images that were found, with the remedy for each format."""
     kinds = defaultdict(list)
     for path in paths:
         kinds[foreign_by_name(path)].append(path)
     for first, *others in kinds.values():
         try:
-            reason = why_unread(first)
+            reason = unread_reason(first)
         except InputError as error:
             reason = str(error)
-        also = f" Also passed over: {_some_of(others)}." if others else ""
+        also = f" Also skipped: {_first_names(others)}." if others else ""
         complain("Warning", f"{reason}{also}")
 
 
-def _some_of(paths: Sequence[Path]) -> str:
+def _first_names(paths: Sequence[Path]) -> str:
     more = f" and {len(paths) - _NAMES_SHOWN} more" if len(paths) > _NAMES_SHOWN else ""
     return ", ".join(map(str, paths[:_NAMES_SHOWN])) + more
 
@@ -134,11 +136,11 @@ def _print_rows(rows: Rows, *, indent: str = "", err: bool = False) -> None:
     """Print lines beside their labels. On a terminal, a long one wraps within its column."""
     width = max(map(len, rows)) + 1
     on_terminal = (sys.stderr if err else sys.stdout).isatty()
-    room = max(shutil.get_terminal_size().columns - len(indent) - width - 2, _LEAST_COLUMNS)
+    columns = max(shutil.get_terminal_size().columns - len(indent) - width - 2, _LEAST_COLUMNS)
     for label, texts in rows.items():
         lines = list(map(printable, texts))
         if on_terminal:
             options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
-            lines = [part for line in lines for part in textwrap.wrap(line, room, **options)]
+            lines = [part for line in lines for part in textwrap.wrap(line, columns, **options)]
         for name, line in itertools.zip_longest([label] if lines else [], lines, fillvalue=""):
             click.echo(f"{indent}{click.style(name.ljust(width), dim=True)} {line}", err=err)

@@ -62,6 +62,6 @@ def _finish(batch: "Batch", result: "FileResult", *, json: bool, quiet: bool) ->
         click.echo(to_json(result.record))
     elif not quiet and not result.error:
         terminal.print_result(result, "deblur", brief=False)
-    terminal.print_faults(result, named=False, told=set())
+    terminal.print_problems(result, named=False, printed=set())
     if batch.request.report:
         write_report(batch.request.report, [result])

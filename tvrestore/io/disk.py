@@ -1,4 +1,4 @@
-"""Open files with errors that say what to do, and write them whole or not at all."""
+"""File access with actionable errors, and atomic writes."""
 
 import errno
 import os
@@ -22,32 +22,33 @@ _REMEDIES = {
 }
 
 
-def file_behind(path: Path, limit: int = MAX_PIPE_BYTES) -> Path:
-    """Return `path`; or if it is a pipe of up to `limit` bytes, a file of all that it gives."""
-    with _explained("read", path):
+def regular_file(path: Path, limit: int = MAX_PIPE_BYTES) -> Path:
+    """Return `path`; or for a pipe, a temporary file with its content, up to `limit` bytes."""
+    with _as_input_error("read", path):
         return pipes.spooled(path, limit)
 
 
 @contextmanager
 def opened(path: Path, limit: int = MAX_PIPE_BYTES) -> Iterator[BinaryIO]:
     """Open `path` for reading. A pipe of up to `limit` bytes can be opened again and again."""
-    with _explained("read", path), file_behind(path, limit).open("rb") as file:
+    with _as_input_error("read", path), regular_file(path, limit).open("rb") as file:
         yield file
 
 
 @contextmanager
 def replacing(path: Path, outdated: Path | None = None) -> Iterator[BinaryIO]:
-    """Give a file that takes the place of `path` once the block has ended without an error.
+    """Yield a file that atomically replaces `path` if the block ends without an error.
 
-    `outdated` describes the earlier file. It goes first, so that it never stands beside the new.
+    `outdated` is the old file's report or sidecar. It is removed first, so that it never
+    accompanies the new file.
     """
     if pipes.is_pipe(path):
-        with _explained("write", path), pipes.sending(path) as file:
+        with _as_input_error("write", path), pipes.sending(path) as file:
             yield file
         return
-    with _draft(path) as (file, part, target):
+    with _temporary(path) as (file, part, target):
         yield file
-        _to_disk(file)
+        _sync(file)
         if not part.exists():
             # Any `src_dir_fd` makes Python call linkat, which alone can follow the link in /proc.
             os.link(_OPEN_FILES / str(file.fileno()), part, src_dir_fd=file.fileno())
@@ -58,7 +59,7 @@ def replacing(path: Path, outdated: Path | None = None) -> Iterator[BinaryIO]:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    """Write `content` to `path`, whole or not at all."""
+    """Write `content` to `path` atomically."""
     with replacing(path) as file:
         file.write(content)
 
@@ -66,19 +67,19 @@ def write_bytes(path: Path, content: bytes) -> None:
 def check_writable(path: Path) -> None:
     """Raise now what writing `path` would raise later, and leave no trace."""
     if not pipes.is_pipe(path):
-        with _draft(path):
+        with _temporary(path):
             pass
 
 
 def failure(action: str, name: object, error: OSError) -> InputError:
-    """Return the error that says why `name` could not be read or written, and what to do."""
+    """Return an error with the cause and remedy of a failure to read or write `name`."""
     cause = (error.strerror or str(error)).lower()
     remedy = _REMEDIES.get(error.errno or 0, "Choose another file.")
     return InputError(f"cannot {action} {name}: {cause}. {remedy}")
 
 
-def _to_disk(file: BinaryIO) -> None:
-    """Wait for the data, or a power cut after the rename could leave an empty file."""
+def _sync(file: BinaryIO) -> None:
+    """Flush to disk, or a power cut after the rename could leave an empty file."""
     file.flush()
     try:
         os.fsync(file.fileno())
@@ -88,11 +89,11 @@ def _to_disk(file: BinaryIO) -> None:
 
 
 @contextmanager
-def _draft(path: Path) -> Iterator[tuple[BinaryIO, Path, Path]]:
-    """Give an empty file beside `path`, a hidden name for it, and `path` with links followed."""
+def _temporary(path: Path) -> Iterator[tuple[BinaryIO, Path, Path]]:
+    """Yield an empty file beside `path`, a hidden name for it, and `path` with links resolved."""
     target = Path(os.path.realpath(path))
     part = target.with_name(f".tvrestore-{os.urandom(6).hex()}.part")
-    with _explained("write", path):
+    with _as_input_error("write", path):
         with suppress(FileNotFoundError):
             target.stat()  # which also finds a name that is too long
             if not target.is_file():
@@ -100,14 +101,14 @@ def _draft(path: Path) -> Iterator[tuple[BinaryIO, Path, Path]]:
             if not os.access(target, os.W_OK):
                 raise InputError(f"{path} is read-only. Remove it, or choose another name.")
         try:
-            with open(part, "x+b", opener=_nameless) as file:
+            with open(part, "x+b", opener=_open_unnamed) as file:
                 yield file, part, target
         finally:
             with suppress(OSError):
                 part.unlink()
 
 
-def _nameless(part: str, flags: int) -> int:
+def _open_unnamed(part: str, flags: int) -> int:
     """Create a file with no name where the system can, so that even kill -9 leaves nothing."""
     if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
         with suppress(OSError):
@@ -116,7 +117,7 @@ def _nameless(part: str, flags: int) -> int:
 
 
 @contextmanager
-def _explained(action: str, path: Path) -> Iterator[None]:
+def _as_input_error(action: str, path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Tell whether two names are those of one file, on any file system."""
+"""File identity that works across links and case-insensitive file systems."""
 
 import os
 import sys
@@ -23,8 +23,8 @@ def identity(path: Path) -> Hashable:
 
 @cache
 def _ignores_case(folder: Path) -> bool:
-    """Ask the nearest folder that has an entry whether it knows that entry in the other case."""
-    if sys.platform in ("darwin", "win32"):  # where the rare exception only asks for another name
+    """Return whether the file system ignores case, by looking up an entry in swapped case."""
+    if sys.platform in ("darwin", "win32"):  # nearly always true there, and the safe assumption
         return True
     for place in folder, *folder.parents:
         with suppress(OSError):

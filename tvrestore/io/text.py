@@ -1,4 +1,4 @@
-"""Read text however it was saved."""
+"""Read text in any common encoding and line ending."""
 
 import codecs
 import os
@@ -20,14 +20,14 @@ def read_text(path: Path, limit: int) -> str:
     with opened(path, limit) as file:
         fits = os.fstat(file.fileno()).st_size <= limit
         content = bytearray()
-        while fits and (block := file.read(2**20)):  # a device doesn't tell its size
+        while fits and (block := file.read(2**20)):  # a device reports no size
             content += block
             fits = len(content) <= limit
     if not fits:
         raise InputError(f"{path} is over the limit of {limit >> 20} MB of text. Check its name.")
     text = content.decode(_encoding(content), errors="replace")
     if "\0" in text:
-        raise InputError(f"{path} is neither text nor a format that fits here. Check its name.")
+        raise InputError(f"{path} is neither text nor a supported binary format. Check its name.")
     text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
     return re.sub(r"(?m)^```\w*$", "", text)  # as pasted from a page of Markdown
 

@@ -1,4 +1,4 @@
-"""How a run went: its scores, its record, and these as a table, a picture or a page.
+"""Reports: quality metrics, the record of a run, and its CSV, plot and HTML forms.
 
 Everything here takes arrays and dicts and returns text or bytes. Nothing writes a file.
 """

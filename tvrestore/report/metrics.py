@@ -47,29 +47,31 @@ class _Errors:
 @np.errstate(over="ignore")
 def _compare(image: Sequence[Source], reference: Sequence[Source]) -> _Errors:
     _check_shapes(image, reference)
-    parts = [_summary(values, truth) for values, truth in _known_samples(image, reference)]
+    parts = [_window_stats(values, truth) for values, truth in _finite_samples(image, reference)]
     if not parts:
         return _Errors()
-    counts, lows, highs, means, spreads, errors = np.transpose(parts)
+    counts, lows, highs, means, deviations, errors = np.transpose(parts)
     count, low, high = counts.sum(), lows.min(), highs.max()
     mean = np.clip(means @ (counts / count), low, high)
-    spread = math.hypot(*spreads, *(np.sqrt(counts) * (means - mean)))
-    error, size = math.hypot(*errors), math.hypot(spread, math.sqrt(count) * mean)
+    deviation = math.hypot(*deviations, *(np.sqrt(counts) * (means - mean)))
+    error, size = math.hypot(*errors), math.hypot(deviation, math.sqrt(count) * mean)
     peak = float(max(high, 1) - min(low, 0))  # 1, widened to cover a reference that leaves [0, 1]
     return _Errors(
-        snr=_decibels(spread, error),
+        snr=_decibels(deviation, error),
         psnr=_decibels(math.sqrt(count) * peak, error),
         relative_error=10 ** (-_decibels(size, error) / 20),
         peak=peak,
     )
 
 
-def _summary(values: Array, truth: Array) -> tuple[float, ...]:
-    """Return one window's count, its truth's range, mean and spread, and the norm of its error."""
+def _window_stats(values: Array, truth: Array) -> tuple[float, ...]:
+    """Return a window's count, its truth's min, max, mean and centred norm, and its error norm."""
     low, high = truth.min(), truth.max()
-    unit = max(-low, high) or 1.0  # so that floats of any scale survive being squared
+    scale = max(-low, high) or 1.0  # avoids overflow and underflow in the squares
     mean = min(max(truth.mean(), low), high)
-    norms = (unit * math.sqrt(np.square((truth - other) / unit).sum()) for other in (mean, values))
+    norms = (
+        scale * math.sqrt(np.square((truth - other) / scale).sum()) for other in (mean, values)
+    )
     return (truth.size, low, high, mean, *norms)
 
 
@@ -131,10 +133,10 @@ def _describe(frames: Sequence[Source]) -> str:
     return text if len(frames) == 1 else f"{text} and {len(frames)} time points"
 
 
-def _known_samples(
+def _finite_samples(
     image: Sequence[Source], reference: Sequence[Source]
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield the samples that both have, a window at a time."""
+    """Yield the samples that are finite in both, a window at a time."""
     for values, truth in _read_windows(image, reference, box=(1,) * len(reference[0].shape)):
         known = np.isfinite(values) & np.isfinite(truth)
         if known.all():

@@ -64,7 +64,7 @@ def _card(number: int, record: Record, preview: Preview | None) -> str:
         body = f'<p class="error">{_text(record["error"])}</p>'
     else:
         slider = _slider(preview) if preview else ""
-        body = f'<div class="body">{slider}<div>{_facts(record, preview)}</div></div>'
+        body = f'<div class="body">{slider}<div>{_details(record, preview)}</div></div>'
     return f'<article id="image-{number}">{heading}{body}</article>'
 
 
@@ -85,21 +85,21 @@ def _image(view: View, name: str) -> str:
     return f'<img class="{name}" alt="{name}" src="{source}">'
 
 
-def _facts(record: Record, preview: Preview | None) -> str:
+def _details(record: Record, preview: Preview | None) -> str:
     numbers = "".join(
         f"<div><dt>{label}</dt><dd>{text}</dd></div>" for label, text in figures(record).items()
     )
     return (
         f"<dl>{numbers}</dl>"
-        + _sentences(record["warnings"], "warnings")
-        + _sentences(record["findings"], "findings")
+        + _message_list(record["warnings"], "warnings")
+        + _message_list(record["findings"], "findings")
         + (_insets(preview) if preview else "")
         + _settings(record)
     )
 
 
-def _sentences(sentences: Iterable[str], kind: str) -> str:
-    items = "".join(f"<li>{_text(sentence)}</li>" for sentence in sentences)
+def _message_list(messages: Iterable[str], kind: str) -> str:
+    items = "".join(f"<li>{_text(message)}</li>" for message in messages)
     return items and f'<ul class="{kind}">{items}</ul>'
 
 

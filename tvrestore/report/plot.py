@@ -23,7 +23,7 @@ _DPI, _MARGIN, _GAP, _HEADING, _FOOTER, _MIN_PANEL = 100, 28, 16, 104, 300, 400
 
 
 def check_plot(suffix: str) -> None:
-    """Refuse a picture that could not be drawn, before any work is spent on it."""
+    """Raise if the plot could not be drawn, before any work is done."""
     if suffix.lower() not in _SUFFIXES:
         raise SettingsError(
             f"--plot cannot write {printable(suffix) or 'a file with no suffix'}. "
@@ -39,8 +39,8 @@ def render_plot(preview: Preview, record: Record, suffix: str) -> bytes:
     from matplotlib import style
 
     file = io.BytesIO()
-    looks = {"text.parse_math": False, "text.color": _INK, "font.size": 11}
-    with style.context(["default", looks]), warnings.catch_warnings():
+    rc_params = {"text.parse_math": False, "text.color": _INK, "font.size": 11}
+    with style.context(["default", rc_params]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
         _draw(preview, record).savefig(file, format=suffix.lower()[1:])
     return file.getvalue()
@@ -63,8 +63,10 @@ def _draw(preview: Preview, record: Record) -> "Figure":
     height = _HEADING + panel_height + _FOOTER
     figure = Figure(figsize=(width / _DPI, height / _DPI), dpi=_DPI)
 
-    def place(left: float, bottom: float, across: float, up: float) -> "Axes":
-        return figure.add_axes((left / width, bottom / height, across / width, up / height))
+    def place(left: float, bottom: float, box_width: float, box_height: float) -> "Axes":
+        return figure.add_axes(
+            (left / width, bottom / height, box_width / width, box_height / height)
+        )
 
     _draw_heading(place(_MARGIN, height - 64, width - 2 * _MARGIN, 44), record, preview.caption)
     for column, (title, view) in enumerate(views.items()):
@@ -90,11 +92,11 @@ def _titled(name: str, snr: str | None) -> str:
 
 def _draw_heading(axes: "Axes", record: Record, caption: str) -> None:
     name = printable(record["input"] or "")
-    facts = [f"{key} {setting_text(record['settings'][key])}" for key in ("model", "mu")]
-    facts += [f"{key} {text}" for key, text in figures(record).items() if key in ("PSNR", "SSIM")]
-    facts.append("converged" if record["converged"] else "not converged")
+    details = [f"{key} {setting_text(record['settings'][key])}" for key in ("model", "mu")]
+    details += [f"{key} {text}" for key, text in figures(record).items() if key in ("PSNR", "SSIM")]
+    details.append("converged" if record["converged"] else "not converged")
     axes.text(0, 1, name if len(name) < 64 else f"…{name[-62:]}", size=14, weight="bold", va="top")
-    axes.text(0, 0, "  ·  ".join(facts), color=_MUTED, va="bottom")
+    axes.text(0, 0, "  ·  ".join(details), color=_MUTED, va="bottom")
     axes.figure.text(axes.get_position().x0, 0.008, caption, color=_MUTED, size=9, va="bottom")
     axes.set_axis_off()
 

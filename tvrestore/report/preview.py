@@ -1,4 +1,4 @@
-"""What the picture and the page show of a run, small enough to keep for a whole batch."""
+"""The images and curves that the plot and the HTML page show, small enough for a batch."""
 
 import io
 import math
@@ -18,7 +18,7 @@ _MAX_SIDE, _MIN_SIDE = 768, 192
 _PAGE_PIXELS = 40 * _MAX_SIDE**2  # shared by the images of a batch, so that a browser can open it
 _MAX_CURVE_POINTS = 300
 _GAP = 1  # rows of white between a plane and the view from the side
-_MOST_STRETCH = 300
+_MAX_STRETCH = 300
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Preview:
     reference: View | None
     kernel: View | None
     caption: str
-    """Which part of the image is shown and how, or nothing if it is all there as it is."""
+    """Which part of the image is shown and how; empty if it is shown whole and unscaled."""
     changes: Curve
     objectives: Curve
 
@@ -81,22 +81,22 @@ class Preview:
         reference: Source | None,
         kernel: Array | None,
         outcome: Outcome,
-        among: int = 1,
+        batch_size: int = 1,
         *,
-        is_light: bool = False,
-        depth: float = 1.0,
+        has_background: bool = False,
+        z_step: float = 1.0,
     ) -> "Preview":
-        """Preview one frame `among` so many, reading only the part that is shown.
+        """Preview one frame of a batch of `batch_size`, reading only the part that is shown.
 
-        A frame that `is_light` on a background is stretched. A volume is also shown from the side,
-        with its planes `depth` pixels apart.
+        A frame that `has_background`, such as sky, gets an asinh stretch. A volume also gets an XZ
+        section, with its planes `z_step` pixels apart.
         """
-        side = min(max(math.isqrt(_PAGE_PIXELS // among), _MIN_SIDE), _MAX_SIDE)
+        side = min(max(math.isqrt(_PAGE_PIXELS // batch_size), _MIN_SIDE), _MAX_SIDE)
         row = _brightest_row(after, side)
-        observed, restored = _shown(before, side, row, depth), _shown(after, side, row, depth)
-        truth = None if reference is None else _shown(reference, side, row, depth)
-        levels = _levels(restored if truth is None else truth, tight=is_light)
-        stretch = _stretch(observed, levels) if is_light else 0
+        observed, restored = _shown(before, side, row, z_step), _shown(after, side, row, z_step)
+        truth = None if reference is None else _shown(reference, side, row, z_step)
+        levels = _levels(restored if truth is None else truth, tight=has_background)
+        stretch = _stretch(observed, levels) if has_background else 0
         keeps_scale = kernel is not None and 0.5 < kernel[0].sum() < 2
         return cls(
             before=View.of(observed, levels if keeps_scale else _levels(observed), side, stretch),
@@ -117,16 +117,16 @@ def _visible(frame: Source, side: int = _MAX_SIDE) -> Array:
     return samples.reshape(samples.shape[-3:])
 
 
-def _shown(frame: Source, side: int, row: int | None, depth: float) -> Array:
+def _shown(frame: Source, side: int, row: int | None, z_step: float) -> Array:
     """Return the visible plane and, below it after a gap, a volume's section through `row`."""
     plane = _visible(frame, side)
     if row is None:
         return plane
     _, planes, _, columns = frame.shape
-    depth = min(max(depth, 0.25), side / 4)
-    window = _central(planes, int(side / 2 / depth)), slice(row, row + 1), _central(columns, side)
+    z_step = min(max(z_step, 0.25), side / 4)
+    window = _central(planes, int(side / 2 / z_step)), slice(row, row + 1), _central(columns, side)
     section = _read(frame, window)[:, 0]
-    lines = np.arange(0, len(section) - 1e-6, 1 / depth).astype(int)
+    lines = np.arange(0, len(section) - 1e-6, 1 / z_step).astype(int)
     return np.concatenate([plane, np.full((_GAP, *plane.shape[1:]), np.inf), section[lines]])
 
 
@@ -145,16 +145,16 @@ def _read(frame: Source, window: Window) -> Array:
     return np.where(np.isfinite(samples), samples, np.nan)
 
 
-def _central(length: int, most: int) -> slice:
-    start = max(length - most, 0) // 2
-    return slice(start, min(start + most, length))
+def _central(length: int, max_length: int) -> slice:
+    start = max(length - max_length, 0) // 2
+    return slice(start, min(start + max_length, length))
 
 
 def _stretch(observed: Array, levels: Levels) -> float:
-    """Return the stretch that shows the usual sample as a dark gray, or 0 if none is needed."""
+    """Return the asinh stretch that shows a typical sample as dark gray; 0 if none is needed."""
     (black, white), known = levels, observed[np.isfinite(observed)]
-    usual = (float(np.quantile(known, 0.75)) - black) / (white - black) if known.size else 1
-    return 1 / max(usual, 1 / _MOST_STRETCH) if usual < 1 / 4 else 0
+    typical = (float(np.quantile(known, 0.75)) - black) / (white - black) if known.size else 1
+    return 1 / max(typical, 1 / _MAX_STRETCH) if typical < 1 / 4 else 0
 
 
 def _bands(channels: int) -> list[int]:
@@ -165,7 +165,7 @@ def _bands(channels: int) -> list[int]:
 
 
 def _levels(samples: Array, *, tight: bool = False) -> Levels:
-    """Return black and white: the samples' range, or unless `tight`, 0 and 1 if they suit."""
+    """Return the display range: the samples' own, or (0, 1) if that fits and not `tight`."""
     known = samples[np.isfinite(samples)]
     if not known.size:
         return 0.0, 1.0
@@ -201,7 +201,7 @@ def _caption(shape: Shape, levels: Levels, side: int, row: int | None, stretch: 
 
 
 def _curve(values: Sequence[float]) -> Curve:
-    """Number the iterations, and keep a bounded choice of those that a log scale can show."""
+    """Return (iteration, value) pairs that a log scale can show, thinned to a bounded number."""
     points = [(k, float(value)) for k, value in enumerate(values, 1) if 0 < value < math.inf]
     stride = len(points) // _MAX_CURVE_POINTS + 1
     return tuple(points[::-stride][::-1])

@@ -1,11 +1,11 @@
-"""A record's values in words, as the table, the picture and the page share them."""
+"""A record's values as text, shared by the terminal, the CSV, the plot and the HTML page."""
 
 import re
 from typing import Any
 
 from tvrestore.report.record import Record
 
-# Controls, marks that reorder text, and the stand-ins for a file name's undecodable bytes.
+# Control characters, bidirectional marks, and the surrogates for undecodable bytes in names.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 _FIGURES = {

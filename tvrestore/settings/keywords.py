@@ -1,4 +1,4 @@
-"""The settings as Python keywords, for editors and type checkers. A test holds them to `SPECS`."""
+"""The settings as Python keywords, for editors and type checkers. Tested against `SPECS`."""
 
 import os
 from collections.abc import Sequence

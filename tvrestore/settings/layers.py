@@ -1,4 +1,4 @@
-"""Stack the places that settings come from: defaults, the image, a sidecar, a config, flags."""
+"""Merge the sources of settings: defaults, the image, a sidecar, a config, and flags."""
 
 import difflib
 import os
@@ -13,20 +13,20 @@ from tvrestore.errors import SettingsError
 from tvrestore.settings.parsers import word
 from tvrestore.settings.psf import Psf
 from tvrestore.settings.schema import ALIASES, SPECS, Command, Settings
-from tvrestore.settings.synonyms import meant_by_key
+from tvrestore.settings.synonyms import suggest_key
 
 _BLUR_KINDS = {"sigma": "sigma", "psf": "psf", "h1": "factors", "h2": "factors"}
 _REMOVABLE = ("cross_channel", "mask", "reference")
-_PROBLEM = {name for name, spec in SPECS.items() if spec.group in ("blur", "model", "camera")} - {
-    "reference"
-}
-_FOLLOWS = {"r": {"sigma"}, "margin": {"sigma", "psf"}}
-_FOLLOWS |= dict.fromkeys(("beta", "rho", "tol"), _PROBLEM | {"solver"})
+_OBJECTIVE_SETTINGS = {
+    name for name, spec in SPECS.items() if spec.group in ("blur", "model", "camera")
+} - {"reference"}
+_DEPENDS_ON = {"r": {"sigma"}, "margin": {"sigma", "psf"}}
+_DEPENDS_ON |= dict.fromkeys(("beta", "rho", "tol"), _OBJECTIVE_SETTINGS | {"solver"})
 
 
 @dataclass(frozen=True)
 class Layer:
-    """Checked values from one place. None puts a setting back to its default."""
+    """Validated settings from one source. None resets a setting to its default."""
 
     name: str
     values: Mapping[str, Any]
@@ -41,16 +41,16 @@ class Layer:
         name: str,
         raw: Mapping[Any, Any],
         file: Path | None = None,
-        follow: Callable[[Path], Path] = Path,
+        relocate: Callable[[Path], Path] = Path,
     ) -> "Layer":
         """Check `raw`. If it was read from `file`, its paths are relative to that file.
 
-        `follow` may find a path's file elsewhere.
+        `relocate` may find a path's file elsewhere.
         """
 
         def locate(path: Path) -> Path:
             folder = file.parent if file else Path()
-            return follow((folder / os.path.expanduser(path)).absolute())  # noqa: PTH111
+            return relocate((folder / os.path.expanduser(path)).absolute())  # noqa: PTH111
 
         values: dict[str, Any] = {}
         try:
@@ -79,9 +79,9 @@ def _setting_named(key: object) -> str:
     name = (word(key) or "").replace("-", "_")
     if name not in SPECS and name not in ALIASES:
         nearest = next(iter(difflib.get_close_matches(name, SPECS, n=1, cutoff=0.5)), None)
-        meant = meant_by_key(name) or nearest
-        remedy = f"Did you mean {meant}?" if meant else "See tvrestore deblur --help."
-        raise SettingsError(f"there is no setting {_shown(key)}. {remedy}")
+        suggestion = suggest_key(name) or nearest
+        remedy = f"Did you mean {suggestion}?" if suggestion else "See tvrestore deblur --help."
+        raise SettingsError(f"there is no setting {_quoted(key)}. {remedy}")
     return name
 
 
@@ -118,13 +118,13 @@ def _parse_value(name: str, value: object, locate: Callable[[Path], Path]) -> ob
     try:
         parsed = SPECS[ALIASES.get(name, name)].parse(value)
     except ValueError as error:
-        raise SettingsError(f"{name} must be {error}, not {_shown(value)}.") from None
+        raise SettingsError(f"{name} must be {error}, not {_quoted(value)}.") from None
     if isinstance(parsed, Psf):
         return parsed.located(locate)
     return locate(parsed) if isinstance(parsed, Path) else parsed
 
 
-def _shown(value: object) -> str:
+def _quoted(value: object) -> str:
     """Quote `value` in a few words on one line."""
     try:
         text = " ".join(reprlib.repr(value).split())
@@ -134,7 +134,7 @@ def _shown(value: object) -> str:
 
 
 def resolve(command: Command, defaults: Layer, *layers: Layer) -> Settings:
-    """Return the settings for `command`, each layer beating those before it."""
+    """Return the settings for `command`, with each layer overriding those before it."""
     base: dict[str, Any] = dict.fromkeys(SPECS) | dict(defaults.values)
     base["boundary"] = base["boundary"] or ("zero" if command == "blur" else "auto")
     base["tone"] = base["tone"] or ("linear" if command == "blur" else "auto")
@@ -144,8 +144,11 @@ def resolve(command: Command, defaults: Layer, *layers: Layer) -> Settings:
     for layer in layers:
         warnings = {name: w for name, w in warnings.items() if name not in layer.values}
         warnings |= layer.warnings
-        # What was chosen to suit other settings is chosen again when those are replaced.
-        stale = [name for name in chosen & _FOLLOWS.keys() if _FOLLOWS[name] & layer.values.keys()]
+        # An automatic value in a report is chosen again if a setting that it depends on is
+        # overridden.
+        stale = [
+            name for name in chosen & _DEPENDS_ON.keys() if _DEPENDS_ON[name] & layer.values.keys()
+        ]
         updates = dict.fromkeys(stale) | dict(layer.values)
         chosen = chosen - updates.keys() | layer.chosen
         if layer.blur_kinds and (layer.blur_kinds != kinds or updates.get("sigma") == "auto"):
@@ -158,11 +161,11 @@ def resolve(command: Command, defaults: Layer, *layers: Layer) -> Settings:
             elif name not in _BLUR_KINDS or _BLUR_KINDS[name] not in kinds:
                 values[name], sources[name] = None if name in _BLUR_KINDS else base[name], "default"
     settings = Settings(**values, sources=sources, warnings=tuple(warnings.values()))
-    _check_together(settings, command)
+    _check_consistency(settings, command)
     return settings
 
 
-def _check_together(settings: Settings, command: Command) -> None:
+def _check_consistency(settings: Settings, command: Command) -> None:
     if (settings.h1 is None) != (settings.h2 is None):
         raise SettingsError("h1 and h2 go together. Give both matrices of B = H2·X·H1ᵀ.")
     if settings.h1 is not None and settings.boundary not in ("zero", "auto"):
@@ -170,12 +173,12 @@ def _check_together(settings: Settings, command: Command) -> None:
             f"h1 and h2 are used as they are, so boundary {settings.boundary} cannot apply. "
             "Give --boundary zero."
         )
-    left_open = {
+    automatic = {
         "sigma": settings.sigma == "auto",
         "psf": settings.psf and settings.psf.is_found,
         "boundary": settings.boundary == "auto",
         "tone": settings.tone == "auto",
     }
-    for name, is_open in left_open.items():
-        if command == "blur" and is_open:
+    for name, is_auto in automatic.items():
+        if command == "blur" and is_auto:
             raise SettingsError(f"{name} can be auto only in deblur. Give blur a value for it.")

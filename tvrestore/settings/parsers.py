@@ -22,7 +22,7 @@ Numbers: TypeAlias = "Path | ArrayLike"
 """A file of numbers, or the numbers themselves."""
 
 _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
-_LEAST_MEMORY = 300 * 2**20
+_MIN_MEMORY = 300 * 2**20
 
 # NUL, and the surrogates other than those that stand for a name's undecodable bytes.
 _NEVER_IN_A_PATH = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
@@ -64,7 +64,7 @@ def number(low: float, high: float, *, above: bool = False) -> Parser[float]:
 
 
 def or_percent(parse_number: Parser[float]) -> Parser[float]:
-    """What `parse_number` takes, or a hundred times that with %."""
+    """What `parse_number` accepts, or a percentage of it such as 30%."""
 
     def parse(value: Any) -> float:
         percent = re.fullmatch(r"([\d.]+)\s*%", word(value) or "")
@@ -128,7 +128,7 @@ def per_axis(parse_one: Parser[Value]) -> Parser[Value | tuple[Value, ...]]:
 
 
 def several(parse_one: Parser[Value], separator: str) -> Parser[tuple[Value, ...]]:
-    """Text with one or more values, parted by `separator`."""
+    """Text with one or more values, separated by `separator`."""
     return lambda text: tuple(map(parse_one, text.split(separator)))
 
 
@@ -158,13 +158,13 @@ def tone(value: object) -> str | float:
 
 
 def noise(value: object) -> tuple[float, float]:
-    """A deviation, and perhaps a gain."""
+    """A standard deviation, and optionally a gain."""
     with suppress(ValueError):
         parsed = per_axis(number(0, 1e60))(value)
         deviation, gain = parsed if isinstance(parsed, tuple) else (parsed, 0.0)
         if deviation > 0:
             return deviation, gain
-    raise ValueError("a deviation above 0, and perhaps a gain after a comma")
+    raise ValueError("a standard deviation above 0, and optionally a gain after a comma")
 
 
 def axes(value: Any) -> str:
@@ -193,7 +193,7 @@ def memory(text: str) -> int:
     if not match:
         raise ValueError("give a size such as 800M or 2G.")
     size = int(float(match[1]) * _UNITS[match[2] or ""])
-    if size < _LEAST_MEMORY:
+    if size < _MIN_MEMORY:
         raise ValueError(f"{text} is too little to work in. Give 300M or more.")
     return size
 

@@ -1,4 +1,4 @@
-"""The kinds of PSF that a user can name, each as a type. `plan/psf.py` makes their kernels."""
+"""The kinds of PSF that a user can name, each as a type. `estimate.psf` makes their kernels."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -17,7 +17,7 @@ class Psf:
     name: ClassVar[str] = ""
     arguments: ClassVar[Mapping[str, Parser[object]]] = {}
     is_found: ClassVar[bool] = False
-    """Whether it is found in the image, which only `deblur` can do."""
+    """Whether it is estimated from an image, which only `deblur` can do."""
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -77,7 +77,7 @@ class PerChannel(Psf):
 
 @dataclass(frozen=True)
 class PointsIn(Psf):
-    """The common shape of the stars, beads or streaks in another image."""
+    """The PSF measured on the stars, beads or light streaks in another image."""
 
     name, is_found = "points", True
     source: Path
@@ -116,7 +116,7 @@ class Widefield(Psf):
 
 @dataclass(frozen=True)
 class Motion(Psf):
-    """An even, straight stroke."""
+    """Uniform linear motion."""
 
     name = "motion"
     arguments = {
@@ -129,7 +129,7 @@ class Motion(Psf):
 
 @dataclass(frozen=True)
 class Disk(Psf):
-    """A lens out of focus."""
+    """Defocus: a uniform disk."""
 
     name, arguments = "disk", {"RADIUS": number(0, MAX_RADIUS, above=True)}
     radius: float
@@ -137,14 +137,14 @@ class Disk(Psf):
 
 @dataclass(frozen=True)
 class Unknown(Psf):
-    """Whatever blur the image has."""
+    """A PSF to be found by blind estimation."""
 
     name, is_found = "auto", True
 
 
 @dataclass(frozen=True)
 class UnknownWithin(Psf):
-    """Whatever blur the image has, within a square of `size` pixels."""
+    """A PSF to be found by blind estimation, within a square of `size` pixels."""
 
     name, arguments, is_found = "auto", {"SIZE": whole(3, 255)}, True
     size: int
@@ -152,21 +152,21 @@ class UnknownWithin(Psf):
 
 @dataclass(frozen=True)
 class DiskAuto(Psf):
-    """A lens out of focus by an unknown amount."""
+    """Defocus, with a radius to be estimated."""
 
     name, is_found = "disk:auto", True
 
 
 @dataclass(frozen=True)
 class Points(Psf):
-    """The common shape of the image's stars, beads or streaks of light."""
+    """The PSF measured on the image's stars, beads or light streaks."""
 
     name, is_found = "points", True
 
 
 @dataclass(frozen=True)
 class At(Psf):
-    """The one star or streak at a pixel, counted from the top left corner."""
+    """The PSF measured on the star or streak at a pixel, counted from the top left corner."""
 
     name, arguments, is_found = "at", {"X": whole(0, 2**31), "Y": whole(0, 2**31)}, True
     x: int

@@ -27,7 +27,7 @@ _POSITIVE = number(0, 1e30, above=True)
 
 @dataclass(frozen=True)
 class Spec:
-    """How one setting is typed and explained. A switch has no `metavar`."""
+    """How one setting is parsed and documented. A switch has no `metavar`."""
 
     group: Group
     parse: Parser[object]
@@ -35,7 +35,7 @@ class Spec:
     help: str
 
     def serves(self, command: Command) -> bool:
-        """Say whether `command` uses this setting."""
+        """Return whether `command` uses this setting."""
         return self.group == "blur" or (self.group == "noise") == (command == "blur")
 
 
@@ -45,7 +45,7 @@ def _setting(group: Group, parse: Parser[object], metavar: str | None, help: str
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """What the user asked for, checked. Build them with `resolve`."""
+    """The validated settings of a run. Build them with `resolve`."""
 
     sigma: float | tuple[float, ...] | Auto | None = _setting(
         "blur",
@@ -114,13 +114,13 @@ class Settings:
         "noise",
         parsers.or_percent(number(0, 1)),
         "SHARE",
-        "Share of samples set to black or white.",
+        "Fraction of samples set to black or white.",
     )
     gaussian: float = _setting(
         "noise",
         parsers.or_percent(number(0, 1e3)),
         "NU",
-        "White noise: its norm over the blurred image's.",
+        "White noise: its norm relative to the blurred image's.",
     )
     poisson: float | None = _setting(
         "noise", number(0, 1e12, above=True), "PHOTONS", "Photon noise: the count at full white."
@@ -151,14 +151,14 @@ class Settings:
         "model",
         parsers.switch,
         None,
-        "Let a small trained network continue from the TV result, against its blotches. "
+        "Refine the TV result with a small trained network, to reduce its patchy look. "
         "[default: on for a photograph, if model and mu are auto]",
     )
     mask: "Numbers | Literal['impulses', 'zeros'] | None" = _setting(
         "model",
         or_word("impulses", or_word("zeros", parsers.file_or_array)),
         "FILE",
-        "Samples to trust (nonzero); the others are filled in. "
+        "Valid samples (nonzero); the others are inpainted. "
         "Or impulses, to leave out salt and pepper; or zeros, for a blank border.",
     )
     color: str = _setting(
@@ -171,14 +171,14 @@ class Settings:
         "model",
         number(0, 1e6),
         "WEIGHT",
-        "Weight of curvature relative to TV, against staircases.",
+        "Weight of a second-order term relative to TV, to reduce staircasing.",
     )
     nonnegative: bool = _setting("model", parsers.switch, None, "Constrain the result to X ≥ 0.")
     repair: bool = _setting(
         "model",
         parsers.switch,
         None,
-        "Mend a measured PSF: its offset, noise, centre and pixel size. [default: chosen]",
+        "Correct a measured PSF's offset, noise, centring and pixel size. [default: chosen]",
     )
     margin: int | tuple[int, ...] | None = _setting(
         "model",
@@ -205,8 +205,7 @@ class Settings:
         "camera",
         or_word("auto", or_word("none", _POSITIVE)),
         "VALUE",
-        "The stored value from which a sample is only a lower bound, such as 4095; or none. "
-        "[default: auto]",
+        "The stored value at which the sensor clips, such as 4095; or none. [default: auto]",
     )
     background: float | Auto | Literal["none"] = _setting(
         "camera",
@@ -219,14 +218,15 @@ class Settings:
         "camera",
         or_word("auto", parsers.noise),
         "SIGMA[,GAIN]",
-        "The noise's deviation at the background, and what each unit above it adds to the "
-        "variance, with integers scaled to [0, 1]. [default: auto]",
+        "The noise's standard deviation at the background, and the variance added per unit of "
+        "signal, with integers scaled to [0, 1]. [default: auto]",
     )
     outliers: float | Auto = _setting(
         "camera",
         or_word("auto", number(0, 1)),
         "SHARE",
-        "The share of samples that fit no blur, such as hot pixels; 0 trusts all. [default: auto]",
+        "The fraction of samples that are outliers, such as hot pixels; 0 keeps all. "
+        "[default: auto]",
     )
     psf_error: float | Auto = _setting(
         "camera",
@@ -246,7 +246,10 @@ class Settings:
         "solver", or_word("auto", _POSITIVE), "PENALTY", "ADM penalty on TV. [default: auto]"
     )
     rho: float | Auto = _setting(
-        "solver", or_word("auto", _POSITIVE), "PENALTY", "ADM penalty on the fit. [default: auto]"
+        "solver",
+        or_word("auto", _POSITIVE),
+        "PENALTY",
+        "ADM penalty on the data term. [default: auto]",
     )
     tol: float | Auto = _setting(
         "solver",
@@ -274,7 +277,7 @@ class Settings:
 
     @property
     def is_simulated(self) -> bool:
-        """Whether a sidecar says how the image was made."""
+        """Whether a sidecar records how the image was made."""
         return "sidecar" in self.sources.values()
 
     @property
@@ -300,7 +303,7 @@ class Settings:
         return [(name, value) for name, value in values if isinstance(value, Path)]
 
     def given(self, name: str) -> bool:
-        """Say whether the user set `name`, as opposed to a default."""
+        """Return whether the user set `name`, as opposed to a default."""
         return self.sources[name] != "default"
 
     def may_choose(self, name: str) -> bool:

@@ -1,4 +1,4 @@
-"""What other programs call these options, so that a natural guess gets the right hint."""
+"""Other programs' names for these options, used to suggest the right one."""
 
 import re
 
@@ -20,7 +20,7 @@ _MEANINGS = {
     "padding pad border": "--boundary",
     "truth ground_truth original": "--reference",
 }
-_OF_THE_COMMAND = {
+_FLAG_MEANINGS = {
     "out outfile output_file save": "-o",
     "output_dir output_folder outdir folder dir": "--out-dir",
     "threads workers cores processes": "--jobs",
@@ -29,17 +29,17 @@ _OF_THE_COMMAND = {
 }
 
 
-def meant_by_flag(name: str) -> str | None:
+def suggest_flag(name: str) -> str | None:
     """Return the flags that do what an option of this name does elsewhere."""
-    return _look_up(name, _MEANINGS | _OF_THE_COMMAND)
+    return _look_up(name, _MEANINGS | _FLAG_MEANINGS)
 
 
-def meant_by_key(name: str) -> str | None:
+def suggest_key(name: str) -> str | None:
     """Return the same for a YAML key or a keyword."""
-    meant = _look_up(name, _MEANINGS)
-    return meant and re.sub(r"--([\w-]+)", lambda flag: flag[1].replace("-", "_"), meant)
+    suggestion = _look_up(name, _MEANINGS)
+    return suggestion and re.sub(r"--([\w-]+)", lambda flag: flag[1].replace("-", "_"), suggestion)
 
 
 def _look_up(name: str, table: dict[str, str]) -> str | None:
     name = name.lstrip("-").replace("-", "_").lower()
-    return next((meant for names, meant in table.items() if name in names.split()), None)
+    return next((suggestion for names, suggestion in table.items() if name in names.split()), None)

@@ -1,4 +1,4 @@
-"""From settings to ever better pictures of an area, with the plans that are worth keeping."""
+"""Progressively refined previews of an area, with a cache of plans."""
 
 from collections.abc import Hashable
 from functools import partial
@@ -17,8 +17,8 @@ from tvrestore.settings import Settings
 from tvrestore.tune.screen import Screen, data_url, kernel_png
 from tvrestore.tune.worker import Task
 
-_PAUSE = 0.15  # seconds after a first picture, in which a slider that still moves is heard again
-_SMALL_PART = 1 / 3  # of an area: a focus under this is worth restoring first, and so twice
+_PAUSE = 0.15  # seconds to wait after a draft, in case a slider is still moving
+_SMALL_FOCUS = 1 / 3  # of the area; a focus smaller than this is restored first, separately
 
 
 class Area(NamedTuple):
@@ -35,18 +35,18 @@ class Area(NamedTuple):
         return slice(self.y, self.y + self.height), slice(self.x, self.x + self.width)
 
 
-class _Kept(NamedTuple):
+class _CachedPlan(NamedTuple):
     plan: Plan
     smooth: float
 
 
-def topic_of(settings: Settings) -> Hashable:
-    """Return what tells one of the page's blurs from another."""
+def blur_key(settings: Settings) -> Hashable:
+    """Return a key that identifies the blur in `settings`."""
     return repr((settings.sigma, settings.psf, settings.r))
 
 
-def is_to_be_found(settings: Settings) -> bool:
-    """Say whether the blur is left to be found in the picture."""
+def is_estimated(settings: Settings) -> bool:
+    """Return whether the blur is to be estimated from the image."""
     return settings.sigma == "auto" or bool(settings.psf and settings.psf.is_found)
 
 
@@ -55,83 +55,85 @@ class Previews:
 
     def __init__(self, solver: PreviewSolver, screen: Screen) -> None:
         self._solver, self._screen = solver, screen
-        self._plans: dict[Hashable, _Kept] = {}
+        self._plans: dict[Hashable, _CachedPlan] = {}
         """A plan for each blur. The one that was used last comes last."""
 
     def can_draft(self, settings: Settings) -> bool:
-        """Say whether a first picture can be had without waiting for a plan."""
-        is_guessable = bool(self._plans) and not is_to_be_found(settings)
-        return is_guessable or topic_of(settings) in self._plans
+        """Return whether a first picture can be had without waiting for a plan."""
+        can_approximate = bool(self._plans) and not is_estimated(settings)
+        return can_approximate or blur_key(settings) in self._plans
 
     def show(self, scene: Scene, area: Area, focus: Area, task: Task) -> None:
-        """Tell ever better pictures of `focus` and `area`. The last is as it would be saved."""
+        """Send ever better previews of `focus` and `area`. The last matches the saved image."""
         if not self.can_draft(scene.settings):
-            # The next task would have to start this search again, unless it has another blur.
+            # Keep estimating for a newer task with the same blur, which would have to start over.
             with cancelled_when(task.abandoned.is_set):
-                _tell_notes(task, scene, self._plan(scene))
+                _send_diagnostics(task, scene, self._plan(scene))
         with cancelled_when(task.replaced.is_set):
             checkpoint()
-            self._draft(self._guess(scene), area, focus, task)
-            task.tell("progress", stage=stages.CHOOSING_WEIGHT, share=0)
+            self._draft(self._draft_plan(scene), area, focus, task)
+            task.send("progress", stage=stages.CHOOSING_WEIGHT, share=0)
             plan = self._plan(scene)
-            _tell_kernel(task, plan)
-            _tell_notes(task, scene, plan)
-            self._settle(plan, area, focus, task)
+            _send_kernel(task, plan)
+            _send_diagnostics(task, scene, plan)
+            self._finish(plan, area, focus, task)
 
-    def _guess(self, scene: Scene) -> Plan:
-        """Return a plan to draft with, at once."""
-        kept = self._plans.get(topic_of(scene.settings))
-        earlier, smooth = kept or next(reversed(self._plans.values()))
-        plan = earlier if kept else self._solver.approximate_plan(scene, earlier)
+    def _draft_plan(self, scene: Scene) -> Plan:
+        """Return an approximate plan for drafts, with no estimation."""
+        cached = self._plans.get(blur_key(scene.settings))
+        earlier, smooth = cached or next(reversed(self._plans.values()))
+        plan = earlier if cached else self._solver.approximate_plan(scene, earlier)
         return scale_weight(plan, scene.settings.smooth / smooth)
 
     def _draft(self, plan: Plan, area: Area, focus: Area, task: Task) -> None:
-        _tell_kernel(task, plan)
+        _send_kernel(task, plan)
         for part in dict.fromkeys([focus, area]):
-            self._tell_picture(task, part, self._solver.draft(plan, part.window), settled=False)
+            self._send_picture(task, part, self._solver.draft(plan, part.window), settled=False)
             task.replaced.wait(_PAUSE)
             checkpoint()
 
-    def _settle(self, plan: Plan, area: Area, focus: Area, task: Task) -> None:
+    def _finish(self, plan: Plan, area: Area, focus: Area, task: Task) -> None:
         def watch(stage: str, step: ProgressEvent) -> None:
             checkpoint()
-            task.tell("progress", stage=stage, share=step.fraction)
+            task.send("progress", stage=stage, share=step.fraction)
 
-        if focus.width * focus.height < _SMALL_PART * area.width * area.height:
+        if focus.width * focus.height < _SMALL_FOCUS * area.width * area.height:
             close = self._solver.solve_narrow(
                 plan, focus.window, partial(watch, "restoring the square")
             )
-            self._tell_picture(task, focus, close, settled=False)
+            self._send_picture(task, focus, close, settled=False)
         settled = self._solver.solve_final(plan, area.window, partial(watch, "restoring the crop"))
-        self._tell_picture(task, area, settled, settled=True)
+        self._send_picture(task, area, settled, settled=True)
 
     def _plan(self, scene: Scene) -> Plan:
         checkpoint()
-        topic, smooth = topic_of(scene.settings), scene.settings.smooth
-        if not (kept := self._plans.get(topic)):
+        topic, smooth = blur_key(scene.settings), scene.settings.smooth
+        if not (cached := self._plans.get(topic)):
             plan = self._solver.plan(scene)
         else:
             plan = (
-                kept.plan if kept.smooth == smooth else self._solver.replan_smooth(scene, kept.plan)
+                cached.plan
+                if cached.smooth == smooth
+                else self._solver.replan_smooth(scene, cached.plan)
             )
         # A new dict, as the server's threads read the old one.
         others = {key: other for key, other in self._plans.items() if key != topic}
-        self._plans = others | {topic: _Kept(plan, smooth)}
+        self._plans = others | {topic: _CachedPlan(plan, smooth)}
         return plan
 
-    def _tell_picture(self, task: Task, area: Area, samples: Array, *, settled: bool) -> None:
-        task.tell("picture", url=data_url(self._screen.png(samples)), area=area, settled=settled)
+    def _send_picture(self, task: Task, area: Area, samples: Array, *, settled: bool) -> None:
+        task.send("picture", url=data_url(self._screen.png(samples)), area=area, settled=settled)
 
 
-def _tell_kernel(task: Task, plan: Plan) -> None:
+def _send_kernel(task: Task, plan: Plan) -> None:
     if (kernel := plan.blur.psf) is not None:
         size = f"{kernel.shape[-1]} × {kernel.shape[-2]} px"
         like = match_moments(kernel.mean(axis=0))._asdict() if any(plan.blur.radius) else {}
-        task.tell("kernel", url=data_url(kernel_png(kernel)), size=size, like=like)
+        task.send("kernel", url=data_url(kernel_png(kernel)), size=size, like=like)
 
 
-def _tell_notes(task: Task, scene: Scene, plan: Plan) -> None:
-    task.tell(
+def _send_diagnostics(task: Task, scene: Scene, plan: Plan) -> None:
+    task.send(
         "notes",
         findings=list(map(printable, map(describe, plan.findings))),
         warnings=list(map(printable, map(describe, (*plan.warnings, *scene.warnings)))),

@@ -1,4 +1,4 @@
-"""A `deblur` call with the page's changes in it: as work to do, as a command, and as a config."""
+"""A `deblur` command with the page's changes applied: as a batch, a shell line or a config."""
 
 import os
 import re
@@ -18,7 +18,7 @@ from tvrestore.settings import SPECS
 
 _BLUR = ("sigma", "psf", "r", "h1", "h2")
 # Any other PSF could be the name of a file. The usual parser checks the numbers.
-_PSF_OF_THE_PAGE = re.compile(r"auto|(disk|motion|at):[-+.,eE0-9]*")
+_ALLOWED_PSF = re.compile(r"auto|(disk|motion|at):[-+.,eE0-9]*")
 _ONE_IMAGE = "tune shows one image file. Name one, and then give its settings to deblur --config."
 
 
@@ -29,7 +29,7 @@ class Recipe:
     source: str
     options: Mapping[str, Any]
     prepare: Callable[[Sequence[str], Mapping[str, Any]], Batch]
-    """The command's own way from those to its work."""
+    """The function by which `deblur` turns those into a batch."""
 
     def changed(self, changes: object) -> "Recipe":
         """Return this recipe with the page's `changes`, which cannot name a file."""
@@ -37,7 +37,7 @@ class Recipe:
             raise SettingsError("the page may set only sigma, psf and smooth.")
         if not all(isinstance(value, str) for value in changes.values()):
             raise SettingsError("settings must come as text, as on the command line.")
-        if not _PSF_OF_THE_PAGE.fullmatch(changes.get("psf", "auto")):
+        if not _ALLOWED_PSF.fullmatch(changes.get("psf", "auto")):
             raise SettingsError("the page cannot name that PSF. Give it to tune with --psf.")
         replaced = dict.fromkeys(_BLUR) if changes.keys() & _BLUR else {}
         return replace(self, options={**self.options, **replaced, **changes})
@@ -72,16 +72,16 @@ class Recipe:
         return " ".join(map(_quoted, words))
 
     def config(self) -> str:
-        """Return the settings that were asked for as YAML, leaving the rest to each image."""
+        """Return the user's settings as YAML, leaving the rest automatic for each image."""
         import yaml
 
         settings = self.job().settings
-        asked = {
+        given = {
             name: value
             for name, value in settings.plain("deblur").items()
             if settings.sources[name] not in ("default", "file") and name != "reference"
         }
-        text = yaml.safe_dump({"format": FORMAT, **asked}, sort_keys=False)
+        text = yaml.safe_dump({"format": FORMAT, **given}, sort_keys=False)
         return f"# For a batch: tvrestore deblur FOLDER --config THIS_FILE\n{text}"
 
 

@@ -1,4 +1,4 @@
-"""Frames as the page shows them: 8-bit PNGs, with one black and one white for all."""
+"""Frames as the page shows them: 8-bit PNGs with a common display range."""
 
 import base64
 import io
@@ -12,7 +12,7 @@ from tvrestore.io import Picture
 from tvrestore.io.images.tone import light_to_srgb
 from tvrestore.report.preview import Levels, _bands, _levels
 
-_WHOLE_SIDE = 800  # twice the width of the page's map, for dense displays
+_OVERVIEW_SIDE = 800  # twice the width of the page's map, for dense displays
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +32,18 @@ class Screen:
     def png(self, samples: Array) -> bytes:
         """Show (channels, rows, columns) `samples`. A missing one is black."""
         black, white = self.levels
-        shares = np.nan_to_num((np.clip(samples, black, white) - black) / (white - black))
+        scaled = np.nan_to_num((np.clip(samples, black, white) - black) / (white - black))
         if self.picture.color == "CMYK":
-            return _png((1 - shares[:3]) * (1 - shares[3]))
+            return _png((1 - scaled[:3]) * (1 - scaled[3]))
         if getattr(self.picture, "developed", False):
-            shares = light_to_srgb(shares)
-        return _png(shares[_bands(len(shares))], self.picture.metadata.icc)
+            scaled = light_to_srgb(scaled)
+        return _png(scaled[_bands(len(scaled))], self.picture.metadata.icc)
 
 
-def shrunk(frame: Source) -> Array:
-    """Return all of `frame` at the size of a map, reading a few rows at a time."""
+def downsample(frame: Source) -> Array:
+    """Downsample `frame` to the size of the overview map, reading a few rows at a time."""
     _, rows, columns = frame.shape
-    step = math.ceil(max(rows, columns) / _WHOLE_SIDE)
+    step = math.ceil(max(rows, columns) / _OVERVIEW_SIDE)
     starts = np.arange(0, columns, step)
     strips = (frame[:, row : row + step, :].mean(axis=1) for row in range(0, rows, step))
     sums = np.stack([np.add.reduceat(strip, starts, axis=1) for strip in strips], axis=1)
@@ -56,14 +56,14 @@ def kernel_png(kernel: Array) -> bytes:
 
 
 def data_url(png: bytes) -> str:
-    """Return an address that holds the image itself."""
+    """Return a data URL for the image."""
     return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
-def _png(shares: Array, icc: bytes | None = None) -> bytes:
+def _png(scaled: Array, icc: bytes | None = None) -> bytes:
     from PIL import Image
 
-    pixels = np.rint(255 * np.moveaxis(shares, 0, -1)).astype(np.uint8)
-    image, file = Image.fromarray(pixels[..., 0] if len(shares) == 1 else pixels), io.BytesIO()
-    image.save(file, "png", compress_level=0, icc_profile=icc)  # it has no network to cross
+    pixels = np.rint(255 * np.moveaxis(scaled, 0, -1)).astype(np.uint8)
+    image, file = Image.fromarray(pixels[..., 0] if len(scaled) == 1 else pixels), io.BytesIO()
+    image.save(file, "png", compress_level=0, icc_profile=icc)  # sent over loopback
     return file.getvalue()

@@ -1,4 +1,4 @@
-"""HTTP for one user at this computer: who may ask, and which call answers each request."""
+"""The loopback HTTP server of `tune`: access checks and routing."""
 
 import json
 import re
@@ -14,7 +14,7 @@ from threading import Thread
 
 from tvrestore.errors import InputError
 from tvrestore.tune.session import Session
-from tvrestore.tune.worker import Message, sentence
+from tvrestore.tune.worker import Message, error_message
 
 MAX_REQUEST_BYTES = 4096
 """The page's largest request is a twentieth of this."""
@@ -55,7 +55,7 @@ def serving(session: Session, port: int) -> Iterator[str]:
 
 class _Server(ThreadingTCPServer):
     daemon_threads = True
-    request_queue_size = 64  # the page asks for many tiles at once
+    request_queue_size = 64  # the page requests many tiles at once
     allow_reuse_address = sys.platform != "win32"  # where it would let two servers share a port
 
     def __init__(self, session: Session, port: int) -> None:
@@ -63,10 +63,10 @@ class _Server(ThreadingTCPServer):
         self.session, self.token = session, secrets.token_urlsafe(24)
 
     def handle_error(self, request: object, client_address: object) -> None:
-        """Say nothing: the page hangs up on each preview that it no longer wants."""
+        """Stay silent: the page closes the connection of each preview that it cancels."""
 
 
-class _Refusal(Exception):
+class _HttpError(Exception):
     def __init__(self, status: HTTPStatus, message: str) -> None:
         super().__init__(message)
         self.status = status
@@ -74,21 +74,21 @@ class _Refusal(Exception):
 
 class _Handler(BaseHTTPRequestHandler):
     server: _Server
-    timeout = 30  # seconds, for a client that falls silent
+    timeout = 30  # seconds, for an idle client
     disable_nagle_algorithm = True
 
     def do_GET(self) -> None:
         try:
             self._check_sender()
             self._answer(*self._route())
-        except _Refusal as refusal:
-            self._send(_TEXT, str(refusal).encode(), refusal.status)
+        except _HttpError as rejection:
+            self._send(_TEXT, str(rejection).encode(), rejection.status)
         except InputError as error:
-            self._send(_TEXT, sentence(error).encode(), HTTPStatus.BAD_REQUEST)
+            self._send(_TEXT, error_message(error).encode(), HTTPStatus.BAD_REQUEST)
         except (ConnectionError, TimeoutError):
             raise
         except Exception as error:
-            self._send(_TEXT, sentence(error).encode(), HTTPStatus.INTERNAL_SERVER_ERROR)
+            self._send(_TEXT, error_message(error).encode(), HTTPStatus.INTERNAL_SERVER_ERROR)
 
     do_POST = do_GET
 
@@ -96,18 +96,18 @@ class _Handler(BaseHTTPRequestHandler):
         """Keep requests, and so the token, out of the terminal."""
 
     def _check_sender(self) -> None:
-        """Refuse other sites' pages, also those whose name has been made to point here."""
+        """Reject cross-origin requests and DNS rebinding, by the Origin and Host headers."""
         host = ",".join(self.headers.get_all("Host", []))
         if not re.fullmatch(r"(127\.0\.0\.1|localhost)(:[0-9]{1,5})?", host):
-            raise _Refusal(HTTPStatus.FORBIDDEN, "This page is served only as 127.0.0.1.")
+            raise _HttpError(HTTPStatus.FORBIDDEN, "This page is served only as 127.0.0.1.")
         if self.headers.get_all("Origin") not in (None, [f"http://{host}"]):
-            raise _Refusal(HTTPStatus.FORBIDDEN, "Other sites may not use this page.")
+            raise _HttpError(HTTPStatus.FORBIDDEN, "Other sites may not use this page.")
 
     def _route(self) -> tuple[str, str]:
         """Check the token in /TOKEN/name?query, and return the other two."""
         token, slash, rest = self.path.removeprefix("/").partition("/")
         if not (slash and secrets.compare_digest(token.encode(), self.server.token.encode())):
-            raise _Refusal(HTTPStatus.FORBIDDEN, "Open the whole address that tune printed.")
+            raise _HttpError(HTTPStatus.FORBIDDEN, "Open the whole address that tune printed.")
         name, _, query = rest.partition("?")
         return name or "index.html", query
 
@@ -133,17 +133,17 @@ class _Handler(BaseHTTPRequestHandler):
                 session.stop()
                 self._send(_TEXT, b"")
             case _:
-                raise _Refusal(HTTPStatus.NOT_FOUND, "There is nothing of that name.")
+                raise _HttpError(HTTPStatus.NOT_FOUND, "There is nothing of that name.")
 
     def _body(self) -> dict[str, object]:
         length = self.headers.get("Content-Length", "")
         if not re.fullmatch(r"[0-9]{1,18}", length):
-            raise _Refusal(HTTPStatus.LENGTH_REQUIRED, "Give the request's length.")
+            raise _HttpError(HTTPStatus.LENGTH_REQUIRED, "Give the request's length.")
         if int(length) > MAX_REQUEST_BYTES:
             status = HTTPStatus.REQUEST_ENTITY_TOO_LARGE
-            raise _Refusal(status, f"A request may have up to {MAX_REQUEST_BYTES} bytes.")
+            raise _HttpError(status, f"A request may have up to {MAX_REQUEST_BYTES} bytes.")
         if not isinstance(body := _parsed(self.rfile.read(int(length))), dict):
-            raise _Refusal(HTTPStatus.BAD_REQUEST, "A request is one JSON object.")
+            raise _HttpError(HTTPStatus.BAD_REQUEST, "A request is one JSON object.")
         return body
 
     def _send(self, kind: str, content: bytes, status: HTTPStatus = HTTPStatus.OK) -> None:
@@ -163,7 +163,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 def _parsed(text: str | bytes) -> object:
-    """Return what `text` says in JSON, or None."""
+    """Return `text` parsed as JSON, or None."""
     try:
         return json.loads(text)
     except (ValueError, RecursionError):

@@ -1,4 +1,4 @@
-"""One picture, and all that the page may ask about it."""
+"""A tuning session: one image, and the page's requests about it."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -19,25 +19,25 @@ from tvrestore.runtime.budget import PROCESS_BYTES, default_budget
 from tvrestore.runtime.cancelling import cancelled_when, checkpoint
 from tvrestore.runtime.machine import solver_threads
 from tvrestore.settings import plain
-from tvrestore.tune.previews import Area, Previews, is_to_be_found, topic_of
+from tvrestore.tune.previews import Area, Previews, blur_key, is_estimated
 from tvrestore.tune.recipe import Recipe
-from tvrestore.tune.screen import Screen, shrunk
+from tvrestore.tune.screen import Screen, downsample
 from tvrestore.tune.worker import Message, Task, Worker
 
 FIRST_SIDE = 384
-"""Of the part of the crop that is drafted first: enough to judge by, and quick."""
+"""The side of the part of the crop that is drafted first: large enough to assess, and quick."""
 
 LARGEST_SIDE = 1280
-"""Of a crop, however large the display, so that it settles in seconds."""
+"""The largest side of a crop, so that its final preview takes only seconds."""
 
 _TILE_SIDE = 256  # of the parts in which the page loads the picture as it is dragged
 
 
 class Session:
-    """Answers the page. The server's threads call it, and `worker` does whatever takes long."""
+    """Handles the page's requests in the server's threads, and queues long work on `worker`."""
 
     def __init__(self, recipe: Recipe, finish: Callable[[Batch, FileResult], None]) -> None:
-        """Read and examine the picture. `finish` is told of each save."""
+        """Read and survey the image. `finish` is called after each save."""
         if not any(map(recipe.job().settings.given, ("sigma", "psf", "h1"))):
             recipe = recipe.changed({"psf": "auto"})
         job = recipe.job()
@@ -52,7 +52,7 @@ class Session:
         self._recipe, self._job, self._finish = recipe, job, finish
         self._picture, self._frame = scene.picture, frames.observed[frames.middle]
         self._warnings = (*job.warnings, *frames.warnings)
-        whole = shrunk(self._frame)
+        whole = downsample(self._frame)
         self._screen = Screen.of(scene.picture, whole)
         self._previews = Previews(solver, self._screen)
         self._stop_saving = Event()
@@ -60,7 +60,7 @@ class Session:
         self.worker = Worker()
 
     def describe(self) -> Message:
-        """Return what the page opens on."""
+        """Return the page's initial state."""
         job, (_, height, width) = self._job, self._frame.shape
         named = {name: plain(getattr(job.settings, name)) for name in ("sigma", "psf", "smooth")}
         return {
@@ -79,23 +79,23 @@ class Session:
         """Return an area of the picture as it is."""
         return self._screen.png(self._frame[(slice(None), *self._area(area).window)])
 
-    def preview(self, asked: Mapping[str, object]) -> Iterator[Message]:
+    def preview(self, request: Mapping[str, object]) -> Iterator[Message]:
         """Start on a preview, which cancels the one before."""
-        recipe = self._recipe.changed(asked.get("settings"))
-        area, focus = self._area(asked.get("area")), self._area(asked.get("focus"))
+        recipe = self._recipe.changed(request.get("settings"))
+        area, focus = self._area(request.get("area")), self._area(request.get("focus"))
         scene = self._scene(recipe.job())
-        task = Task(partial(self._previews.show, scene, area, focus), topic_of(scene.settings))
-        stage = stages.FINDING_BLUR if is_to_be_found(scene.settings) else stages.CHOOSING_WEIGHT
+        task = Task(partial(self._previews.show, scene, area, focus), blur_key(scene.settings))
+        stage = stages.FINDING_BLUR if is_estimated(scene.settings) else stages.CHOOSING_WEIGHT
         drafts = self._previews.can_draft(scene.settings)
-        task.tell("command", command=recipe.command(), drafts=drafts, stage=stage)
+        task.send("command", command=recipe.command(), drafts=drafts, stage=stage)
         self.worker.submit(task)
         return task.messages()
 
-    def save(self, asked: Mapping[str, object]) -> Iterator[Message]:
-        """Start to do what the command does. Only `stop` cancels that."""
-        recipe = self._recipe.changed(asked.get("settings"))
+    def save(self, request: Mapping[str, object]) -> Iterator[Message]:
+        """Start the full restoration, as `deblur` runs it. Only `stop` cancels it."""
+        recipe = self._recipe.changed(request.get("settings"))
         task = Task(partial(self._save, recipe.batch()), topic="save")
-        task.tell("command", command=recipe.command())
+        task.send("command", command=recipe.command())
         self._stop_saving.clear()
         self.worker.submit(task)
         return task.messages()
@@ -104,15 +104,15 @@ class Session:
         """Cancel the save."""
         self._stop_saving.set()
 
-    def config(self, asked: Mapping[str, object]) -> str:
+    def config(self, request: Mapping[str, object]) -> str:
         """Return the settings as YAML."""
-        return self._recipe.changed(asked.get("settings")).config()
+        return self._recipe.changed(request.get("settings")).config()
 
     def _save(self, batch: Batch, task: Task) -> None:
         def watch(_: int, step: ProgressEvent) -> None:
-            if step.stage != "done":  # by when the files are there
+            if step.stage != "done":  # too late to cancel: the files are written
                 checkpoint()
-                task.tell("progress", stage=step.stage, share=step.fraction)
+                task.send("progress", stage=step.stage, share=step.fraction)
 
         with cancelled_when(self._stop_saving.is_set):
             (result,) = run_batch(batch, watch)
@@ -122,7 +122,7 @@ class Session:
             raise InputError(record["error"])
         form = "{} exists, so it was skipped." if record.get("skipped") else "Saved {}"
         warnings = list(map(printable, record.get("warnings", ())))
-        task.tell("saved", message=printable(form.format(record["output"])), warnings=warnings)
+        task.send("saved", message=printable(form.format(record["output"])), warnings=warnings)
 
     def _scene(self, job: Job) -> Scene:
         scene = Scene.of(self._picture, job.settings)

@@ -12,12 +12,12 @@ from tvrestore.report.text import printable
 from tvrestore.runtime.cancelling import Cancelled
 
 Message: TypeAlias = dict[str, object]
-_WAKE = 0.5  # seconds; on Windows, a wait without an end is deaf to Ctrl-C
+_POLL_SECONDS = 0.5  # on Windows, Ctrl-C cannot interrupt an untimed wait
 
 
 @dataclass(eq=False)
 class Task:
-    """Work that tells the page how it goes. Tasks with one `topic` can use each other's work."""
+    """Work that streams messages to the page. Tasks with one `topic` can share results."""
 
     work: Callable[["Task"], None]
     topic: Hashable
@@ -27,12 +27,12 @@ class Task:
     """Set once a newer task on another topic has come."""
     _messages: SimpleQueue[Message] = field(default_factory=SimpleQueue)
 
-    def tell(self, type: str, /, **fields: object) -> None:
+    def send(self, type: str, /, **fields: object) -> None:
         """Send the page a message."""
         self._messages.put({"type": type, **fields})
 
     def messages(self) -> Iterator[Message]:
-        """Yield what the task tells, up to its last word: done or error."""
+        """Yield the task's messages, up to and including the final `done` or `error`."""
         while (message := self._messages.get())["type"] not in ("done", "error"):
             yield message
         yield message
@@ -47,7 +47,7 @@ class Worker:
         self._lock = Lock()
 
     def submit(self, task: Task) -> None:
-        """Queue `task`, and let the earlier ones know."""
+        """Queue `task`, and flag the unfinished ones as replaced."""
         with self._lock:
             for earlier in self._unfinished:
                 if earlier.topic != task.topic:
@@ -62,20 +62,20 @@ class Worker:
             with suppress(Empty):
                 self.do_next()
 
-    def do_next(self, wait: float = _WAKE) -> None:
-        """Do the oldest task, or raise `Empty` after `wait` seconds. A fault costs one task."""
+    def do_next(self, wait: float = _POLL_SECONDS) -> None:
+        """Run the oldest task, or raise `Empty` after `wait` seconds. An error ends only it."""
         task = self._waiting.get(timeout=wait)
         try:
             task.work(task)
-            task.tell("done", cancelled=False)
+            task.send("done", cancelled=False)
         except Cancelled:
-            task.tell("done", cancelled=True)
+            task.send("done", cancelled=True)
         except Exception as error:
-            task.tell("error", message=sentence(error))
+            task.send("error", message=error_message(error))
         with self._lock:
             self._unfinished.remove(task)
 
 
-def sentence(error: Exception) -> str:
-    """Return what went wrong, as the page shows it."""
+def error_message(error: Exception) -> str:
+    """Return an error's message as the page shows it."""
     return f"Error: {printable(explain(error))}"

@@ -73,31 +73,31 @@ def layer_of(name: str, mapping: dict[str, Any], path: Path) -> Layer:
     sources = mapping["sources"] if isinstance(mapping.get("sources"), dict) else {}
     chosen = frozenset(key for key, source in sources.items() if source == "auto")
     is_report = isinstance(mapping.get("settings"), dict)
-    moved = functools.partial(_after_a_move, mapping, path.absolute())
-    follow = moved if is_report else _as_spelled_on_disk
+    moved = functools.partial(_relocated, mapping, path.absolute())
+    relocate = moved if is_report else _normalized_on_disk
     mapping = mapping["settings"] if is_report else mapping
     settings = {key: value for key, value in mapping.items() if key not in ("format", "checksum")}
-    return replace(Layer.parse(name, settings, path, follow), chosen=chosen)
+    return replace(Layer.parse(name, settings, path, relocate), chosen=chosen)
 
 
-def _as_spelled_on_disk(path: Path) -> Path:
-    """Find a file whose accents are separate characters, as from macOS, or the other way round."""
+def _normalized_on_disk(path: Path) -> Path:
+    """Find a file whose name is in another Unicode normal form (NFC or NFD), as from macOS."""
     spellings = (Path(unicodedata.normalize(form, str(path))) for form in ("NFC", "NFD"))
     return next(filter(os.path.exists, (path, *spellings)), path)
 
 
-def _after_a_move(report: dict[str, Any], file: Path, path: Path) -> Path:
-    """Find what the report in `file` calls `path`, though their folder was moved or copied.
+def _relocated(report: dict[str, Any], file: Path, path: Path) -> Path:
+    """Find `path`, named by the report in `file`, after their folder was moved or copied.
 
     The path keeps its place relative to the `folder` that the report was written in. Where that is
-    unknown and the file is gone, the longest end of the path that exists near the report serves.
+    unknown and the file is gone, the longest tail of the path that exists near the report is used.
     """
     folder, output = report.get("folder"), Path(str(report.get("output")))
-    places = []
+    candidates = []
     if isinstance(folder, str) and file.name == f"{output.name}.json":
         with suppress(ValueError):  # on another drive
-            places.append(Path(os.path.normpath(file.parent / os.path.relpath(path, folder))))
+            candidates.append(Path(os.path.normpath(file.parent / os.path.relpath(path, folder))))
     near = file.parents[: 1 if output.is_absolute() else len(output.parts)]
-    ends = [Path(*path.parts[start:]) for start in range(1, len(path.parts))]
-    places += [path, *(parent / end for end in ends for parent in near)]
-    return next(filter(os.path.exists, places), path)
+    tails = [Path(*path.parts[start:]) for start in range(1, len(path.parts))]
+    candidates += [path, *(parent / end for end in tails for parent in near)]
+    return next(filter(os.path.exists, candidates), path)

@@ -19,7 +19,7 @@ _STANDARD_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map
 
 
 def read_document(path: Path) -> Any:
-    """Return dicts, lists and scalars. A YAML value stays text, for its parser to judge."""
+    """Return dicts, lists and scalars. A YAML value stays text, for its setting's parser."""
     try:
         text = read_text(path, MAX_CONFIG_BYTES)
     except InputError as error:
@@ -33,7 +33,7 @@ def read_document(path: Path) -> Any:
 def _parse(text: str) -> Any:
     with suppress(json.JSONDecodeError):
         return _from_json(text)
-    text = re.sub(r"(?m)^[ \t]*//(?=\s)", "#", text)  # JSON with remarks is read as YAML
+    text = re.sub(r"(?m)^[ \t]*//(?=\s)", "#", text)  # JSON with comments is read as YAML
     text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text)
     text = re.sub("(?m)(?<=:)\u00a0+|^\u00a0+|\u00a0+$", lambda gap: " " * len(gap[0]), text)
     try:
@@ -45,7 +45,7 @@ def _parse(text: str) -> Any:
             raise SettingsError(_TOO_DEEP) from None
         line = f"line {error.problem_mark.line + 1}" if error.problem_mark else "it"
         raise SettingsError(
-            f"{line} is not YAML ({error.problem}). Write name: value, and start a remark with #."
+            f"{line} is not YAML ({error.problem}). Write name: value, and start a comment with #."
         ) from None
 
 

@@ -1,4 +1,4 @@
-"""The config that `blur` leaves beside an image, to tell `deblur` what was done to it."""
+"""The config that `blur` writes beside an image, from which `deblur` reads its blur."""
 
 import hashlib
 import os
@@ -14,11 +14,11 @@ from tvrestore.io.config.configs import FORMAT, layer_of, read_mapping
 from tvrestore.io.disk import opened, write_bytes
 from tvrestore.settings import Layer
 
-_HEADING = "# How the image of this name was made. tvrestore deblur reads it; flags beat it.\n"
+_HEADING = "# How the image of this name was made. tvrestore deblur reads it; flags override it.\n"
 
 
 def sidecar_path(image: Path) -> Path:
-    """Name the sidecar of `image`."""
+    """Return the path of the sidecar of `image`."""
     return image.parent / f"{image.name}.yaml"
 
 

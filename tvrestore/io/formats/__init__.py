@@ -47,7 +47,7 @@ class Format:
     """False if a reader cannot recover axes other than YX and YXC."""
 
     def stores(self, dtype: np.dtype[Any]) -> bool:
-        """Say whether the format has samples of `dtype`."""
+        """Return whether the format has samples of `dtype`."""
         return dtype.str[1:] in self.types.split()
 
     def codec(self) -> ModuleType:
@@ -119,19 +119,19 @@ def split_name(path: Path) -> tuple[str, str]:
 
 
 def is_image_name(path: Path) -> bool:
-    """Say whether `path` ends as an image's name does."""
+    """Return whether `path` ends as an image's name does."""
     return split_name(path)[1].lower() in (*_BY_SUFFIX, *_OTHER_TIFFS)
 
 
 def format_of_name(path: Path) -> Format:
-    """Return the format that the suffix of `path` asks for."""
+    """Return the writable format that the suffix of `path` names."""
     kind = _BY_SUFFIX.get(split_name(path)[1].lower())
     if kind is None or not kind.types:
-        fault = (
+        problem = (
             "names a format that is only read" if is_image_name(path) else "names no image format"
         )
         suffixes = ", ".join(known.suffixes[0] for known in FORMATS if known.types)
-        raise SettingsError(f"{path} {fault}. End it with one of {suffixes}.")
+        raise SettingsError(f"{path} {problem}. End it with one of {suffixes}.")
     return kind
 
 

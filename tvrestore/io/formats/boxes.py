@@ -1,4 +1,4 @@
-"""The nested boxes that JPEG 2000, JPEG XL, HEIC and AVIF files are made of."""
+"""The nested boxes (ISO BMFF) of JPEG 2000, JPEG XL, HEIC and AVIF files."""
 
 import struct
 from collections.abc import Iterator

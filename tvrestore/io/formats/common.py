@@ -14,12 +14,12 @@ from PIL import Image
 from tvrestore.diagnostic import Diagnostic
 from tvrestore.imageops.arrays import Array
 from tvrestore.io.images.picture import Metadata, Picture
-from tvrestore.io.images.pil import compacted, described, is_indexed, mode_of, pixels_of
+from tvrestore.io.images.pil import compacted, is_indexed, mode_of, pixels_of, with_pil_metadata
 from tvrestore.runtime.limits import check_samples
 
 Image.MAX_IMAGE_PIXELS = None  # `limit` takes the place of Pillow's, which real scans exceed
 
-_MOST_EXIF_IN_JPEG = 65533
+_MAX_JPEG_EXIF_BYTES = 65533
 
 
 def read(path: Path, limit: int) -> Picture:
@@ -34,7 +34,7 @@ def read(path: Path, limit: int) -> Picture:
     once = 1 if image.format == "GIF" else 0  # a GIF counts its repeats, and not its plays
     plays = info["loop"] and info["loop"] + once if "loop" in info else 1
     metadata = Metadata(durations=durations, plays=plays)
-    return described(image, pixels, info, metadata=metadata, suffix=_suffix(image, path))
+    return with_pil_metadata(image, pixels, info, metadata=metadata, suffix=_suffix(image, path))
 
 
 def read_frames(content: bytes, count: int) -> Array:
@@ -63,7 +63,7 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[Diagnostic]:
     if name == "JPEG":
         options |= {"quality": 95, "subsampling": 0}
         warnings.append(Diagnostic("jpeg_lossy"))
-        if len(metadata.exif or b"") > _MOST_EXIF_IN_JPEG:
+        if len(metadata.exif or b"") > _MAX_JPEG_EXIF_BYTES:
             del options["exif"]
             warnings.append(Diagnostic("exif_too_large"))
     if name == "WebP":

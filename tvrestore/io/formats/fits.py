@@ -26,14 +26,14 @@ _STALE = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM
 
 def read(path: Path, limit: int) -> Picture:
     """Read physical values. BZERO makes integers unsigned, and other scaling makes them floats."""
-    with fits.open(path, memmap=False) as units:
-        images = [i for i, unit in enumerate(units) if unit.is_image and len(unit.shape) > 1]
+    with fits.open(path, memmap=False) as hdus:
+        images = [i for i, unit in enumerate(hdus) if unit.is_image and len(unit.shape) > 1]
         if not images:
             raise InputError("it holds no image, only tables or spectra. Give a file with one.")
-        unit = units[images[0]]
+        unit = hdus[images[0]]
         check_samples(unit.shape, limit)
         stored, axes = unit.data, str(unit.header.get("AXES"))
-        headers = (unit.header, units[0].header)
+        headers = (unit.header, hdus[0].header)
     while stored.ndim > 2 and len(stored) == 1:
         stored = stored[0]
     if not (len(set(axes)) == len(axes) == stored.ndim and set("YX") <= set(axes) <= set("TCZYX")):
@@ -58,20 +58,20 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[Diagnostic]:
     """Write the input's file with the picture in the place of its image, or else a new file."""
     illegal, suffix = [], Path(picture.path or "").suffix.lower()
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
-        units, index = fits.HDUList([fits.PrimaryHDU(picture.stored)]), 0
+        hdus, index = fits.HDUList([fits.PrimaryHDU(picture.stored)]), 0
         if "FITS" in picture.metadata.native:
             path, index = picture.metadata.native["FITS"]
-            units = stack.enter_context(fits.open(path, do_not_scale_image_data=True))
-            illegal = [key for unit in units for key in _remove_illegal(unit.header)]
-            units[index] = _in_place_of(units[index], picture)
+            hdus = stack.enter_context(fits.open(path, do_not_scale_image_data=True))
+            illegal = [key for unit in hdus for key in _remove_illegal(unit.header)]
+            hdus[index] = _replacement_hdu(hdus[index], picture)
         if picture.axes != "YX":
-            units[index].header["AXES"] = (picture.axes, "Time, Channel, Z, Y, X; slowest first")
+            hdus[index].header["AXES"] = (picture.axes, "Time, Channel, Z, Y, X; slowest first")
         if dtype := picture.metadata.native.get("BITPIX"):
-            _quantize(units[index], dtype)
+            _quantize(hdus[index], dtype)
         if suffix == ".fz":
-            _pack(units, index)
-        # astropy insists that a file has a name, and garbles the error of a full disk.
-        units.writeto(content := io.BytesIO(), output_verify="silentfix+ignore")
+            _compress(hdus, index)
+        # Write to memory first: astropy needs a named file, and garbles the error of a full disk.
+        hdus.writeto(content := io.BytesIO(), output_verify="silentfix+ignore")
     data = content.getbuffer()
     file.write(gzip.compress(data, 4, mtime=0) if suffix == ".gz" else data)
     return [Diagnostic("fits_card_dropped", keyword=key) for key in illegal]
@@ -88,7 +88,7 @@ def at_depth(source: Coding, requested: Coding, metadata: Metadata) -> tuple[Cod
     return Coding(np.dtype("f4"), source.peak), metadata.with_native("BITPIX", requested.dtype)
 
 
-def _said(headers: tuple[Any, ...], key: str) -> Any:
+def _header_value(headers: tuple[Any, ...], key: str) -> Any:
     """Return the value of `key` in the image's own header, or else in the primary one."""
     with suppress(fits.VerifyError):
         return next((header[key] for header in headers if key in header), None)
@@ -96,11 +96,13 @@ def _said(headers: tuple[Any, ...], key: str) -> Any:
 
 
 def _number(headers: tuple[Any, ...], *keys: str) -> float | None:
-    return next(filter(None, (positive(_said(headers, key)) for key in keys)), None)
+    return next(filter(None, (positive(_header_value(headers, key)) for key in keys)), None)
 
 
 def _instrument(headers: tuple[Any, ...], *, is_colored: bool) -> Instrument:
-    patterns = (str(_said(headers, key)).strip().upper() for key in ("BAYERPAT", "COLORTYP"))
+    patterns = (
+        str(_header_value(headers, key)).strip().upper() for key in ("BAYERPAT", "COLORTYP")
+    )
     bayer = next((pattern for pattern in patterns if sorted(pattern) == list("BGGR")), None)
     step = _number(headers, "PSF_SAMP")
     return Instrument(
@@ -111,18 +113,18 @@ def _instrument(headers: tuple[Any, ...], *, is_colored: bool) -> Instrument:
 
 
 def _pixel_scale(headers: tuple[Any, ...]) -> float | None:
-    """Return seconds of arc a pixel: by the sky's coordinates, as stated, or by the optics."""
+    """Return arcseconds per pixel: from the WCS, a scale keyword, or the focal length."""
 
     def entry(key: str, default: float = 0) -> float:
-        value = _said(headers, key)
+        value = _header_value(headers, key)
         return value if isinstance(value, int | float) else default
 
     def area(name: str, diagonal: float) -> float:
         product = entry(f"{name}1_1", diagonal) * entry(f"{name}2_2", diagonal)
         return abs(product - entry(f"{name}1_2") * entry(f"{name}2_1"))
 
-    is_sky = re.match("RA--|DEC-|.L(ON|AT|N-|T-)|HPL", str(_said(headers, "CTYPE1")))
-    unit = str(_said(headers, "CUNIT1") or "deg" * bool(is_sky)).lower()
+    is_sky = re.match("RA--|DEC-|.L(ON|AT|N-|T-)|HPL", str(_header_value(headers, "CTYPE1")))
+    unit = str(_header_value(headers, "CUNIT1") or "deg" * bool(is_sky)).lower()
     seconds = {"deg": 3600, "degree": 3600, "arcmin": 60, "arcsec": 1, "mas": 1e-3}.get(unit, 0)
     squared = area("CD", 0) or area("PC", 1) * abs(entry("CDELT1") * entry("CDELT2"))
     microns, millimetres = _number(headers, "XPIXSZ"), _number(headers, "FOCALLEN")
@@ -143,18 +145,18 @@ def _quantize(unit: Any, dtype: np.dtype[Any]) -> None:
     unit.header.update(BSCALE=scale, BZERO=low - levels.min * scale)
 
 
-def _pack(units: Any, index: int) -> None:
+def _compress(hdus: Any, index: int) -> None:
     """Compress an image in tiles, as fpack does, but with nothing rounded."""
-    unit = units[index]
+    unit = hdus[index]
     packed = fits.CompImageHDU(unit.data, unit.header, compression_type="GZIP_2", quantize_level=0)
     packed.header.update({key: unit.header[key] for key in _STALE[:2] if key in unit.header})
-    units[index] = packed if index else fits.PrimaryHDU()
+    hdus[index] = packed if index else fits.PrimaryHDU()
     if not index:
-        units.insert(1, packed)
+        hdus.insert(1, packed)
 
 
 def _remove_illegal(header: Any) -> list[str]:
-    """Mend the cards that can be mended, and remove and name the others."""
+    """Fix the cards that can be fixed, remove the others, and return their keywords."""
     removed = []
     for index, card in reversed(list(enumerate(header.cards))):
         try:
@@ -165,7 +167,7 @@ def _remove_illegal(header: Any) -> list[str]:
     return removed
 
 
-def _in_place_of(old: Any, picture: Picture) -> Any:
+def _replacement_hdu(old: Any, picture: Picture) -> Any:
     header = old.header.copy()
     for key in _STALE:
         header.remove(key, ignore_missing=True, remove_all=True)
@@ -174,7 +176,7 @@ def _in_place_of(old: Any, picture: Picture) -> Any:
     for axis, (before, after) in enumerate(sizes, 1):
         for key in [key for key in header if re.fullmatch(f"CRPIX{axis}[A-Z]?|LTV{axis}", key)]:
             if before != after and isinstance(header[key], int | float):
-                header[key] -= (before - after) / 2  # so that a crop stays on the sky
+                header[key] -= (before - after) / 2  # keep a crop's WCS correct
     unit = (fits.PrimaryHDU if isinstance(old, fits.PrimaryHDU) else fits.ImageHDU)(stored, header)
     if "EXTEND" in old.header:
         unit.header.set("EXTEND", old.header["EXTEND"], after=f"NAXIS{stored.ndim}")

@@ -1,4 +1,4 @@
-"""Files that are not read, told by their content so that a refusal can name them."""
+"""Unsupported formats, detected by signature so that the error can name them."""
 
 import re
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class Foreign:
     suffixes: str = ""
 
     @property
-    def is_plainly_an_image(self) -> bool:
+    def is_certainly_an_image(self) -> bool:
         """Whether the signature alone proves an image. Containers and short marks don't."""
         return not {".dcm", ".czi", ".nd2", ".xisf"}.isdisjoint(self.suffixes.split())
 

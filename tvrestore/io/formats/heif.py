@@ -13,7 +13,7 @@ from tvrestore.imageops.arrays import Array
 from tvrestore.io.formats.boxes import inside
 from tvrestore.io.formats.jpeg import GAIN_MAP_LEFT_OUT
 from tvrestore.io.images.coding import Coding
-from tvrestore.io.images.exif import upright
+from tvrestore.io.images.exif import apply_exif
 from tvrestore.io.images.picture import Metadata, Picture
 from tvrestore.runtime.limits import check_samples
 
@@ -39,19 +39,19 @@ def _heic(content: bytes, limit: int) -> Picture:
 
     file = pi_heif.open_heif(content, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     check_samples((*file.size, 3), limit)
-    pixels, info = np.atleast_3d(np.array(file))[np.newaxis], file.info  # a view dies with it
+    pixels, info = np.atleast_3d(np.array(file))[np.newaxis], file.info  # copy: a view would dangle
     known: dict[str, Any] = {"alpha": "premultiplied"} if file.premultiplied_alpha else {}
     if len(file) > 1:
         known["images"] = len(file)
         known["warnings"] = (Diagnostic("main_image_only", count=len(file)),)
     metadata = _colors(content, info.get("icc_profile"))
     picture = _picture(pixels, info["bit_depth"], metadata, **known)
-    # libheif has turned it as the container says, which overrules EXIF.
-    return upright(picture, info["exif"], is_turned=True) if info["exif"] else picture
+    # libheif has applied the container's rotation, which overrides EXIF.
+    return apply_exif(picture, info["exif"], is_oriented=True) if info["exif"] else picture
 
 
 def _avif(content: bytes, limit: int) -> Picture:
-    """Pillow knows the metadata and gives the container's turn as EXIF, but cuts to 8 bits."""
+    """Decode AVIF. Pillow supplies only the metadata and rotation, since it reduces to 8 bits."""
     import imagecodecs
     from PIL import Image
 
@@ -68,7 +68,7 @@ def _avif(content: bytes, limit: int) -> Picture:
     bits = 8 if pixels.dtype == np.uint8 else 12 if is_twelve else 10
     metadata = replace(_colors(content, info.get("icc_profile")), durations=durations)
     picture = _picture(pixels, bits, metadata)
-    return upright(picture, info["exif"]) if info.get("exif") else picture
+    return apply_exif(picture, info["exif"]) if info.get("exif") else picture
 
 
 def _colors(content: bytes, icc: bytes | None) -> Metadata:

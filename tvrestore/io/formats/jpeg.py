@@ -13,7 +13,7 @@ from tvrestore.diagnostic import Diagnostic
 from tvrestore.io.formats.common import write
 from tvrestore.io.images.coding import Coding
 from tvrestore.io.images.picture import Picture
-from tvrestore.io.images.pil import described, pixels_of
+from tvrestore.io.images.pil import pixels_of, with_pil_metadata
 from tvrestore.runtime.limits import check_samples
 
 __all__ = ["GAIN_MAP_LEFT_OUT", "decode", "read", "write"]
@@ -33,25 +33,25 @@ def read(path: Path, limit: int) -> Picture:
 
 def decode(content: bytes, limit: int) -> Picture:
     """Decode the main picture of a JPEG in memory."""
-    at = _precision_place(content)
+    at = _precision_offset(content)
     bits, is_lossless = content[at], content[at - 3] % 4 == 3
-    # Pillow reads no header but one of 8 bits.
+    # Pillow parses only 8-bit headers, so patch the precision byte.
     plain = content if bits == 8 else b"%b\x08%b" % (content[:at], content[at + 1 :])
     with Image.open(io.BytesIO(plain), formats=["JPEG"]) as image:
         check_samples((*image.size, len(image.getbands())), limit)
-        known: dict[str, Any] = {"suffix": ".png", "warnings": _left_out(image, content)}
+        known: dict[str, Any] = {"suffix": ".png", "warnings": _unread_warnings(image, content)}
         if bits == 8 and not is_lossless:
-            return described(image, pixels_of(image)[np.newaxis], image.info, **known)
+            return with_pil_metadata(image, pixels_of(image)[np.newaxis], image.info, **known)
         import imagecodecs
 
         pixels = np.atleast_3d(imagecodecs.jpeg8_decode(content))[np.newaxis]
         coding = Coding(pixels.dtype, 2**bits - 1)
-        picture = described(image, pixels, image.info, coding=coding, **known)
+        picture = with_pil_metadata(image, pixels, image.info, coding=coding, **known)
     table = picture.jpeg_table
     return replace(picture, jpeg_table=None if table is None else table * 255 / coding.peak)
 
 
-def _precision_place(content: bytes) -> int:
+def _precision_offset(content: bytes) -> int:
     """Find the byte of the frame's header that gives the bits of a sample."""
     start = 2
     while marker := _MARKER.search(content, start):
@@ -59,11 +59,11 @@ def _precision_place(content: bytes) -> int:
         if content[start - 1] in _FRAMES and start + 2 < len(content):
             return start + 2
         start += int.from_bytes(content[start : start + 2])
-    raise ValueError("it is cut short")
+    raise ValueError("it is truncated")
 
 
-def _left_out(image: Image.Image, content: bytes) -> tuple[Diagnostic, ...]:
-    """Say what the file holds beside its main picture and a camera's previews of it."""
+def _unread_warnings(image: Image.Image, content: bytes) -> tuple[Diagnostic, ...]:
+    """Warn of gain maps and further images in the file, ignoring thumbnails."""
     pictures = (getattr(image, "mpinfo", None) or {}).get(_PICTURES, ())
     count = sum("Thumbnail" not in entry["Attribute"]["MPType"] for entry in pictures)
     has_gain_map = "mp" in image.info and bool(re.search(_GAIN_MAP, content))

@@ -11,7 +11,7 @@ from tvrestore.diagnostic import Diagnostic
 from tvrestore.imageops.arrays import Array
 from tvrestore.io.formats.boxes import inside
 from tvrestore.io.images.coding import Coding
-from tvrestore.io.images.exif import upright
+from tvrestore.io.images.exif import apply_exif
 from tvrestore.io.images.picture import Metadata, Picture
 from tvrestore.runtime.limits import check_samples
 
@@ -51,7 +51,7 @@ def read(path: Path, limit: int) -> Picture:
     picture = Picture.from_pixels(
         pixels[np.newaxis], coding=coding, metadata=metadata, suffix=suffix, **known
     )
-    return upright(picture, extras[_EXIF]) if _EXIF in extras else picture
+    return apply_exif(picture, extras[_EXIF]) if _EXIF in extras else picture
 
 
 def _decoded(path: Path, content: bytes) -> Array:

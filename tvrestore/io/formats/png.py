@@ -22,8 +22,8 @@ Chunk: TypeAlias = tuple[bytes, bytes]
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _CHANNELS = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}
 _COPIED = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV", b"cLLI", b"pHYs", b"tEXt", b"zTXt", b"iTXt")
-_MAY_TURN_AGAIN = (b"XML:com.adobe.xmp", b"Raw profile type", b"exif:")
-_CLEARED = 1  # as a frame's dispose_op
+_MAY_HOLD_ORIENTATION = (b"XML:com.adobe.xmp", b"Raw profile type", b"exif:")
+_DISPOSE_TO_BACKGROUND = 1  # APNG's dispose_op
 _INCH = 0.0254
 _MAX_PROFILE_BYTES = 2**26
 
@@ -39,8 +39,8 @@ def read(path: Path, limit: int) -> Picture:
     frames, plays = struct.unpack(">II", found[b"acTL"]) if b"acTL" in found else (1, 0)
     check_samples((frames, height, width, _CHANNELS[color_type]), limit)
     names = [name for name, _ in _chunks(content)]
-    has_cover = b"acTL" in found and b"fcTL" not in names[: names.index(b"IDAT")]
-    content = _cover_as_frame(content, width, height) if has_cover else content
+    has_default_image = b"acTL" in found and b"fcTL" not in names[: names.index(b"IDAT")]
+    content = _default_image_as_frame(content, width, height) if has_default_image else content
     if b"acTL" not in found:
         pixels = imagecodecs.png_decode(content).reshape(1, height, width, -1)
     elif bits == 16:
@@ -62,22 +62,24 @@ def read(path: Path, limit: int) -> Picture:
         durations=[1000 * ticks / (per_second or 100) for ticks, per_second in delays],
         plays=plays,
         native={
-            "PNG": [c for c in chunks if c[0] in _COPIED and not c[1].startswith(_MAY_TURN_AGAIN)]
+            "PNG": [
+                c for c in chunks if c[0] in _COPIED and not c[1].startswith(_MAY_HOLD_ORIENTATION)
+            ]
         },
     )
-    cover = Diagnostic("apng_default_image_dropped")
+    dropped = Diagnostic("apng_default_image_dropped")
     picture = Picture.from_pixels(
-        pixels, metadata=metadata, suffix=".png", warnings=(cover,) * has_cover
+        pixels, metadata=metadata, suffix=".png", warnings=(dropped,) * has_default_image
     )
     if exif := found.get(b"eXIf") or _exif_in_text(chunks):
-        from tvrestore.io.images.exif import upright
+        from tvrestore.io.images.exif import apply_exif
 
-        picture = upright(picture, exif)
+        picture = apply_exif(picture, exif)
     return picture
 
 
 def write(file: BinaryIO, picture: Picture, name: str) -> list[Diagnostic]:
-    """Encode with run lengths, which on photographs is as small as a search, and far quicker."""
+    """Encode with zlib's RLE strategy: on photographs as small as the default, and far faster."""
     pixels = np.ascontiguousarray(picture.stored)
     rle = imagecodecs.PNG.STRATEGY.RLE
     if picture.is_animated:
@@ -95,7 +97,7 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[Diagnostic]:
             body = b"".join([body[:20], _delay(next(durations)), body[24:]])
         file.write(_packed(kind, body))
         if kind == b"IHDR":
-            file.writelines(_packed(*chunk) for chunk in _described(picture.metadata))
+            file.writelines(_packed(*chunk) for chunk in _metadata_chunks(picture.metadata))
     return []
 
 
@@ -104,17 +106,17 @@ def _chunks(content: bytes | bytearray) -> Iterator[tuple[bytes, bytes | memoryv
     while name != b"IEND" and start + 12 <= len(view):
         length, name = struct.unpack_from(">I4s", view, start)
         if start + 12 + length > len(view):
-            raise ValueError("it is cut short")
+            raise ValueError("it is truncated")
         yield name, view[start + 8 : start + 8 + length]
         start += 12 + length
 
 
-def _cover_as_frame(content: bytes, width: int, height: int) -> bytes:
+def _default_image_as_frame(content: bytes, width: int, height: int) -> bytes:
     """Make the default image a first frame that is cleared, since decoders mistake it for one."""
     parts = [_SIGNATURE]
-    control = _packed(b"fcTL", struct.pack(">3I12xBx", 0, width, height, _CLEARED))
+    control = _packed(b"fcTL", struct.pack(">3I12xBx", 0, width, height, _DISPOSE_TO_BACKGROUND))
     for name, body in _chunks(content):
-        if name in (b"acTL", b"fcTL", b"fdAT"):  # each begins with a count or its place in order
+        if name in (b"acTL", b"fcTL", b"fdAT"):  # each begins with a count or sequence number
             body = b"".join([(int.from_bytes(body[:4]) + 1).to_bytes(4), body[4:]])
         if name == b"IDAT":
             parts, control = [*parts, control], b""
@@ -134,7 +136,7 @@ def _packed(name: bytes, body: bytes | memoryview) -> bytes:
     return b"".join([struct.pack(">I", len(body)), name, body, struct.pack(">I", check)])
 
 
-def _described(metadata: Metadata) -> list[Chunk]:
+def _metadata_chunks(metadata: Metadata) -> list[Chunk]:
     chunks: list[Chunk] = metadata.native.get("PNG", [])
     new = {}
     if metadata.icc:

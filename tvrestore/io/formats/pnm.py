@@ -61,7 +61,7 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[Diagnostic]:
 def _binary(body: bytes, shape: Shape, dtype: str) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if len(body) < size:
-        raise ValueError("it is cut short")
+        raise ValueError("it is truncated")
     if re.match(rb"\s*P[1-6Ff]\s", body[size:]):
         raise InputError("it holds several images. Split it with pamsplit, and give each.")
     return np.frombuffer(body, dtype, math.prod(shape)).reshape(shape)

@@ -12,16 +12,16 @@ from PIL import ExifTags, Image
 
 from tvrestore.errors import InputError
 from tvrestore.io.formats.tiff import camera
-from tvrestore.io.images.exif import parse, upright
+from tvrestore.io.images.exif import apply_exif, parse
 from tvrestore.io.images.picture import Metadata, Picture
 from tvrestore.runtime.limits import check_samples
 
 _HEAD_BYTES = 2**18
-_OF_THE_MOSAIC = (ExifTags.Base.MakerNote, ExifTags.Base.CFAPattern, ExifTags.Base.ColorSpace)
+_RAW_ONLY_TAGS = (ExifTags.Base.MakerNote, ExifTags.Base.CFAPattern, ExifTags.Base.ColorSpace)
 
 
 def read(path: Path, limit: int) -> Picture:
-    """Subtract black, balance as shot and demosaic, so that 1 is where the sensor saturates."""
+    """Subtract the black level, white-balance as shot and demosaic. 1 is sensor saturation."""
     with path.open("rb") as file, rawpy.RawPy() as raw:
         head = file.read(_HEAD_BYTES)
         file.seek(0)
@@ -33,7 +33,7 @@ def read(path: Path, limit: int) -> Picture:
                 no_auto_bright=True,
                 output_bps=16,
                 use_camera_wb=True,
-                # A DNG states its white. Other sensors may stop short of the level that is listed.
+                # A DNG records its white level. Other sensors may saturate below the listed one.
                 adjust_maximum_thr=0.0 if camera.is_dng(path) else 0.75,
             )
         except rawpy.LibRawFileUnsupportedError:
@@ -49,12 +49,12 @@ def read(path: Path, limit: int) -> Picture:
         ceiling=1.0,
         developed=True,
     )
-    return upright(picture, exif, is_turned=True) if exif else picture
+    return apply_exif(picture, exif, is_oriented=True) if exif else picture
 
 
 def _exif(path: Path, head: bytes, raw: Any) -> bytes | None:
-    """Find the EXIF in a TIFF's tags, a CR3's boxes or the preview, less what is of the mosaic."""
-    with suppress(Exception):  # Pillow meets damage with every kind of exception
+    """Return the EXIF from TIFF tags, CR3 boxes or the preview, without the raw-only tags."""
+    with suppress(Exception):  # Pillow raises many exception types on damaged data
         if head[4:11] == b"ftypcrx":
             tags = _from_boxes(head)
         elif exif := camera.read(path)[0]:
@@ -62,7 +62,7 @@ def _exif(path: Path, head: bytes, raw: Any) -> bytes | None:
         else:
             tags = Image.open(io.BytesIO(raw.extract_thumb().data)).getexif()
         shot = tags.get_ifd(ExifTags.IFD.Exif)
-        for tag in _OF_THE_MOSAIC:
+        for tag in _RAW_ONLY_TAGS:
             shot.pop(tag, None)
         return tags.tobytes() if tags else None
     return None

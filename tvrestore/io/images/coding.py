@@ -1,4 +1,4 @@
-"""Between the numbers that a file stores and the values that are restored."""
+"""Conversion between a file's stored numbers and normalised values."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from tvrestore.imageops.arrays import Array
 
 @dataclass(frozen=True)
 class Coding:
-    """Samples stand for a share of `peak`. For floats it is 1, unless they keep FITS's units."""
+    """A sample's value is its fraction of `peak`, which for floats is 1 except in FITS units."""
 
     dtype: np.dtype[Any]
     peak: int
@@ -36,7 +36,7 @@ class Coding:
         return replace(self, missing=int(value) if is_stored else None)
 
     def is_missing(self, stored: Array) -> Array:
-        """Say which samples hold the value `missing`."""
+        """Return a mask of the samples that hold the no-data value."""
         is_nan = self.missing is not None and math.isnan(self.missing)
         return np.asarray(np.isnan(stored) if is_nan else stored == self.missing)
 
@@ -53,7 +53,7 @@ class Coding:
         return f"{8 * self.dtype.itemsize}-bit {'float' if self.is_float else 'signed'}"
 
     def is_coarser_than(self, other: "Coding") -> bool:
-        """Say whether some samples of `other` would be rounded in this coding."""
+        """Return whether some samples of `other` would be rounded in this coding."""
         if other.is_float:
             return not self.is_float or self.dtype.itemsize < other.dtype.itemsize
         return not self.is_float and self.peak < other.peak
@@ -84,6 +84,6 @@ class Coding:
         levels[np.isnan(levels)] = 0
         levels = np.clip(np.rint(levels), low, high)
         levels = high - levels if self.inverted else levels
-        if self.missing is not None:  # a sample that was measured must not come to read as missing
+        if self.missing is not None:  # a valid sample must not equal the no-data value
             levels[levels == self.missing] += 1 if self.missing < high else -1
         return np.asarray(levels, self.dtype)

@@ -1,4 +1,4 @@
-"""EXIF: turn a picture the way up that viewers show it, and keep the rest true."""
+"""EXIF: apply the orientation tag, and keep the other tags consistent with the output."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from tvrestore.io.images.picture import Picture
 
 _TAGS = ExifTags.Base
 # For each orientation: whether rows and columns swap, and then which of them run backwards.
-_TURNS = {
+_ORIENTATIONS = {
     2: (False, "X"),
     3: (False, "YX"),
     4: (False, "Y"),
@@ -30,7 +30,7 @@ def parse(exif: bytes) -> Image.Exif:
 
 
 def is_from_camera(exif: bytes) -> bool:
-    """Say whether the block names a camera or an exposure, or declares sRGB."""
+    """Return whether the block names a camera or an exposure, or declares sRGB."""
     tags = parse(exif)
     shot = tags.get_ifd(ExifTags.IFD.Exif)
     is_srgb = shot.get(_TAGS.ColorSpace) == 1
@@ -39,8 +39,8 @@ def is_from_camera(exif: bytes) -> bool:
     )
 
 
-def upright(picture: Picture, exif: bytes, *, is_turned: bool = False) -> Picture:
-    """Return `picture` turned as `exif` says, with EXIF that will not turn it again."""
+def apply_exif(picture: Picture, exif: bytes, *, is_oriented: bool = False) -> Picture:
+    """Return `picture` with the orientation in `exif` applied, and that tag reset to 1."""
     orientation = None
     try:
         tags = parse(exif)
@@ -53,16 +53,16 @@ def upright(picture: Picture, exif: bytes, *, is_turned: bool = False) -> Pictur
         block.drop_thumbnail()
         kept = bytes(block) if tags else None
         picture = replace(picture, metadata=replace(picture.metadata, exif=kept))
-    except Exception:  # Pillow meets damage with every kind of exception
+    except Exception:  # Pillow raises many exception types on damaged data
         picture = replace(picture, warnings=(*picture.warnings, Diagnostic("exif_damaged")))
-    return picture if is_turned else turned(picture, orientation)
+    return picture if is_oriented else oriented(picture, orientation)
 
 
-def turned(picture: Picture, orientation: object) -> Picture:
+def oriented(picture: Picture, orientation: object) -> Picture:
     """Apply an EXIF orientation. Viewers ignore any but 2 to 8."""
-    if not isinstance(orientation, int) or orientation not in _TURNS:
+    if not isinstance(orientation, int) or orientation not in _ORIENTATIONS:
         return picture
-    swap, backwards = _TURNS[orientation]
+    swap, backwards = _ORIENTATIONS[orientation]
     y = picture.stored.ndim - (3 if picture.color or picture.alpha else 2)
     y = picture.axes.index("Y") if picture.axes else y
     stored = picture.stored.swapaxes(y, y + 1) if swap else picture.stored

@@ -1,4 +1,4 @@
-"""Change values in an EXIF block without moving anything, as a maker note may point into it."""
+"""Edit an EXIF block in place, since a maker note may hold absolute offsets into it."""
 
 import struct
 from typing import NamedTuple
@@ -10,12 +10,12 @@ _SHORT = 3
 
 class _Entry(NamedTuple):
     kind: int
-    place: int
-    """Where its four bytes of value are."""
+    offset: int
+    """The offset of its four-byte value."""
 
 
 class Block:
-    """The tags of the first directory and of the camera's, by their codes."""
+    """The tags of IFD0 and of the Exif IFD, by their codes."""
 
     def __init__(self, exif: bytes) -> None:
         self._bytes = bytearray(exif.removeprefix(PREFIX))
@@ -28,18 +28,19 @@ class Block:
         return PREFIX + self._bytes
 
     def update(self, values: dict[int, int]) -> None:
-        """Give new whole numbers to those of the tags that the block has."""
+        """Set integer values for those of the tags that the block has."""
         for tag in values.keys() & self._entries.keys():
-            kind, place = self._entries[tag]
+            kind, offset = self._entries[tag]
             form = "HIH2x" if kind == _SHORT and values[tag] < 2**16 else "HII"
             kind = _SHORT if form.endswith("x") else _SHORT + 1
-            struct.pack_into(self._order + form, self._bytes, place - 6, kind, 1, values[tag])
+            struct.pack_into(self._order + form, self._bytes, offset - 6, kind, 1, values[tag])
 
     def swap(self, one: int, other: int) -> None:
         """Exchange the values of two tags, if the block has both."""
         if {one, other} <= self._entries.keys():
             a, b = (
-                slice(self._entries[t].place - 6, self._entries[t].place + 4) for t in (one, other)
+                slice(self._entries[t].offset - 6, self._entries[t].offset + 4)
+                for t in (one, other)
             )
             self._bytes[a], self._bytes[b] = self._bytes[b], self._bytes[a]
 
@@ -58,15 +59,15 @@ class Block:
             self._bytes[first : first + count] = b"" if is_last else bytes(count)
 
     def _directory(self, start: int) -> tuple[dict[int, _Entry], int]:
-        """Return a directory's entries, and the place of its link to the next."""
+        """Return an IFD's entries, and the offset of its pointer to the next IFD."""
         end = start + 2 + 12 * self._number("H", start)
-        places = range(start + 2, min(end, len(self._bytes) - 11), 12)
+        offsets = range(start + 2, min(end, len(self._bytes) - 11), 12)
         return {
-            self._number("H", at): _Entry(self._number("H", at + 2), at + 8) for at in places
+            self._number("H", at): _Entry(self._number("H", at + 2), at + 8) for at in offsets
         }, end
 
     def _value(self, entry: _Entry) -> int:
-        return self._number("H" if entry.kind == _SHORT else "I", entry.place)
+        return self._number("H" if entry.kind == _SHORT else "I", entry.offset)
 
-    def _number(self, form: str, place: int) -> int:
-        return int(struct.unpack_from(self._order + form, self._bytes, place)[0])
+    def _number(self, form: str, offset: int) -> int:
+        return int(struct.unpack_from(self._order + form, self._bytes, offset)[0])

@@ -1,4 +1,4 @@
-"""Fit a picture to an output format, and say what that format cannot hold."""
+"""Adapt an image to an output format, and warn of what that format cannot hold."""
 
 import io
 from contextlib import suppress
@@ -26,7 +26,7 @@ def fit(
     sizes = dict(zip(layout.series_axes, shape, strict=True))
     color = _color(kind, like, layout, sizes["C"])
     _check_shape(kind, sizes, color)
-    coding = _requested(kind, like.coding, depth) if depth else _nearest(kind, like)
+    coding = _requested_coding(kind, like.coding, depth) if depth else _nearest_coding(kind, like)
     warnings = _losses(kind, like, layout, like.coding if depth else coding)
     margins = _margins(sizes, layout.to_series(like.samples).shape)
     metadata = _as_developed(like.metadata, coding) if like.developed else like.metadata
@@ -34,7 +34,9 @@ def fit(
     if depth and (at_depth := getattr(kind.codec(), "at_depth", None)):
         coding, metadata = at_depth(like.coding, coding, metadata)
     if like.coding.missing is not None:
-        coding = _marking(kind, like.coding, coding) if margins else replace(coding, missing=None)
+        coding = (
+            _with_no_data(kind, like.coding, coding) if margins else replace(coding, missing=None)
+        )
 
     alpha = like.alpha if "transparency" in kind.holds else None
     if alpha and margins is None:
@@ -53,7 +55,7 @@ def fit(
     return Picture(blank, coding, axes, color=color, alpha=alpha, metadata=metadata), warnings
 
 
-def ink_to_rgb(picture: Picture) -> Picture:
+def cmyk_to_rgb(picture: Picture) -> Picture:
     """Convert CMYK to RGB, through its profile if it has one and is an 8-bit still."""
     inks, icc, peak = picture.stored, picture.metadata.icc, picture.coding.peak
     pixels = np.delete(inks, 3, axis=-1)
@@ -72,7 +74,7 @@ def ink_to_rgb(picture: Picture) -> Picture:
 
 
 def _color(kind: Format, like: Picture, layout: Layout, channels: int) -> Color | None:
-    """Return the input's colours. Three unnamed channels are RGB if they come last, or must be."""
+    """Return the output's colour model. Three unnamed channels are RGB if last, or if needed."""
     if like.color and channels == len(like.color):
         return like.color
     is_unnamed_last = like.axes is None and layout.axes.endswith("C")
@@ -82,18 +84,18 @@ def _color(kind: Format, like: Picture, layout: Layout, channels: int) -> Color 
 def _check_shape(kind: Format, sizes: dict[str, int], color: str | None) -> None:
     if "stacks" in kind.holds:
         return
-    faults = {
+    limits = {
         "a volume": sizes.get("Z", 1) > 1,
         f"{sizes['T']} frames": sizes["T"] > 1 and "animation" not in kind.holds,
         f"{sizes['C']} channels": sizes["C"] > 1 and (not color or kind.gray_only),
         f"more than {kind.max_side:,} pixels a side": max(sizes["Y"], sizes["X"]) > kind.max_side,
     }
-    for what, found in faults.items():
+    for description, found in limits.items():
         if found:
-            raise InputError(f"{kind.name} cannot hold {what}. Write a .tif or .npy file.")
+            raise InputError(f"{kind.name} cannot hold {description}. Write a .tif or .npy file.")
 
 
-def _requested(kind: Format, source: Coding, depth: str) -> Coding:
+def _requested_coding(kind: Format, source: Coding, depth: str) -> Coding:
     """Return the coding that --depth names. Doubles stay doubles where they can."""
     if depth == "float" and source.dtype == np.float64 and kind.stores(source.dtype):
         return Coding.of(source.dtype)
@@ -106,18 +108,18 @@ def _requested(kind: Format, source: Coding, depth: str) -> Coding:
 
 
 def _as_developed(metadata: Metadata, coding: Coding) -> Metadata:
-    """Label the output of linear light: floats stay linear, and integers become sRGB."""
+    """Tag the output of linear-light input: floats stay linear, and integers become sRGB."""
     if coding.is_float:
         return metadata
     from PIL import ImageCms
 
     profile = bytearray(ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes())
-    profile[24:36] = bytes(12)  # the time of its making, which would make each output differ
+    profile[24:36] = bytes(12)  # zero the creation time, so that outputs are reproducible
     return replace(metadata, tone="srgb", icc=bytes(profile))
 
 
-def _marking(kind: Format, source: Coding, coding: Coding) -> Coding:
-    """Return `coding` with a value for missing samples, if the format has a use for one."""
+def _with_no_data(kind: Format, source: Coding, coding: Coding) -> Coding:
+    """Return `coding` with a no-data value, if the format supports one."""
     plain = replace(coding, missing=None)
     if not kind.marks_missing or source.missing is None:
         return plain
@@ -126,7 +128,7 @@ def _marking(kind: Format, source: Coding, coding: Coding) -> Coding:
     return plain.with_missing(plain.encode(np.array([source.missing / source.peak]))[0].item())
 
 
-def _nearest(kind: Format, like: Picture) -> Coding:
+def _nearest_coding(kind: Format, like: Picture) -> Coding:
     """Return the input's coding, or the nearest that `kind` has."""
     source = like.coding
     if source.peak in (1, 3, 15) and not source.is_float:
@@ -148,7 +150,7 @@ def _losses(kind: Format, like: Picture, layout: Layout, coding: Coding) -> list
         "icc": metadata.icc,
         "exif": metadata.exif,
         "resolution": metadata.dpi,
-        "high_resolution": "resolution" in kind.holds and _is_too_fine(metadata, kind),
+        "high_resolution": "resolution" in kind.holds and _exceeds_max_dpi(metadata, kind),
         "voxel_size": metadata.voxel,
         **dict.fromkeys(metadata.native_features, True),
         "axes": not kind.names_axes and like.axes not in (None, "YX", "YXC"),
@@ -170,7 +172,7 @@ def _losses(kind: Format, like: Picture, layout: Layout, coding: Coding) -> list
     ]
 
 
-def _is_too_fine(metadata: Metadata, kind: Format) -> bool:
+def _exceeds_max_dpi(metadata: Metadata, kind: Format) -> bool:
     return max(metadata.dpi or (0,)) > kind.max_dpi
 
 
@@ -201,7 +203,7 @@ def _metadata(
     metadata: Metadata, kind: Format, color: str | None, sizes: dict[str, int]
 ) -> Metadata:
     """Bring the input's metadata up to date for an output of these sizes."""
-    if _is_too_fine(metadata, kind):
+    if _exceeds_max_dpi(metadata, kind):
         metadata = replace(metadata, dpi=None)
     if "extra_bands" not in kind.holds:
         metadata = replace(metadata, first_bands=None)

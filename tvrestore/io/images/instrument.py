@@ -1,4 +1,4 @@
-"""What the file of a microscope or a telescope says about the instrument."""
+"""Instrument metadata from the file of a microscope or a telescope."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Instrument:
-    """Each fact is None, or empty, where the file doesn't state it."""
+    """Each field is None, or empty, if the file does not record it."""
 
     aperture: float | None = None
     """The objective's numerical aperture."""
@@ -16,11 +16,11 @@ class Instrument:
     wavelengths: tuple[float | None, ...] = ()
     """The emission wavelength of each channel, in nanometres."""
     pixel_scale: float | None = None
-    """Seconds of arc from one sample to the next."""
+    """Arcseconds per pixel."""
     oversampling: float | None = None
     """A PSF's samples for each pixel of the detector, along one axis."""
     bayer: str | None = None
-    """The filters over a square of four pixels, such as "RGGB", if the frame is a mosaic."""
+    """The Bayer pattern, such as "RGGB", if the frame is not demosaicked."""
 
 
 def immersion_index(medium: str) -> float | None:

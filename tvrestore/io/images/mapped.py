@@ -16,17 +16,17 @@ _STRIP_SAMPLES = 2**18
 
 
 def map_new(file: IO[bytes], offset: int, shape: Shape, dtype: np.dtype[Any]) -> Array:
-    """Map room for an array in `file`, claiming it first: a full disk would crash a later write."""
+    """Map a new array in `file`. Space is reserved first, or a full disk would crash a write."""
     file.flush()
     size = math.prod(shape) * dtype.itemsize
-    if not _claimed(file, offset, size):
+    if not _preallocate(file, offset, size):
         file.seek(offset)
         file.writelines(bytes(min(_STRIP_BYTES, left)) for left in range(size, 0, -_STRIP_BYTES))
         file.flush()
     return np.asarray(np.memmap(file, dtype, "r+", offset, shape))
 
 
-def _claimed(file: IO[bytes], offset: int, size: int) -> bool:
+def _preallocate(file: IO[bytes], offset: int, size: int) -> bool:
     """Reserve space without writing it, which some systems and file systems cannot do."""
     if not hasattr(os, "posix_fallocate"):
         return False
@@ -41,7 +41,7 @@ def _claimed(file: IO[bytes], offset: int, size: int) -> bool:
 
 def strips(array: Array, *others: Array | None) -> Iterator[Window]:
     """Cut `array` into windows that are compact in memory, releasing every map after each."""
-    for window in _cut(array, tuple(slice(0, length) for length in array.shape)):
+    for window in _split(array, tuple(slice(0, length) for length in array.shape)):
         yield window
         for touched in (array, *others):
             release(touched)
@@ -58,7 +58,7 @@ def resident_bytes(array: Array) -> int:
     return array.nbytes if _mapping(array) is None else 0
 
 
-def _cut(array: Array, window: Window) -> Iterator[Window]:
+def _split(array: Array, window: Window) -> Iterator[Window]:
     """Halve `window` along its widest stride until each part is small."""
     part = array[window]
     steps = [abs(step) * (n > 1) for step, n in zip(part.strides, part.shape, strict=True)]
@@ -69,7 +69,7 @@ def _cut(array: Array, window: Window) -> Iterator[Window]:
     axis = steps.index(max(steps))
     start, stop = window[axis].start, window[axis].stop
     for half in (slice(start, (start + stop) // 2), slice((start + stop) // 2, stop)):
-        yield from _cut(array, (*window[:axis], half, *window[axis + 1 :]))
+        yield from _split(array, (*window[:axis], half, *window[axis + 1 :]))
 
 
 def _mapping(array: Any) -> mmap.mmap | None:

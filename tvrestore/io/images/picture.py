@@ -47,13 +47,13 @@ Feature: TypeAlias = Literal[
 
 @dataclass(frozen=True)
 class Metadata:
-    """What an output takes over from its input, where its format has a place for it."""
+    """The metadata that an output inherits from its input, if its format can store it."""
 
     icc: bytes | None = None
     tone: Tone | None = None
-    """What a gamma or a colour tag says, where that overrules the profile or there is none."""
+    """The tone curve from a gamma or colour tag, if there is no profile or it takes priority."""
     cicp: tuple[int, int] | None = None
-    """The codes of ITU-T H.273 for the primaries and the transfer, which overrule all else."""
+    """The ITU-T H.273 codes for the primaries and the transfer, which override all else."""
     exif: bytes | None = None
     dpi: tuple[float, float] | None = None
     """Along X, then Y."""
@@ -65,7 +65,7 @@ class Metadata:
     plays: int = 0
     """How often an animation is shown; 0 for ever."""
     native: Mapping[str, Any] = field(default_factory=dict)
-    """What only one format understands, under that format's name."""
+    """Format-specific metadata, under that format's name."""
     native_features: tuple[Feature, ...] = ()
     """The features in `native` whose loss draws a warning."""
     first_bands: Color | None = None
@@ -84,13 +84,13 @@ class Metadata:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """Samples in their stored type, the way up that viewers show them."""
+    """Samples in their stored type, with any orientation tag applied."""
 
     stored: Array
     """With `alpha`, the last axis holds the channels and then the opacity."""
     coding: Coding
     axes: str | None = None
-    """What the file says that the axes of `shape` are."""
+    """The axes of `shape`, if the file records them."""
     paged: bool = False
     """Whether the first axis counts pages, so that the picture cannot be taken for YXC."""
     color: Color | None = None
@@ -107,7 +107,7 @@ class Picture:
     images: int = 1
     """How many separate images the file holds: FITS's extensions, or OME's series."""
     developed: bool = False
-    """Whether the samples are light, as of camera raw, that an output of integers makes sRGB."""
+    """Whether the samples are linear light, as from camera raw, to be written as sRGB integers."""
     path: Path | None = None
     warnings: tuple[Diagnostic, ...] = ()
 
@@ -168,7 +168,7 @@ class Picture:
 
     @cached_property
     def tone(self) -> Tone | None:
-        """How the values of `frames` relate to light, if the file says."""
+        """The tone curve of `frames`, if the file records or implies one."""
         metadata = self.metadata
         if metadata.cicp:
             return tone_of_transfer(metadata.cicp[1])
@@ -191,8 +191,8 @@ class Picture:
         """Return the layout that `axes` names, or else the file's own."""
         if self.paged and not (axes or self.axes):
             raise InputError(
-                f"{self.path} is {'×'.join(map(str, self.shape))}, and doesn't say what its pages "
-                f"are. Give --axes {self._likely_axes()}."
+                f"{self.path} is {'×'.join(map(str, self.shape))}, and does not record what its "
+                f"pages are. Give --axes {self._likely_axes()}."
             )
         layout = Layout.of(self.shape, axes or self.axes)
         if self.axes and layout.axes.find("YX") != self.axes.find("YX"):

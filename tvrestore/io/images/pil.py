@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from tvrestore.imageops.arrays import Array
-from tvrestore.io.images.exif import upright
+from tvrestore.io.images.exif import apply_exif
 from tvrestore.io.images.picture import Metadata, Picture
 from tvrestore.io.images.tone import Tone, tone_of_gamma
 
@@ -17,13 +17,15 @@ _PLAIN_MODES |= dict.fromkeys(("RGBX", "YCbCr", "LAB", "HSV"), "RGB")
 
 
 def picture_of_pil(image: Image.Image) -> Picture:
-    """Return the frame that `image` is at, with its colours looked up and the right way up."""
+    """Return the current frame of `image`, with its palette and orientation applied."""
     pixels = pixels_of(image)[np.newaxis]
-    return described(image, compacted(pixels) if is_indexed(image) else pixels, image.info)
+    return with_pil_metadata(image, compacted(pixels) if is_indexed(image) else pixels, image.info)
 
 
-def described(image: Image.Image, pixels: Array, info: dict[Any, Any], **known: Any) -> Picture:
-    """Return `pixels` as a picture, with what `image` and its first frame's `info` say of them."""
+def with_pil_metadata(
+    image: Image.Image, pixels: Array, info: dict[Any, Any], **known: Any
+) -> Picture:
+    """Return `pixels` as a picture, with metadata from `image` and its first frame's `info`."""
     if image.mode == "CMYK":
         known |= {"color": "CMYK", "alpha": None}
     if tables := getattr(image, "quantization", None):
@@ -36,11 +38,11 @@ def described(image: Image.Image, pixels: Array, info: dict[Any, Any], **known: 
         dpi=_dpi(info),
     )
     picture = Picture.from_pixels(pixels, metadata=metadata, **known)
-    return upright(picture, info["exif"]) if info.get("exif") else picture
+    return apply_exif(picture, info["exif"]) if info.get("exif") else picture
 
 
 def is_indexed(image: Image.Image) -> bool:
-    """Say whether the colours of `image` come from a palette."""
+    """Return whether the colours of `image` come from a palette."""
     return image.mode in ("P", "PA") or image.format == "GIF"
 
 

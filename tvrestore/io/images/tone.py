@@ -1,4 +1,4 @@
-"""How stored values relate to light, as a profile, a colour tag or a gamma says it."""
+"""Tone curves (transfer functions) from an ICC profile, a colour tag or a gamma."""
 
 import io
 from typing import Literal, TypeAlias
@@ -13,7 +13,7 @@ Tone: TypeAlias = Literal["linear", "srgb"] | float
 # ITU-T H.273's transfer characteristics. The curves of video are nearer to sRGB than to any gamma.
 _TRANSFERS: dict[int, Tone] = {4: 2.2, 5: 2.8, 8: "linear"}
 _TRANSFERS |= dict.fromkeys((1, 6, 13, 14, 15), "srgb")
-_MOST_MISFIT = 3.0  # of L*, in root mean square; sRGB and a gamma of 2.2 are 1.1 apart
+_MAX_RMS_ERROR = 3.0  # empirical, in L*; sRGB and a gamma of 2.2 are 1.1 apart
 
 
 def tone_of_gamma(gamma: float) -> Tone | None:
@@ -28,7 +28,7 @@ def tone_of_transfer(code: int) -> Tone | None:
 
 
 def tone_of_profile(icc: bytes) -> Tone | None:
-    """Send a gray ramp through an ICC profile, and return the tone that it follows best."""
+    """Convert a gray ramp through an ICC profile, and return the best-fitting tone curve."""
     from PIL import Image, ImageCms
 
     mode = {b"RGB ": "RGB", b"GRAY": "L"}.get(icc[16:20])
@@ -44,12 +44,12 @@ def tone_of_profile(icc: bytes) -> Tone | None:
     lightness, stored = np.asarray(lab)[0, :, 0] / 2.55, np.arange(256) / 255
     curves = {tone_of_gamma(tenths / 10): stored ** (tenths / 10) for tenths in range(5, 31)}
     curves["srgb"] = srgb_to_light(stored)
-    misfits = {
+    errors = {
         tone: np.sqrt(np.mean((_lightness(light) - lightness) ** 2))
         for tone, light in curves.items()
     }
-    best = min(misfits, key=misfits.__getitem__)
-    return best if misfits[best] < _MOST_MISFIT else None
+    best = min(errors, key=errors.__getitem__)
+    return best if errors[best] < _MAX_RMS_ERROR else None
 
 
 def srgb_to_light(values: Array) -> Array:

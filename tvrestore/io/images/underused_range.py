@@ -1,4 +1,4 @@
-"""Integers of 32 or 64 bits that use so little of their range that they count as black."""
+"""Detect 32- or 64-bit integer images that use so little of their range that they are black."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _DARKEST_GRAY = 1 / 256  # of 8 bits
 
 
 def underused_range_warnings(picture: Picture, *, is_reference: bool = False) -> list[Diagnostic]:
-    """Warn if no sample would rise above black on a screen. Most other images take one strip."""
+    """Warn if every sample is below one 8-bit gray level. Usually one strip rules that out."""
     coding, samples, largest = picture.coding, picture.samples, 0.0
     if coding.is_float or coding.peak < 2**31 - 1:
         return []

@@ -1,4 +1,4 @@
-"""Write an image a window at a time, into a file that appears whole or not at all."""
+"""Write an image atomically, a window at a time."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ from tvrestore.imageops.layout import Layout
 from tvrestore.io.disk import replacing
 from tvrestore.io.formats import format_of_name
 from tvrestore.io.images import mapped
-from tvrestore.io.images.fitting import fit, ink_to_rgb
+from tvrestore.io.images.fitting import cmyk_to_rgb, fit
 from tvrestore.io.images.picture import Picture
 from tvrestore.io.images.tone import light_to_srgb
 
@@ -29,7 +29,7 @@ def write_image(
     suffix: str = "",
     outdated: Path | None = None,
 ) -> Iterator["Output"]:
-    """Give an `Output` for a series of `shape`, and save it with all of `like` that fits.
+    """Yield an `Output` for a series of `shape`, and save it with the metadata of `like`.
 
     `suffix` gives the format of a pipe whose name has none. `outdated` is as for `replacing`.
     """
@@ -48,13 +48,13 @@ def write_image(
         yield out
         if not in_place:
             keeps_color = blank.color != "CMYK" or "cmyk" in kind.holds
-            picture = out.picture if keeps_color else ink_to_rgb(out.picture)
+            picture = out.picture if keeps_color else cmyk_to_rgb(out.picture)
             warnings += codec.write(file, picture, kind.name)
         del out.picture, stored  # which frees the samples, and closes their map before the rename
 
 
 class Output:
-    """Takes `out[t, window] = values`, and stores them in `picture`."""
+    """An image being written: `out[t, window] = values` encodes them into `picture`."""
 
     def __init__(
         self, picture: Picture, like: Picture, layout: Layout, warnings: list[Diagnostic]
@@ -68,7 +68,9 @@ class Output:
         self._to_srgb = like.developed and not picture.coding.is_float
         self._input = None
         if picture.coding.missing is not None:
-            self._input = _middle(layout.to_series(like.samples), self._series(picture.samples))
+            self._input = _central_crop(
+                layout.to_series(like.samples), self._series(picture.samples)
+            )
         if picture.alpha:
             self._copy_opacity(layout.to_series(like.opacity), like.coding.peak)
 
@@ -83,7 +85,7 @@ class Output:
             part = values[strip]
             if picture.alpha == "premultiplied":
                 part = part * np.where(opacity[strip] > 0, opacity[strip] / picture.coding.peak, 1)
-            self._note_losses(part)
+            self._warn_of_losses(part)
             target[strip] = picture.coding.encode(light_to_srgb(part) if self._to_srgb else part)
             if self._input is not None:
                 missing = self._source.is_missing(self._input[t][window][strip])
@@ -97,12 +99,12 @@ class Output:
 
     def _copy_opacity(self, source: Array, peak: int) -> None:
         target = self._series(self.picture.opacity)
-        source = _middle(source, target)
+        source = _central_crop(source, target)
         coding = replace(self.picture.coding, inverted=False, missing=None)
         for strip in mapped.strips(target, source):
             target[strip] = coding.encode(source[strip] / np.float64(peak))
 
-    def _note_losses(self, values: Array) -> None:
+    def _warn_of_losses(self, values: Array) -> None:
         """Warn of values that the input could hold and the output can't, but not of overshoot."""
         coding = self.picture.coding
         if coding.is_float or self._source.dtype.kind in ("u", "b", coding.dtype.kind):
@@ -117,7 +119,7 @@ class Output:
                 self.warnings.append(warning)
 
 
-def _middle(source: Array, target: Array) -> Array:
+def _central_crop(source: Array, target: Array) -> Array:
     """Return the part of `source` that `target` shows, which is all unless it was cropped."""
     sizes = zip(target.shape, source.shape, strict=True)
     return source[tuple(slice((old - new) // 2, (old + new) // 2) for new, old in sizes)]

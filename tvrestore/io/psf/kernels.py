@@ -28,7 +28,7 @@ _TEXT_SEPARATORS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
 
 @dataclass(frozen=True, eq=False)
 class PsfFile:
-    """A PSF as it was given, and what its file says of it."""
+    """A PSF as it was given, with its file's metadata."""
 
     values: Array
     label: str = "the PSF"
@@ -66,7 +66,7 @@ def load_arrays(settings: Settings) -> Arrays:
 
 
 def check_psf_name(path: Path) -> None:
-    """Refuse a name whose format would not give a PSF back as it was."""
+    """Reject a path whose format cannot store a PSF exactly."""
     if path.suffix.lower() not in _TEXT_SEPARATORS and not _psf_depth(path):
         raise SettingsError(
             f"{path} cannot hold a PSF exactly. End it with .npy, .tif, .png, .txt or .csv."

@@ -15,7 +15,7 @@ _NUMERIC = ("double", "single", "int", "uint", "logical", "sparse")
 
 
 def is_matlab(path: Path) -> bool:
-    """Say whether `path` is a .mat file. Version 4 has no signature, so only its name tells."""
+    """Return whether `path` is a .mat file. Version 4 has no signature, only its suffix."""
     with opened(path) as file:
         start = file.read(128)
     is_signed = start.startswith(b"MATLAB") and start[126:] in (b"IM", b"MI")
@@ -35,7 +35,7 @@ def read_matlab(path: Path, *names: str) -> Array:
         raise InputError(
             f"{path} is a MATLAB 7.3 file, which is not read. Save it with save(..., '-v7')."
         ) from None
-    except Exception:  # SciPy meets damage with every kind of exception
+    except Exception:  # SciPy raises many exception types on damaged data
         raise InputError(f"{path} is a damaged MATLAB file. Copy or save it again.") from None
 
 

@@ -12,7 +12,7 @@ from tvrestore.imageops.arrays import Array
 from tvrestore.runtime.limits import MAX_MATRIX_SIDE
 
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
-_PLAINER = _FULL_WIDTH | str.maketrans("−–\u00a0\u202f\u2009\u3000[]", "--      ")
+_TO_ASCII = _FULL_WIDTH | str.maketrans("−–\u00a0\u202f\u2009\u3000[]", "--      ")
 _AS_PYTHON = str.maketrans(",dD", ".ee")
 # Neither a spreadsheet's #DIV/0! or ####, nor the % of a percentage, begins a comment.
 _COMMENT = re.compile(r"(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|(?<![\d.])(?<!\d\s)%|//).*")
@@ -39,22 +39,22 @@ class _Line:
             try:
                 cells = next(csv.reader([self.text], delimiter=separator, skipinitialspace=True))
             except csv.Error:
-                raise self.fault("has a cell that is no number. Check its quotes.") from None
+                raise self.error("has a cell that is no number. Check its quotes.") from None
         else:
             cells = self.text.rstrip(f"{separator} \t").split(separator, MAX_MATRIX_SIDE)
         if len(cells) > MAX_MATRIX_SIDE:
-            raise self.fault(f"is over the limit of {MAX_MATRIX_SIDE} columns. Give fewer.")
+            raise self.error(f"is over the limit of {MAX_MATRIX_SIDE} columns. Give fewer.")
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         return cells
 
-    def fault(self, message: str) -> InputError:
+    def error(self, message: str) -> InputError:
         return InputError(f"line {self.number} {message}")
 
 
 def parse_matrix(text: str) -> Array:
-    """Return the rows of numbers in `text`, or say where it is wrong or could mean two things."""
+    """Return the matrix in `text`. An error names the line that is invalid or ambiguous."""
     lines = _lines(text)
     numeric = [line for line in lines[:_SAMPLED_LINES] if _is_numeric(line.text)]
     separator = _separator(numeric or lines[:_SAMPLED_LINES])
@@ -70,7 +70,7 @@ def parse_matrix(text: str) -> Array:
     for line in lines:
         rows.append(_row(line, separator))
         if len(rows[-1]) != len(rows[0]):
-            raise line.fault(
+            raise line.error(
                 f"has length {len(rows[-1])}, but line {lines[0].number} has {len(rows[0])}. "
                 "Make the rows equal, and start any other line with #."
             )
@@ -88,7 +88,7 @@ def _lines(text: str) -> list[_Line]:
     for number, line in enumerate(text.split("\n"), 1):
         if any(mark in line for mark in "#%/"):
             line = _COMMENT.sub("", line)
-        if re.search(r'[^\s,;|"]', line := line.translate(_PLAINER)):
+        if re.search(r'[^\s,;|"]', line := line.translate(_TO_ASCII)):
             lines.append(_Line(number, line))
     return lines
 
@@ -121,7 +121,7 @@ def _without_margin(lines: list[_Line], separator: str | None) -> list[_Line]:
 
 
 def _is_title(line: _Line, separator: str | None, width: int) -> bool:
-    """Tell a title or a row of names from a row of the matrix with a slip in it."""
+    """Return whether a line is a title or column names, as opposed to a data row with a typo."""
     cells = list(filter(None, line.cells(separator)))
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
     has_word = re.search(r"[^\W\d_]{2}", line.text) or not re.search(r"(?<![^\W\d])\d", line.text)
@@ -134,15 +134,15 @@ def _row(line: _Line, separator: str | None) -> Array:
     cells = _Line(line.number, line.text.rstrip("; \t")).cells(separator)
     if (cell := next(itertools.filterfalse(_NUMBER.fullmatch, cells), None)) is not None:
         what = f"{cell[:20]!r}, which is no number" if cell else "an empty cell"
-        raise line.fault(f"has {what}. Correct it, or start the line with #.")
+        raise line.error(f"has {what}. Correct it, or start the line with #.")
     row = np.array(" ".join(cells).translate(_AS_PYTHON).split(), float)
     if not np.isfinite(row).all():
-        raise line.fault("has NaN or an infinite number. Give finite numbers.")
+        raise line.error("has NaN or an infinite number. Give finite numbers.")
     return row
 
 
 def _check_commas(lines: list[_Line], separator: str | None) -> None:
-    """Refuse commas that could as well be decimal as stand between thousands or cells."""
+    """Reject commas that could be decimal marks as well as thousands or cell separators."""
     remedy = "Write decimals with a point, and leave thousands unmarked."
     if separator == "," and not any('"' in line.text for line in lines):
         if any("." in line.text for line in lines):
@@ -150,7 +150,7 @@ def _check_commas(lines: list[_Line], separator: str | None) -> None:
         fractions = all(re.fullmatch(r"\s*-?0,\d+(?:,-?0,\d+)*\s*", line.text) for line in lines)
         for line in lines:
             if fractions or re.search(r"\d,0\d", line.text):
-                raise line.fault(f"has commas that may be decimal or may part cells. {remedy}")
+                raise line.error(f"has commas that may be decimal or may separate cells. {remedy}")
         return
     commas = (
         (x, cell) for x in lines if "," in x.text for cell in x.cells(separator) if "," in cell
@@ -159,13 +159,13 @@ def _check_commas(lines: list[_Line], separator: str | None) -> None:
         return
     line, cell = first
     if any("." in other.text for other in lines):
-        raise line.fault(f"has {cell}, but other numbers have a point. {remedy}")
+        raise line.error(f"has {cell}, but other numbers have a point. {remedy}")
     if separator != ";" and all(_GROUPED.fullmatch(c) for _, c in itertools.chain([first], commas)):
-        raise line.fault(f"has {cell}, whose comma may be decimal or mark thousands. {remedy}")
+        raise line.error(f"has {cell}, whose comma may be decimal or mark thousands. {remedy}")
 
 
 def _check_points(lines: list[_Line], separator: str | None) -> None:
-    """Refuse whole numbers beside the likes of 1.200, whose point may stand between thousands."""
+    """Reject integers mixed with numbers like 1.200, whose point may separate thousands."""
     has_whole, suspect = False, None
     for line in lines:
         for cell in line.cells(separator):
@@ -173,10 +173,10 @@ def _check_points(lines: list[_Line], separator: str | None) -> None:
                 has_whole |= int(cell) != 0
             elif not _GROUPED_BY_POINT.fullmatch(cell):
                 return
-            elif separator == ";" or cell.endswith("0"):  # what drops 12.000's zeros drops these
+            elif separator == ";" or cell.endswith("0"):  # a float writer would drop this 0
                 suspect = suspect or (line, cell)
     if has_whole and suspect:
-        raise suspect[0].fault(
+        raise suspect[0].error(
             f"has {suspect[1]}, whose point may be decimal or mark thousands. "
             "Leave thousands unmarked, or give the whole numbers a point as well."
         )
@@ -187,6 +187,6 @@ def _check_header(lines: list[_Line], separator: str | None) -> None:
     cells = lines[0].cells(separator)
     counts = len(cells) > 2 and cells == [str(column) for column in range(len(cells))]
     if counts and any("." in line.text for line in lines[1:]):
-        raise lines[0].fault(
+        raise lines[0].error(
             "may number the columns, or be a row. Start it with #, or write its 0 as 0.0."
         )

@@ -37,7 +37,7 @@ function addSlider(box) {
   });
   const follow = () => {
     const steps = (STEPS * Math.log(Math.max(box.value / low, 1))) / Math.log(high / low);
-    slider.value = isLog ? steps : (Number(box.value) + 2 * high) % high; // an angle comes round
+    slider.value = isLog ? steps : (Number(box.value) + 2 * high) % high; // an angle wraps around
     slider.ariaValueText = box.value;
   };
   slider.addEventListener("input", () => {
@@ -106,7 +106,7 @@ export class Controls {
     return Object.fromEntries(Object.entries(this.#shown()).filter(differs));
   }
 
-  /** Have the kinds that are yet to be tried start from these numbers, by the names of their boxes. */
+  /** Set the initial numbers of the kinds not yet tried, by the names of their boxes. */
   suggest(numbers) {
     for (const [kind, [, , boxes]] of Object.entries(KINDS)) {
       if (this.#tried.has(kind)) continue;

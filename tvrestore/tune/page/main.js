@@ -1,4 +1,4 @@
-// Ask the server for what the controls and the viewer call for, and show what it tells.
+// Request previews as the controls and the viewer change, and show the server's events.
 // Text from the server goes into the page only as textContent.
 
 import { Controls } from "./controls.js";
@@ -69,11 +69,11 @@ function changed() {
   preview();
 }
 
-/** Ask for the view under the present settings, which cancels what was asked before. */
+/** Request a preview of the view with the current settings, cancelling the previous request. */
 async function preview() {
   const { settings } = controls;
   const wanted = { settings: JSON.stringify(settings), area: JSON.stringify(viewer.area) };
-  // If each twitch of a slider cancelled the first picture too, none would come until it stopped.
+  // If every slider event cancelled the draft too, none would arrive until the slider stopped.
   if (isDrafting || isSaving) return;
   if (wanted.settings === asked.settings && wanted.area === asked.area) return;
   if (wanted.settings !== asked.settings) {

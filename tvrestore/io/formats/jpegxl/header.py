@@ -10,7 +10,7 @@ _ALPHA, _SPOT, _FILTERS = 0, 2, 5
 
 @dataclass(frozen=True)
 class Header:
-    """`height` and `width` are those before the picture is turned."""
+    """`height` and `width` are those before the orientation is applied."""
 
     height: int
     width: int
@@ -21,7 +21,7 @@ class Header:
     alpha: str | None = None
     is_gray: bool = False
     is_srgb: bool = True
-    is_light: bool = False
+    is_linear: bool = False
     """Whether it decodes to linear sRGB, as a lossy file with an ICC profile does."""
 
 
@@ -34,7 +34,7 @@ class _Bits:
         return value
 
     def choose(self, *forms: tuple[int, int]) -> int:
-        """Read two bits that pick a form, which is a count of bits and what is added to them."""
+        """Read a U32 field: two bits select one of four (bit count, offset) forms."""
         count, offset = forms[self.take(2)]
         return self.take(count) + offset
 
@@ -52,8 +52,8 @@ def parse(stream: bytes) -> Header:
     is_lossy = bool(bits.take())
     is_gray, is_srgb, has_profile = _colors(bits)
     alpha = next(filter(None, extras), None)
-    is_light = is_lossy and has_profile
-    return Header(height, width, depth, timing, len(extras), alpha, is_gray, is_srgb, is_light)
+    is_linear = is_lossy and has_profile
+    return Header(height, width, depth, timing, len(extras), alpha, is_gray, is_srgb, is_linear)
 
 
 def _size(bits: _Bits) -> tuple[int, int]:
@@ -67,7 +67,7 @@ def _size(bits: _Bits) -> tuple[int, int]:
 
 
 def _timing(bits: _Bits) -> tuple[float, int] | None:
-    """Pass over the orientation and two further sizes, and read an animation's timing."""
+    """Skip the orientation, intrinsic size and preview size, and read an animation's timing."""
     bits.take(3)
     if bits.take():
         _size(bits)
@@ -98,7 +98,7 @@ def _depth(bits: _Bits) -> int:
 
 
 def _extra(bits: _Bits) -> str | None:
-    """Pass over an extra channel, and return its kind of alpha if it is opacity."""
+    """Skip an extra channel's header, and return its kind of alpha if it is opacity."""
     if bits.take():
         return "straight"
     kind = bits.choose(*_ENUM)
@@ -115,7 +115,7 @@ def _extra(bits: _Bits) -> str | None:
 
 
 def _colors(bits: _Bits) -> tuple[bool, bool, bool]:
-    """Say whether the samples are gray, whether they are sRGB, and whether a profile follows."""
+    """Return whether the samples are gray, whether they are sRGB, and whether a profile follows."""
     if bits.take():
         return False, True, False
     has_profile, is_gray = bool(bits.take()), bits.choose(*_ENUM) == 1

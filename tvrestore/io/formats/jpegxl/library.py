@@ -1,4 +1,4 @@
-"""What libjxl knows and imagecodecs doesn't pass on, asked of the copy that imagecodecs loads.
+"""ctypes calls into the libjxl that imagecodecs loads, for data that imagecodecs doesn't expose.
 
 Each function returns None where that copy's symbols are hidden, as they may be on Windows.
 """
@@ -15,7 +15,7 @@ from tvrestore.imageops.arrays import Array, Shape
 
 # The values of JxlDecoderStatus, JxlColorProfileTarget and JxlDataType in libjxl's headers.
 _NEEDS_BUFFER, _COLOR_ENCODING, _FRAME, _FULL_IMAGE = 5, 0x100, 0x400, 0x1000
-_OF_THE_SAMPLES = 1
+_PROFILE_TARGET_DATA = 1
 _UINT16 = 3
 _MAX_PROFILE_BYTES = 2**26
 
@@ -34,10 +34,10 @@ def profile(content: bytes) -> bytes | None:
     with _decoding(content, _COLOR_ENCODING) as (jxl, decoder):
         if not jxl or jxl.JxlDecoderProcessInput(decoder) != _COLOR_ENCODING:
             return None
-        jxl.JxlDecoderGetICCProfileSize(decoder, _OF_THE_SAMPLES, byref(size := c_size_t()))
+        jxl.JxlDecoderGetICCProfileSize(decoder, _PROFILE_TARGET_DATA, byref(size := c_size_t()))
         icc = ctypes.create_string_buffer(min(size.value, _MAX_PROFILE_BYTES))
         size = c_size_t(len(icc))
-        failed = jxl.JxlDecoderGetColorAsICCProfile(decoder, _OF_THE_SAMPLES, icc, size)
+        failed = jxl.JxlDecoderGetColorAsICCProfile(decoder, _PROFILE_TARGET_DATA, icc, size)
         return None if failed else icc.raw
 
 
@@ -56,11 +56,11 @@ def in_16_bits(content: bytes, shape: Shape) -> Array | None:
     pixels, form = np.empty(shape, np.uint16), _PixelFormat(shape[-1], _UINT16, 0, 0)
     with _decoding(content, _FULL_IMAGE) as (jxl, decoder):
         for frame in pixels:
-            room = c_void_p(frame.ctypes.data), c_size_t(frame.nbytes)
+            buffer = c_void_p(frame.ctypes.data), c_size_t(frame.nbytes)
             if (
                 not jxl
                 or jxl.JxlDecoderProcessInput(decoder) != _NEEDS_BUFFER
-                or jxl.JxlDecoderSetImageOutBuffer(decoder, byref(form), *room)
+                or jxl.JxlDecoderSetImageOutBuffer(decoder, byref(form), *buffer)
                 or jxl.JxlDecoderProcessInput(decoder) != _FULL_IMAGE
             ):
                 return None
@@ -69,7 +69,7 @@ def in_16_bits(content: bytes, shape: Shape) -> Array | None:
 
 @contextmanager
 def _decoding(content: bytes, event: int) -> Iterator[tuple[Any, c_void_p | None]]:
-    """Give the library, and a decoder of `content` that stops at each `event`."""
+    """Yield the library, and a decoder of `content` that stops at each `event`."""
     try:
         from imagecodecs import _jpegxl
 

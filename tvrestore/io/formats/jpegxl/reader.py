@@ -13,7 +13,7 @@ from tvrestore.io.formats.boxes import boxes
 from tvrestore.io.formats.jpegxl import library
 from tvrestore.io.formats.jpegxl.header import Header, parse
 from tvrestore.io.images.coding import Coding
-from tvrestore.io.images.exif import upright
+from tvrestore.io.images.exif import apply_exif
 from tvrestore.io.images.picture import Metadata, Picture
 from tvrestore.runtime.limits import check_samples
 
@@ -22,7 +22,7 @@ _EXIF_BYTES = 2**22
 
 
 def read(path: Path, limit: int) -> Picture:
-    """libjxl turns the picture as the codestream says, which overrules EXIF."""
+    """Decode the image. libjxl applies the codestream's orientation, which overrides EXIF."""
     content = path.read_bytes()
     parts = [(b"jxlc", memoryview(content))] if content[0] == 0xFF else list(boxes(content))
     stream = (body[4 * (name == b"jxlp") :] for name, body in parts if name in (b"jxlc", b"jxlp"))
@@ -31,7 +31,7 @@ def read(path: Path, limit: int) -> Picture:
     if header.extras > bool(header.alpha):
         raise InputError("it has channels beside colour and opacity. Export it as TIFF.")
     found = dict(parts)
-    if b"jbrd" in found:  # the JPEG itself tells more, such as its quantisation
+    if b"jbrd" in found:  # the original JPEG also has its quantisation table
         with suppress(imagecodecs.JpegxlError):
             return jpeg.decode(bytes(imagecodecs.jpegxl_decode_jpeg(content, numthreads=1)), limit)
 
@@ -39,7 +39,7 @@ def read(path: Path, limit: int) -> Picture:
     if b"jhgm" in found:
         picture = replace(picture, warnings=(*picture.warnings, jpeg.GAIN_MAP_LEFT_OUT))
     exif = _exif(parts)
-    return upright(picture, exif, is_turned=True) if exif else picture
+    return apply_exif(picture, exif, is_oriented=True) if exif else picture
 
 
 def _shape(header: Header) -> tuple[int, int, int]:
@@ -57,12 +57,12 @@ def _decoded(content: bytes, header: Header, limit: int) -> Picture:
     coding = Coding(pixels.dtype, 1 if pixels.dtype.kind == "f" else 2**header.bits - 1)
     tick, plays = header.timing or (0, 0)
     metadata, warnings = Metadata(durations=[tick * count for count in ticks], plays=plays), []
-    if header.is_light and not coding.is_float:  # which would show its steps in the shadows
+    if header.is_linear and not coding.is_float:  # 8 linear bits would band in the shadows
         deep = library.in_16_bits(content, pixels.shape)
         pixels, coding = (pixels, coding) if deep is None else (deep, Coding.of(deep.dtype))
         warnings += [Diagnostic("jxl_low_precision")] * (deep is None)
-    if header.is_light or header.is_srgb:
-        metadata = replace(metadata, tone="linear" if header.is_light else "srgb")
+    if header.is_linear or header.is_srgb:
+        metadata = replace(metadata, tone="linear" if header.is_linear else "srgb")
     elif icc := library.profile(content):
         metadata = replace(metadata, icc=icc)
     else:
@@ -73,7 +73,7 @@ def _decoded(content: bytes, header: Header, limit: int) -> Picture:
         alpha=header.alpha,
         metadata=metadata,
         suffix=".tif" if coding.is_float else ".png",
-        developed=header.is_light,
+        developed=header.is_linear,
         warnings=tuple(warnings),
     )
 

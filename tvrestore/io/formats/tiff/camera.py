@@ -22,32 +22,32 @@ _DNG_VERSION = 50706
 
 
 def read(path: Path) -> tuple[bytes | None, tuple[Diagnostic, ...]]:
-    """Gather the file's EXIF into one block, and say what was left out. Damaged EXIF is none."""
+    """Return the file's EXIF as one block, or None if it is damaged, and any warnings."""
     found, kept = Image.Exif(), Image.Exif()
     try:
         with path.open("rb") as file:
             found.load_from_fp(file)
             kept.update({tag: found[tag] for tag in _TEXTS if tag in found})
             kept.update({tag: _directory(found, tag) for tag in _DIRECTORIES if tag in found})
-            return kept.tobytes() if kept else None, _note_left_out(found)
-    except Exception:  # Pillow meets damage with every kind of exception
+            return kept.tobytes() if kept else None, _maker_note_warnings(found)
+    except Exception:  # Pillow raises many exception types on damaged data
         return None, ()
 
 
 def is_dng(path: Path) -> bool:
-    """Say whether `path` is a DNG."""
+    """Return whether `path` is a DNG."""
     with suppress(tifffile.TiffFileError), tifffile.TiffFile(path) as tiff:
         return _DNG_VERSION in tiff.pages.first.tags
     return False
 
 
 def losses(exif: bytes | None) -> tuple[Diagnostic, ...]:
-    """Say what of `exif` a TIFF has no place for."""
-    return _note_left_out(parse(exif)) if exif else ()
+    """Warn of the parts of `exif` that a TIFF cannot store."""
+    return _maker_note_warnings(parse(exif)) if exif else ()
 
 
 def tags(exif: bytes) -> list[tuple[Any, ...]]:
-    """Return tags for tifffile. It refuses pointers, so each gets a stand-in, one code lower."""
+    """Return tags for tifffile. It rejects IFD pointers, so each is a placeholder, a code lower."""
     found = parse(exif)
     texts = {tag: found[tag] for tag in _TEXTS if isinstance(found.get(tag), str)}
     return [
@@ -60,13 +60,13 @@ def tags(exif: bytes) -> list[tuple[Any, ...]]:
 
 
 def attach(file: BinaryIO, exif: bytes) -> None:
-    """Append the directories to a finished file, and turn the stand-ins into pointers to them."""
+    """Append the IFDs to a finished file, and turn the placeholders into pointers to them."""
     found = parse(exif)
     file.seek(0)
     header = file.read(16)
     file.seek(0)
     with tifffile.TiffFile(file) as tiff:
-        places = {tag.code + 1: tag.offset for tag in tiff.pages.first.tags}
+        offsets = {tag.code + 1: tag.offset for tag in tiff.pages.first.tags}
         order, big = tiff.byteorder, tiff.is_bigtiff
     for tag in (tag for tag in _DIRECTORIES if tag in found):
         directory = ImageFileDirectory_v2(header if big else header[:8], group=tag)
@@ -75,16 +75,16 @@ def attach(file: BinaryIO, exif: bytes) -> None:
         end = file.seek(0, io.SEEK_END)
         end += file.write(bytes(end % 2))
         file.write(directory.tobytes(end))
-        file.seek(places[tag])
+        file.seek(offsets[tag])
         file.write(struct.pack(order + ("HHQQ" if big else "HHII"), tag, 16 if big else 4, 1, end))
 
 
 def _directory(exif: Image.Exif, tag: int) -> dict[int, Any]:
-    left_out = (_IFD.Interop, _TAGS.MakerNote) if _note_left_out(exif) else (_IFD.Interop,)
+    left_out = (_IFD.Interop, _TAGS.MakerNote) if _maker_note_warnings(exif) else (_IFD.Interop,)
     return {code: value for code, value in exif.get_ifd(tag).items() if code not in left_out}
 
 
-def _note_left_out(exif: Image.Exif) -> tuple[Diagnostic, ...]:
+def _maker_note_warnings(exif: Image.Exif) -> tuple[Diagnostic, ...]:
     note = exif.get_ifd(_IFD.Exif).get(_TAGS.MakerNote)
     if note is None or (isinstance(note, bytes) and note.startswith(_MOVABLE_NOTES)):
         return ()

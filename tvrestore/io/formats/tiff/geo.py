@@ -1,4 +1,4 @@
-"""GeoTIFF's place on the map, and GDAL's no-data value and scaling."""
+"""GeoTIFF's georeferencing, and GDAL's no-data value and scaling."""
 
 import re
 from contextlib import suppress
@@ -11,15 +11,15 @@ from tvrestore.io.images.coding import Coding
 from tvrestore.io.images.picture import Feature, Picture
 
 _SCALE, _TIEPOINTS, _MATRIX, _POLYNOMIALS = 33550, 33922, 34264, 50844
-_PLACE = (_SCALE, _TIEPOINTS, _MATRIX, _POLYNOMIALS, 34735, 34736, 34737)
+_GEOREFERENCING = (_SCALE, _TIEPOINTS, _MATRIX, _POLYNOMIALS, 34735, 34736, 34737)
 _ITEMS, _NODATA = 42112, 42113
 _STATISTIC = r'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>'
 _SCALING = r'\s*<Item [^>]*role="(?:scale|offset|unittype)"[^>]*>[^<]*</Item>'
 
 
 @dataclass(frozen=True)
-class _Said:
-    place: dict[int, tuple[int, Any]]
+class _GeoTags:
+    georeferencing: dict[int, tuple[int, Any]]
     """The TIFF type and the value of each tag."""
     items: str
     coding: Coding
@@ -27,34 +27,38 @@ class _Said:
 
 def read(page: Any, picture: Picture) -> Picture:
     """Add the page's geographic tags to `picture`."""
-    place = {tag.code: (tag.dtype, tag.value) for tag in page.tags if tag.code in _PLACE}
+    georeferencing = {
+        tag.code: (tag.dtype, tag.value) for tag in page.tags if tag.code in _GEOREFERENCING
+    }
     items = re.sub(_STATISTIC, "", str(page.tags.valueof(_ITEMS, "")))
     coding = picture.coding
     with suppress(TypeError, ValueError):
         coding = coding.with_missing(float(page.tags.valueof(_NODATA)))
-    if not (place or items or coding.missing is not None):
+    if not (georeferencing or items or coding.missing is not None):
         return picture
     features: dict[Feature, object] = {
-        "georeferencing": place,
+        "georeferencing": georeferencing,
         "calibration": re.search(_SCALING, items),
         "no_data": coding.missing is not None,
     }
-    metadata = picture.metadata.with_native("geo", _Said(place, items, coding), features)
+    metadata = picture.metadata.with_native(
+        "geo", _GeoTags(georeferencing, items, coding), features
+    )
     return replace(picture, coding=coding, metadata=metadata)
 
 
 def tags(picture: Picture) -> list[tuple[Any, ...]]:
-    """Return the tags for tifffile, moved so that a crop stays where it was on the map."""
-    said, margins = picture.metadata.native.get("geo"), picture.metadata.margins
+    """Return the tags for tifffile, offset so that a crop stays correctly georeferenced."""
+    source, margins = picture.metadata.native.get("geo"), picture.metadata.margins
     found: dict[int, tuple[Any, Any]] = {}
-    if said and margins is not None:
+    if source and margins is not None:
         found = {
             code: (kind, _moved(code, value, margins["X"], margins["Y"]))
-            for code, (kind, value) in said.place.items()
+            for code, (kind, value) in source.georeferencing.items()
         }
-    if said and said.items:
+    if source and source.items:
         is_rescaled = "calibration" in lost(picture)
-        found[_ITEMS] = ("s", re.sub(_SCALING, "", said.items) if is_rescaled else said.items)
+        found[_ITEMS] = ("s", re.sub(_SCALING, "", source.items) if is_rescaled else source.items)
     if picture.coding.missing is not None:
         found[_NODATA] = ("s", f"{picture.coding.missing:.17g}")
     return [
@@ -66,13 +70,14 @@ def tags(picture: Picture) -> list[tuple[Any, ...]]:
 
 
 def lost(picture: Picture) -> list[Feature]:
-    """Name what the input had that an output of this picture will lack."""
-    said = picture.metadata.native.get("geo")
-    if said is None:
+    """Return the input's features that an output of this picture will lack."""
+    source = picture.metadata.native.get("geo")
+    if source is None:
         return []
     gone: dict[Feature, object] = {
-        "georeferencing": said.place and picture.metadata.margins is None,
-        "calibration": re.search(_SCALING, said.items) and said.coding.peak != picture.coding.peak,
+        "georeferencing": source.georeferencing and picture.metadata.margins is None,
+        "calibration": re.search(_SCALING, source.items)
+        and source.coding.peak != picture.coding.peak,
     }
     return [what for what, found in gone.items() if found]
 

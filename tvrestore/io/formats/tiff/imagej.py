@@ -15,18 +15,18 @@ from tvrestore.io.images.picture import Feature, Picture
 _REWRITTEN = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "SCIFIO")
 _REWRITTEN_STEPS = ("unit", "yunit", "zunit", "spacing")
 _CALIBRATION = r"cf|c\d|vunit|zeroclip"
-_DRAWN = ("ROI", "Overlays", "Plot")
+_OVERLAYS = ("ROI", "Overlays", "Plot")
 
 
 @dataclass(frozen=True)
-class _Said:
+class _Description:
     keys: dict[str, Any]
     coding: Coding
-    """That of the samples which the calibration and the display ranges speak of."""
+    """The coding to which the calibration and the display ranges refer."""
 
 
 def read(tiff: Any, page: Any, picture: Picture) -> Picture:
-    """Add what ImageJ's description says to `picture`."""
+    """Add the metadata in ImageJ's description to `picture`."""
     found, metadata = tiff.imagej_metadata, picture.metadata
     kept = {key: found[key] for key in found if key not in (*_REWRITTEN, *_REWRITTEN_STEPS)}
     voxel = {}
@@ -41,9 +41,12 @@ def read(tiff: Any, page: Any, picture: Picture) -> Picture:
             own = units.unit(found.get(f"{axis.lower()}unit"))
             if own in units.MICRONS and unit in units.MICRONS:
                 voxel[axis] *= units.MICRONS[own] / units.MICRONS[unit]
-    features: dict[Feature, object] = {"calibration": "cf" in kept, "overlay": kept.keys() & _DRAWN}
+    features: dict[Feature, object] = {
+        "calibration": "cf" in kept,
+        "overlay": kept.keys() & _OVERLAYS,
+    }
     metadata = replace(
-        metadata.with_native("ImageJ", _Said(kept, picture.coding), features),
+        metadata.with_native("ImageJ", _Description(kept, picture.coding), features),
         voxel=units.usable(voxel),
         unit=unit,
     )
@@ -52,7 +55,7 @@ def read(tiff: Any, page: Any, picture: Picture) -> Picture:
 
 
 def holds(picture: Picture, axes: str) -> bool:
-    """Say whether ImageJ has this picture's type of sample and order of axes."""
+    """Return whether ImageJ has this picture's type of sample and order of axes."""
     is_rgb = picture.color == "RGB" and not picture.alpha
     types = ("uint8",) * is_rgb if "S" in axes else ("uint8", "uint16", "int16", "float32")
     return picture.coding.dtype.name in types and bool(re.fullmatch("T?Z?C?YXS?", axes))
@@ -61,33 +64,33 @@ def holds(picture: Picture, axes: str) -> bool:
 def options(picture: Picture, axes: str) -> dict[str, Any]:
     """Return tifffile's options for a hyperstack."""
     voxel = picture.metadata.voxel
-    described = {**kept_keys(picture), "axes": axes}
-    if len(described.get("Labels", ())) != math.prod(picture.shape[: axes.index("Y")]):
-        described.pop("Labels", None)  # a crop took planes away
+    description = {**kept_keys(picture), "axes": axes}
+    if len(description.get("Labels", ())) != math.prod(picture.shape[: axes.index("Y")]):
+        description.pop("Labels", None)  # a crop took planes away
     if "T" in voxel:
-        described["finterval"] = voxel["T"]
+        description["finterval"] = voxel["T"]
     resolution = {}
     if "X" in voxel and "Y" in voxel:
-        described["unit"] = picture.metadata.unit.replace("µm", "micron")
-        described["spacing"] = voxel.get("Z", 1.0)
+        description["unit"] = picture.metadata.unit.replace("µm", "micron")
+        description["spacing"] = voxel.get("Z", 1.0)
         resolution = {"resolution": (1 / voxel["X"], 1 / voxel["Y"]), "resolutionunit": "none"}
-    texts = {k: _escaped(v) for k, v in described.items() if k.islower() and isinstance(v, str)}
-    return {"metadata": described | texts, **resolution}
+    texts = {k: _escaped(v) for k, v in description.items() if k.islower() and isinstance(v, str)}
+    return {"metadata": description | texts, **resolution}
 
 
 def kept_keys(picture: Picture) -> dict[str, Any]:
-    """Return the input's keys that are still true of `picture`, or can be made so."""
-    said = picture.metadata.native.get("ImageJ")
-    if said is None:
+    """Return the input's keys that still apply to `picture`, adjusted for its crop and depth."""
+    source = picture.metadata.native.get("ImageJ")
+    if source is None:
         return {}
-    keys, margins = dict(said.keys), picture.metadata.margins
+    keys, margins = dict(source.keys), picture.metadata.margins
     if margins is None or any(margins.values()):
-        keys = {key: value for key, value in keys.items() if key not in _DRAWN}
+        keys = {key: value for key, value in keys.items() if key not in _OVERLAYS}
     for axis, margin in (margins or {}).items():
         if isinstance(origin := keys.get(f"{axis.lower()}origin"), int | float):
             keys[f"{axis.lower()}origin"] = origin - margin
-    if picture.coding != said.coding:
-        gain = picture.coding.peak / said.coding.peak
+    if picture.coding != source.coding:
+        gain = picture.coding.peak / source.coding.peak
         keys = {key: value for key, value in keys.items() if not re.fullmatch(_CALIBRATION, key)}
         keys |= {k: gain * keys[k] for k in ("min", "max") if isinstance(keys.get(k), int | float)}
         if "Ranges" in keys:
@@ -96,10 +99,13 @@ def kept_keys(picture: Picture) -> dict[str, Any]:
 
 
 def lost(picture: Picture, *, is_imagej: bool) -> list[Feature]:
-    """Name what the input had that an output of this picture will lack."""
-    said = picture.metadata.native.get("ImageJ")
-    gone = said.keys.keys() - (kept_keys(picture) if is_imagej else ()) if said else set()
-    features: dict[Feature, object] = {"calibration": "cf" in gone, "overlay": gone & set(_DRAWN)}
+    """Return the input's features that an output of this picture will lack."""
+    source = picture.metadata.native.get("ImageJ")
+    gone = source.keys.keys() - (kept_keys(picture) if is_imagej else ()) if source else set()
+    features: dict[Feature, object] = {
+        "calibration": "cf" in gone,
+        "overlay": gone & set(_OVERLAYS),
+    }
     return [feature for feature, is_lost in features.items() if is_lost]
 
 
@@ -112,15 +118,15 @@ def _escaped(text: str) -> str:
 
 
 def _optics(info: str, channels: int) -> Instrument:
-    """Read the lines of `key = value` that Bio-Formats leaves in Info, named as each maker does."""
+    """Parse the optics from Bio-Formats' `key = value` lines in Info. Keys vary by vendor."""
     pairs = [line.split("=", 1) for line in info.splitlines() if "=" in line]
     lines = [(re.sub(r"[ _]", "", key).lower(), value.strip()) for key, value in pairs]
 
-    def said(pattern: str) -> list[str]:
+    def values_of(pattern: str) -> list[str]:
         return [value for key, value in lines if re.search(rf"({pattern})(#?\d+)?$", key)]
 
     def numbers(pattern: str, low: float, high: float) -> list[float]:
-        found = [positive(value.removesuffix("nm")) for value in said(pattern)]
+        found = [positive(value.removesuffix("nm")) for value in values_of(pattern)]
         return [number for number in found if number and low <= number <= high]
 
     def only(found: list[Any]) -> Any:
@@ -130,6 +136,6 @@ def _optics(info: str, channels: int) -> Instrument:
     index = only(numbers("(refractive|refraction)index(1)?|immersionri", 1, 2))
     return Instrument(
         aperture=only(numbers(r"numericalaperture|lensna|objectivena|^na", 0.01, 2)),
-        index=index or immersion_index(only(said("immersion")) or ""),
+        index=index or immersion_index(only(values_of("immersion")) or ""),
         wavelengths=tuple(wavelengths) if len(wavelengths) == channels else (),
     )

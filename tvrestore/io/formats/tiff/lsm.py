@@ -1,4 +1,4 @@
-"""What a Zeiss LSM says in its CZ_LSMINFO. An output holds the same as ImageJ or OME."""
+"""The metadata in a Zeiss LSM's CZ_LSMINFO. Outputs store it as ImageJ or OME metadata."""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""OME-TIFF. An output repeats its input's XML, with only the account of the samples made new."""
+"""OME-TIFF. An output copies its input's XML, updating only the description of the pixels."""
 
 import copy
 import math
@@ -18,7 +18,7 @@ _TYPES = {"float32": "float", "float64": "double"}
 
 
 @dataclass(frozen=True)
-class _Said:
+class _SourceXml:
     root: Element
     """The input's XML, with only the images that were read."""
     form: tuple[object, ...] | None
@@ -26,7 +26,7 @@ class _Said:
 
 
 def read(tiff: Any, count: int, picture: Picture) -> Picture:
-    """Add what the XML says of the file's first `count` images to `picture`."""
+    """Add the XML's metadata for the file's first `count` images to `picture`."""
     try:
         root = ElementTree.fromstring(tiff.ome_metadata)
     except ElementTree.ParseError:
@@ -39,15 +39,17 @@ def read(tiff: Any, count: int, picture: Picture) -> Picture:
         {key: value for key, value in channel.items() if key not in ("ID", "SamplesPerPixel")}
         for channel in _pixels(images[0]).iterfind("{*}Channel")
     ]
-    said = _Said(root, _form(picture) if len(images) == count else None, picture.coding.dtype)
-    metadata = replace(picture.metadata.with_native("OME", said), voxel=voxels[0])
-    unlike = Diagnostic("series_pixel_sizes_differ", count=count)
+    source = _SourceXml(
+        root, _form(picture) if len(images) == count else None, picture.coding.dtype
+    )
+    metadata = replace(picture.metadata.with_native("OME", source), voxel=voxels[0])
+    mismatch = Diagnostic("series_pixel_sizes_differ", count=count)
     return replace(
         picture,
         metadata=with_channels(metadata, channels),
         instrument=_optics(root, images[0]),
         ceiling=_ceiling(_pixels(images[0]), picture),
-        warnings=picture.warnings + (unlike,) * any(voxel != voxels[0] for voxel in voxels),
+        warnings=picture.warnings + (mismatch,) * any(voxel != voxels[0] for voxel in voxels),
     )
 
 
@@ -57,12 +59,12 @@ def with_channels(metadata: Metadata, channels: list[dict[str, Any]]) -> Metadat
     return metadata.with_native("channels", channels, {"channel_names": is_named})
 
 
-def repeated(picture: Picture) -> str | None:
+def updated_xml(picture: Picture) -> str | None:
     """Return the input's XML for `picture`, unless its axes have come to mean something else."""
-    said, margins = picture.metadata.native.get("OME"), picture.metadata.margins
-    if said is None or margins is None or said.form != _form(picture):
+    source, margins = picture.metadata.native.get("OME"), picture.metadata.margins
+    if source is None or margins is None or source.form != _form(picture):
         return None
-    root = copy.deepcopy(said.root)
+    root = copy.deepcopy(source.root)
     root.attrib.pop("UUID", None)
     images = root.findall("{*}Image")
     sizes = dict(zip(picture.axes or "", picture.shape, strict=True))
@@ -75,7 +77,7 @@ def repeated(picture: Picture) -> str | None:
         for axis, step in _voxel(pixels).items():
             key, unit = ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", "µm")
             pixels.attrib |= {key: f"{step:.15g}", f"{key}Unit": unit}
-        if picture.coding.dtype != said.dtype:
+        if picture.coding.dtype != source.dtype:
             pixels.attrib.pop("SignificantBits", None)
         cropped = pixels.findall("{*}Plane") if margins.get("Z") else []
         for stale in pixels.findall("{*}TiffData") + cropped:
@@ -89,18 +91,18 @@ def repeated(picture: Picture) -> str | None:
 def options(picture: Picture, axes: str) -> dict[str, Any]:
     """Return tifffile's options for new XML."""
     metadata = picture.metadata
-    described: dict[str, Any] = {"axes": axes}
+    description: dict[str, Any] = {"axes": axes}
     for axis, step in metadata.voxel.items():
         if axis == "T":
-            described |= {"TimeIncrement": step, "TimeIncrementUnit": "s"}
+            description |= {"TimeIncrement": step, "TimeIncrementUnit": "s"}
         elif axis in picture.microns:
-            described[f"PhysicalSize{axis}"] = picture.microns[axis]
+            description[f"PhysicalSize{axis}"] = picture.microns[axis]
         else:
-            described |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": "pixel"}
+            description |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": "pixel"}
     channels = metadata.native.get("channels", ())
     if len(channels) == dict(zip(axes, picture.stored.shape, strict=True)).get("C", 1):
-        described["Channel"] = channels
-    return {"metadata": described}
+        description["Channel"] = channels
+    return {"metadata": description}
 
 
 def _pixels(image: Element) -> Element:
@@ -172,7 +174,7 @@ def _optics(root: Element, image: Element) -> Instrument:
 
 
 def _ceiling(pixels: Element, picture: Picture) -> float | None:
-    """Some cameras put their significant bits at the top, which the first plane gives away."""
+    """Return the saturation level from SignificantBits, unless the data are left-aligned."""
     bits, coding = positive(pixels.get("SignificantBits")), picture.coding
     if coding.is_float or not bits or bits > coding.peak.bit_length():
         return None

@@ -1,4 +1,4 @@
-"""Read a TIFF's pages as one picture, with what its tags and its flavour say of them."""
+"""Read a TIFF's pages as one picture, with its baseline, ImageJ, OME or LSM metadata."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from tvrestore.io.formats import RAW
 from tvrestore.io.formats.tiff import camera, geo, imagej, lsm, ome
 from tvrestore.io.formats.tiff.series import files_of, own_series, samples, stackable
 from tvrestore.io.images.coding import Coding
-from tvrestore.io.images.exif import turned
+from tvrestore.io.images.exif import oriented
 from tvrestore.io.images.instrument import Instrument
 from tvrestore.io.images.picture import Metadata, Picture
 from tvrestore.runtime.limits import check_samples
@@ -50,18 +50,18 @@ def read(path: Path, limit: int) -> Picture:
         series = stackable(own)
         page = series[0].keyframe
         picture = _picture(path, page, *samples(path, series, limit), limit)
-        picture = replace(picture, warnings=picture.warnings + _passed_over(own, series))
+        picture = replace(picture, warnings=picture.warnings + _series_warnings(own, series))
         if tiff.is_ome:
             picture = ome.read(tiff, len(series), replace(picture, images=len(own)))
         elif tiff.is_imagej:
             picture = imagej.read(tiff, page, picture)
         elif tiff.is_lsm:
             picture = lsm.read(tiff, picture)
-        return turned(geo.read(page, picture), page.tags.valueof("Orientation"))
+        return oriented(geo.read(page, picture), page.tags.valueof("Orientation"))
 
 
 def _is_raw(tiff: Any, path: Path, limit: int) -> bool:
-    """Say whether the file is a camera's raw, whose first page is often only a preview."""
+    """Return whether the file is a camera's raw, whose first page is often only a preview."""
     first = tiff.pages.first if tiff.pages else None
     if first is None or tiff.is_ome:
         return False
@@ -82,7 +82,7 @@ def _picture(path: Path, page: Any, stored: Array, letters: str, limit: int) -> 
     is_microscope = bool(page.parent.flags & _MICROSCOPES)
     if page.photometric == PHOTOMETRIC.PALETTE and not is_microscope and "S" not in letters:
         check_samples((*stored.shape, 3), limit)
-        stored = _looked_up(stored, page.colormap)
+        stored = _apply_palette(stored, page.colormap)
         coding = Coding.of(stored.dtype)
         if stored.ndim > len(letters):
             letters, known = f"{letters}S", {"color": "RGB"}
@@ -118,15 +118,15 @@ def _picture(path: Path, page: Any, stored: Array, letters: str, limit: int) -> 
     )
 
 
-def _passed_over(own: list[Any], series: list[Any]) -> tuple[Diagnostic, ...]:
-    """Say where the picture is less than the file holds, or more."""
+def _series_warnings(own: list[Any], series: list[Any]) -> tuple[Diagnostic, ...]:
+    """Warn if part of the file was not read, or if other files were read with it."""
     files = len(files_of(series[0])) if series[0].kind == "ome" else 1
-    notes = {
+    conditions = {
         Diagnostic("pyramid_levels_dropped"): any(len(s.levels) > 1 for s in series),
         Diagnostic("first_series_only", count=len(own)): len(series) < len(own),
         Diagnostic("series_spans_files", count=files): files > 1,
     }
-    return tuple(note for note, found in notes.items() if found)
+    return tuple(warning for warning, found in conditions.items() if found)
 
 
 def _coding(page: Any, stored: Array) -> Coding:
@@ -159,7 +159,7 @@ def _colors(page: Any) -> dict[str, Any]:
     return {"color": color, "alpha": alpha}
 
 
-def _looked_up(indices: Array, colormap: Array) -> Array:
+def _apply_palette(indices: Array, colormap: Array) -> Array:
     """Return the colours of a palette image: gray if all are, and 8-bit if that loses nothing."""
     palette = colormap.T
     if palette.max() < 256:

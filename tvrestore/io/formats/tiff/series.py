@@ -55,7 +55,7 @@ def samples(path: Path, series: list[Any], limit: int) -> tuple[Array, str]:
     )
     check_samples(shape, MAX_SAMPLES if is_raw and is_here else limit)
     if is_raw and is_here and size > path.stat().st_size and not first.is_multifile:
-        raise ValueError("it is cut short")
+        raise ValueError("it is truncated")
     if len(series) == 1 and is_raw and is_here and first.dataoffset is not None:
         dtype = dtype.newbyteorder(first.parent.byteorder)
         stored = np.asarray(np.memmap(path, dtype, "r", first.dataoffset, shape))
@@ -71,7 +71,9 @@ def samples(path: Path, series: list[Any], limit: int) -> tuple[Array, str]:
     else:
         stored = first.asarray() if len(series) == 1 else np.stack([s.asarray() for s in series])
         stored = stored.reshape(shape)
-    if page.samplesperpixel > 1 and "S" not in letters:  # as when tifffile was told other axes
+    if (
+        page.samplesperpixel > 1 and "S" not in letters
+    ):  # as when the file was written with other axes
         at = len(letters) - (1 if page.planarconfig == 1 else 3)
         letters = f"{letters[:at]}S{letters[at + 1 :]}"
     if "S" in letters:

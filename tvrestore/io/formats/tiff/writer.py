@@ -33,7 +33,7 @@ def write(file: BinaryIO, picture: Picture, name: str) -> list[Diagnostic]:
 
 
 def losses(picture: Picture) -> list[Diagnostic]:
-    """Say what the input's tags said that is no longer true of `picture`, or has no place."""
+    """Warn of the input's tags that no longer apply to `picture`, or cannot be stored."""
     lost = geo.lost(picture) + imagej.lost(picture, is_imagej=_flavor(picture) == "ImageJ")
     warnings = [Diagnostic("tiff_tag_dropped", feature=feature) for feature in lost]
     return [*warnings, *camera.losses(picture.metadata.exif)]
@@ -62,7 +62,7 @@ def _write(file: BinaryIO, picture: Picture, **content: Any) -> Any:
         resolution = metadata.dpi if per_inch else [min(n / 2.54, 2**32 - 1) for n in metadata.dpi]
         options |= {"resolution": resolution, "resolutionunit": 2 if per_inch else 3}
     options["extratags"] = geo.tags(picture) + (camera.tags(metadata.exif) if metadata.exif else [])
-    xml = ome.repeated(picture) if flavor == "OME" else None
+    xml = ome.updated_xml(picture) if flavor == "OME" else None
     if xml:
         options |= {"description": xml, "metadata": None}
     elif flavor:
@@ -72,10 +72,10 @@ def _write(file: BinaryIO, picture: Picture, **content: Any) -> Any:
     big = picture.stored.nbytes > _CLASSIC_BYTES
     is_new_ome = flavor == "OME" and not xml
     with tifffile.TiffWriter(file, bigtiff=big, imagej=flavor == "ImageJ", ome=is_new_ome) as out:
-        place = out.write(**content, **options)
+        offsets = out.write(**content, **options)
     if metadata.exif:
         camera.attach(file, metadata.exif)
-    return place
+    return offsets
 
 
 def _letters(picture: Picture) -> str:
@@ -85,7 +85,7 @@ def _letters(picture: Picture) -> str:
 
 
 def _flavor(picture: Picture) -> str | None:
-    """Choose "ImageJ", "OME" or neither, as the way to tell Fiji the axes and the voxel size."""
+    """Choose "ImageJ", "OME" or neither, to record the axes and the voxel size for Fiji."""
     metadata, axes = picture.metadata, _letters(picture)
     is_ome = "channels" in metadata.native or Path(picture.path or "").stem.lower().endswith(".ome")
     if axes in ("YX", "YXS") and not (is_ome or "ImageJ" in metadata.native or metadata.voxel):

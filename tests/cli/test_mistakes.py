@@ -1,4 +1,4 @@
-"""Calls as people type them."""
+"""Common mistakes and alternative spellings on the command line."""
 
 from pathlib import Path
 
@@ -30,7 +30,7 @@ import tvrestore
         ("deblur a.png -o one/ --out-dir two", "two folders"),
     ],
 )
-def test_a_slip_gets_its_hint_before_any_work(line, hint):
+def test_a_mistake_gets_a_hint_before_any_work(line, hint):
     photo("a.png")
     assert hint in refusal(line, status=2)
 
@@ -84,7 +84,7 @@ def test_the_output_goes_where_it_was_meant_to(options, output):
         ("blur a.png", "--seed 7"),
     ],
 )
-def test_an_idle_option_draws_a_warning_and_is_not_reported_as_used(line, unused):
+def test_an_unused_option_draws_a_warning_and_is_not_reported_as_used(line, unused):
     photo("a.png", rows=16, columns=16, gray=True)
     (without,), (given,) = reports(line), reports(f"{line} {unused}")
     assert (given["settings"], given["sources"]) == (without["settings"], without["sources"])

@@ -49,7 +49,7 @@ def test_a_masked_array_keeps_its_mask_and_hides_what_is_under_it():
     hole = np.random.default_rng(0).random((20, 24)) < 0.2
     image = np.ma.masked_array(np.where(hole, -9999, 0.5), hole)
     result = tvrestore.deblur(image, **GIVEN)
-    assert np.array_equal(result.image.mask, hole) and not result.report["warnings"]
+    assert np.array_equal(result.image.mask, hole) and result.report["codes"] == []
     assert result.image.data == pytest.approx(0.5, abs=1e-3)
     assert np.ma.allclose(tvrestore.blur(image, boundary="open"), 0.5)
 
@@ -77,7 +77,7 @@ class Labelled(np.ndarray):
 def test_axes_that_look_mistaken_draw_a_warning_until_they_are_named(image, axes, code):
     report = tvrestore.deblur(image, **GIVEN).report
     assert report["codes"] == [code] and axes in report["warnings"][0]
-    assert not tvrestore.deblur(image, axes=axes, **GIVEN).report["warnings"]
+    assert tvrestore.deblur(image, axes=axes, **GIVEN).report["codes"] == []
 
 
 def test_max_memory_cuts_tiles():

@@ -10,6 +10,9 @@ from commands import GIVEN, contents, photo, refusal, reports, run
 from scipy import ndimage
 from skimage import metrics
 
+from tvrestore.diagnostic import Diagnostic
+from tvrestore.report.messages import describe
+
 SCORES = ("snr", "input_snr", "psnr", "ssim", "relative_error")
 
 
@@ -44,8 +47,8 @@ def test_without_a_reference_the_scores_are_null_and_the_report_says_how_to_get_
 def test_stopping_early_is_a_warning_even_when_quiet():
     photo("a.png")
     result = run(f"deblur a.png {GIVEN} --max-iter 2 --quiet")
-    assert (result.stdout, result.stderr[:8]) == ("", "Warning:")
-    assert "--max-iter" in result.stderr
+    warning = describe(Diagnostic("not_converged", iterations=2))
+    assert (result.stdout, result.stderr) == ("", f"Warning: {warning}\n")
 
 
 def test_precedence_is_flag_config_sidecar_default():

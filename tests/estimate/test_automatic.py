@@ -39,13 +39,17 @@ def chosen(image, **settings):
     return tvrestore.deblur(image, max_iter=1, refine=False, **settings).report["settings"]
 
 
+def finding_codes(result):
+    return [finding.code for finding in result._restoration.plan.findings]
+
+
 def assert_near_the_best_weight(blurred, truth, loss, **settings):
     result = tvrestore.deblur(blurred, refine=False, **settings)
     used = result.report["settings"] | {"beta": None, "rho": None}
     others = [tvrestore.deblur(blurred, **used | {"mu": used["mu"] * f}) for f in (0.25, 0.5, 2, 4)]
     assert psnr(result.image, truth) > max(psnr(other.image, truth) for other in others) - loss
     assert psnr(result.image, truth) > psnr(blurred / 255, truth) + 1
-    return result.report
+    return result
 
 
 @pytest.mark.parametrize(
@@ -60,7 +64,7 @@ def assert_near_the_best_weight(blurred, truth, loss, **settings):
 )
 def test_the_noise_is_recognised_and_the_weight_is_near_the_best(truth, sigma, noise, model, mask):
     blurred = eight_bit(tvrestore.blur(truth, sigma=sigma, **noise))
-    settings = assert_near_the_best_weight(blurred, truth, 0.3, sigma=sigma)["settings"]
+    settings = assert_near_the_best_weight(blurred, truth, 0.3, sigma=sigma).report["settings"]
     assert (settings["model"], settings["mask"]) == (model, mask)
     assert settings["color"] == ("coupled" if truth.ndim == 3 else "independent")
 
@@ -71,15 +75,15 @@ def test_the_noise_is_recognised_and_the_weight_is_near_the_best(truth, sigma, n
 )
 def test_a_named_model_gets_a_weight_and_no_other_term(model, noise):
     blurred = eight_bit(tvrestore.blur(CAMERA, **noise))
-    settings = assert_near_the_best_weight(blurred, CAMERA, 0.4, model=model)["settings"]
+    settings = assert_near_the_best_weight(blurred, CAMERA, 0.4, model=model).report["settings"]
     assert (settings["mask"], settings["second_order"], settings["nonnegative"]) == (None, 0, False)
 
 
 @pytest.mark.parametrize("truth", [CAMERA, ASTRONAUT], ids=["gray", "colour"])
 def test_jpeg_noise_is_not_amplified(truth):
     blurred = np.asarray(jpeg(tvrestore.blur(truth, sigma=1.5, gaussian=0.01), 75))
-    report = assert_near_the_best_weight(blurred, truth, 0.5, sigma=1.5)
-    assert "JPEG" in " ".join(report["findings"])
+    result = assert_near_the_best_weight(blurred, truth, 0.5, sigma=1.5)
+    assert "noise_jpeg" in finding_codes(result)
 
 
 def test_correlated_noise_is_not_amplified():
@@ -180,13 +184,8 @@ def test_no_blur_and_a_mask_is_inpainting():
 
 
 def test_an_assumed_sigma_is_reported():
-    def findings(**blur):
-        return " ".join(tvrestore.deblur(CAMERA, mu=0.01, **blur).report["findings"])
-
-    assert all(
-        words in findings() for words in ("sigma 1 was assumed", "--sigma auto", "--psf auto")
-    )
-    assert "assumed" not in findings(sigma=1)
+    assert "blur_assumed" in finding_codes(tvrestore.deblur(CAMERA, mu=0.01))
+    assert "blur_assumed" not in finding_codes(tvrestore.deblur(CAMERA, mu=0.01, sigma=1))
 
 
 def test_channel_coupling_improves_a_spectral_cube():

@@ -67,7 +67,7 @@ def test_saturated_highlights_are_restored_and_the_report_repeats_the_run():
     shot = stored(to_stored(blurred(light, SHAKE)))
     result = tvrestore.deblur(shot, psf=SHAKE)
     assert gain(result.image, shot / 255, to_stored(light)[INNER]) > 8
-    assert not result.report["warnings"]
+    assert result.report["codes"] == []
     assert np.array_equal(tvrestore.deblur(shot, **result.report["settings"]).image, result.image)
 
 
@@ -166,20 +166,19 @@ def test_upsampled_noise_is_not_taken_for_detail():
 
 
 @pytest.mark.parametrize(
-    ("named", "words"),
+    ("named", "codes"),
     [
-        ({"sigma": 8}, "doesn't fit"),
-        ({"psf": "motion:15,100"}, "doesn't fit"),
-        ({"sigma": 90}, "pixels wide"),
-        ({"psf": "motion:15,10"}, None),
+        ({"sigma": 8}, ["sigma_mismatch"]),
+        ({"psf": "motion:15,100"}, ["psf_mismatch"]),
+        ({"sigma": 90}, ["psf_too_wide"]),
+        ({"psf": "motion:15,10"}, []),
     ],
 )
-def test_a_blur_that_does_not_fit_draws_a_warning(named, words):
+def test_a_blur_that_does_not_fit_draws_a_warning(named, codes):
     sharp = skimage.data.camera()[60:220, 170:330]
     shot = stored(tvrestore.blur(sharp, psf="motion:15,10", boundary="open"), noise=0.01)
     report = tvrestore.deblur(shot, max_iter=1, refine=False, **named).report
-    said = [warning for warning in report["warnings"] if "converging" not in warning]
-    assert any(words in warning for warning in said) if words else not said
+    assert [code for code in report["codes"] if code.startswith(("psf_", "sigma_"))] == codes
 
 
 @pytest.mark.parametrize(("mu", "warns"), [(1e-8, True), (1e-3, False), (100, True)])
@@ -201,9 +200,7 @@ def test_the_noise_is_reported_in_counts():
     settings = resolve("deblur", default_layer(), Layer.parse("flag", {"sigma": 2}))
     survey = survey_frame(shot[np.newaxis] / 65535, FileInfo(peak=65535), settings)
     plan = make_plan(settings, load_arrays(settings), survey, lambda _: None)
-    (noise,) = (
-        finding for finding in plan.findings if getattr(finding, "code", "") == "noise_white"
-    )
+    (noise,) = (finding for finding in plan.findings if finding.code == "noise_white")
     assert noise.values["sigma"] == pytest.approx(0.01 * 65535, rel=0.2)
 
 
@@ -213,7 +210,7 @@ def test_peaks_that_the_output_cannot_hold_draw_a_warning():
     shot = np.random.default_rng(0).poisson(ndimage.gaussian_filter(beads, 2) + 100)
     np.save("a.npy", shot.astype(np.uint16))
     (report,) = reports("deblur a.npy --sigma 2 --depth 16 -o b.tif")
-    assert any("clipped" in said and "--depth float" in said for said in report["warnings"])
+    assert "result_clipped" in report["codes"]
 
 
 def test_smooth_changes_the_weight_and_nothing_else():
@@ -247,7 +244,7 @@ def test_smooth_changes_the_weight_and_nothing_else():
     peak=st.sampled_from([255, 4095, 65535]),
     size=st.tuples(st.integers(40, 80), st.integers(40, 80)),
 )
-def test_no_capture_is_made_worse_in_silence(
+def test_no_image_is_made_worse_without_a_warning(
     curved, exposure, offset, noise, photons, outliers, peak, size
 ):
     rng, light = np.random.default_rng(0), exposure * to_light(SCENE[: size[0], : size[1]])
@@ -258,4 +255,5 @@ def test_no_capture_is_made_worse_in_silence(
     shot = stored(seen, noise, peak)
     result = tvrestore.deblur(shot, psf=DISK)
     restored = result.image * np.iinfo(shot.dtype).max / peak
-    assert result.report["warnings"] or gain(restored, shot / peak, truth) > 0
+    is_flagged = {"psf_mismatch", "result_undershoots"} & set(result.report["codes"])
+    assert is_flagged or gain(restored, shot / peak, truth) > 0

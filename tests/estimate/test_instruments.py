@@ -21,7 +21,7 @@ def test_a_star_field_is_sharpened_blind_with_its_flux_and_no_dark_rings():
     image, places = star_field(3, fluxes)
     result = tvrestore.deblur(image, psf="auto")
     assert result.report["stars"]["fwhm"] == pytest.approx([3, 3], rel=0.05)
-    assert result.report["warnings"] == []
+    assert result.report["codes"] == []
     at = tuple(np.rint(places).astype(int).T)
     kept = 81 * ndimage.uniform_filter(result.image - SKY, 9)[at] / fluxes
     assert np.median(kept) == pytest.approx(1, abs=0.1)
@@ -51,7 +51,7 @@ def test_the_stars_may_be_in_another_file_with_finer_pixels():
     result = tvrestore.deblur("in.fits", psf="points:stars.fits", **QUICK)
     own = tvrestore.deblur(star_field(3)[0], psf="points", **QUICK)
     assert result.psf.max() == pytest.approx(own.psf.max(), rel=0.15)
-    finding = result._done.plan.findings[0]
+    finding = result._restoration.plan.findings[0]
     assert (finding.code, finding.values["file"]) == ("blur_stars", "stars.fits")
 
 
@@ -71,7 +71,7 @@ def test_a_widefield_stack_is_restored_from_its_optics_with_its_flux():
     assert tvrestore.snr(result.image - 100, truth) > tvrestore.snr(stack - 100, truth) + 8
     assert np.sum(result.image - 100) == pytest.approx(truth.sum(), rel=0.1)
     assert result.report["settings"]["second_order"] > 0
-    assert result.report["warnings"] == []
+    assert result.report["codes"] == []
 
 
 def test_plain_widefield_reads_the_optics_and_the_voxel_in_any_unit():

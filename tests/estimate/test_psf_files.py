@@ -49,7 +49,9 @@ FAULTS = {
 def test_a_fault_is_repaired_in_an_automatic_run_and_otherwise_warned_of(fault):
     result = tvrestore.deblur(image(), psf=FAULTS[fault])
     assert distance(result.psf, gaussian(2, 2)) < 0.08
-    assert result._done.plan.findings[0].code == fault and fault not in result.report["codes"]
+    assert (
+        result._restoration.plan.findings[0].code == fault and fault not in result.report["codes"]
+    )
     assert_allclose(tvrestore.deblur(image(), **result.report["settings"]).image, result.image)
 
     named = tvrestore.deblur(image(), psf=FAULTS[fault], **QUICK)

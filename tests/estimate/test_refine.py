@@ -15,6 +15,7 @@ from commands import photo, refusal, reports
 from skimage.metrics import peak_signal_noise_ratio
 
 import tvrestore
+from tvrestore.diagnostic import Diagnostic
 
 CAMERA = skimage.data.camera()[70:160, 190:293] / 255
 FACE = skimage.data.astronaut()[90:165, 180:262] / 255
@@ -50,7 +51,7 @@ def test_an_automatic_run_refines_a_photograph_and_improves_it():
     blurred, result = automatic()
     used = result.report["settings"]
     assert (used["refine"], result.report["sources"]["refine"]) == (True, "auto")
-    assert "--no-refine" in " ".join(result.report["findings"])
+    assert Diagnostic("refined") in result._restoration.plan.findings
     assert gain(blurred, CAMERA, **used) > 0.2
 
 

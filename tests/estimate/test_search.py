@@ -9,7 +9,7 @@ from skies import star_field
 import tvrestore
 from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.psf.blind.streaks import common_streak
-from tvrestore.forward.kernels import disk, gaussian_taps, motion, outer
+from tvrestore.forward.kernels import disk, extent, gaussian_taps, motion, outer
 
 SCENE = CAMERA[70:260, 150:340]
 
@@ -18,7 +18,7 @@ def found(image, psf="auto", **blur):
     """Return the kernel, the plan and the warnings' codes, with almost no iterations."""
     quick = {"model": "tv2l2", "mu": 0.01, "tol": 1, "saturation": "none"}
     result = tvrestore.deblur(image, **(blur or {"psf": psf}), **quick)
-    return np.squeeze(result.psf), result._done.plan, result.report["codes"]
+    return np.squeeze(result.psf), result._restoration.plan, result.report["codes"]
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,8 @@ def test_a_shake_is_found_within_the_size_limit():
     estimate, plan, _ = found(shot(SCENE, HOOK), "auto:25")
     rows, columns = estimate.shape
     assert rows < columns <= 25 and plan.blur_kind == "shake"
-    assert plan.findings[0] == Diagnostic("blur_shake", width=columns, height=rows)
+    size = {"width": extent(estimate, 1), "height": extent(estimate, 0)}  # as in the report
+    assert plan.findings[0] == Diagnostic("blur_shake", **size)
     assert likeness(estimate, HOOK) > 0.9
 
 

@@ -46,7 +46,7 @@ def test_a_lower_bound_above_the_image_draws_a_warning(offset, given, expected):
 def test_a_single_row_is_restored_as_a_profile():
     row = np.random.default_rng(0).normal(ndimage.gaussian_filter(SCENE[:1], 1.5), 0.002)
     result = tvrestore.deblur(row, sigma=1.5)
-    assert not result.report["warnings"]
+    assert result.report["codes"] == []
     assert np.std(result.image - SCENE[:1]) < 0.7 * np.std(row - SCENE[:1])
 
 

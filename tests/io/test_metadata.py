@@ -56,7 +56,7 @@ def test_profile_exif_and_resolution_carry_over(convert, noise, source, target):
         assert exif.get_ifd(IFD.Exif)[TAGS.ISOSpeedRatings] == 400
         assert exif.get_ifd(IFD.GPSInfo)[ExifTags.GPS.GPSLatitudeRef] == "N"
     if target == ".webp":
-        assert "resolution" in warnings[0]
+        assert warnings[0] == "format_lacks: resolution"
     else:
         assert_allclose(np.array(out.info["dpi"], float), 300, rtol=1e-3)
 

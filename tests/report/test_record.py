@@ -50,7 +50,7 @@ def test_scores_that_are_absent_or_not_finite_are_null(run, scores):
 
 
 def test_one_unconverged_tile_makes_the_run_unconverged(run):
-    assert (run.record()["converged"], run.record()["warnings"]) == (True, [])
+    assert (run.record()["converged"], run.record()["codes"]) == (True, [])
     stuck = replace(run.outcome, converged=False, changes=[1.0] * 999)
     record = run.record(outcomes=[run.outcome, stuck])
     assert (record["converged"], record["iterations"], record["tiles"]) == (False, 999, 2)

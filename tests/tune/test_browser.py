@@ -14,6 +14,9 @@ from playwright.sync_api import expect
 from scipy import ndimage
 from tuning import blurred_photo, pixels, psnr, served, session_of
 
+from tvrestore.diagnostic import Diagnostic
+from tvrestore.report.messages import describe
+
 expect.set_options(timeout=60_000)  # only to end a test that hangs
 
 
@@ -140,7 +143,8 @@ def test_warnings_and_refusals_are_in_view(tune):
     samples[5, 5] = np.nan
     np.save("in.npy", samples)
     page = tune("in.npy", "--sigma", "1", *GIVEN.split())
-    expect(page.locator("#warnings")).to_contain_text("1 sample was NaN")
+    warning = describe(Diagnostic("samples_missing", count=1))
+    expect(page.locator("#warnings")).to_contain_text(warning)
     width = page.get_by_role("spinbutton", name="Width")
     width.fill("-1")
     width.press("Enter")

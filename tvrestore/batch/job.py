@@ -75,7 +75,7 @@ class FileResult:
     record: dict[str, Any]
     preview: Preview | None = None
     error: type[InputError] | None = None
-    findings: tuple[Diagnostic | str, ...] = ()
+    findings: tuple[Diagnostic, ...] = ()
     """The record's findings with their codes, by which the terminal selects them."""
 
     @classmethod

@@ -49,12 +49,12 @@ def blur_rows(record: Record) -> Rows:
     }
 
 
-def deblur_rows(record: Record, findings: Sequence[Diagnostic | str]) -> Rows:
+def deblur_rows(record: Record, findings: Sequence[Diagnostic]) -> Rows:
     """Summarise a run of `deblur`. Routine findings are left to the report."""
     sources, output = record["sources"], Path(record["output"])
     is_named = any(sources[name] not in ("default", "auto") for name in ("sigma", "psf", "h1"))
     notable = [finding for finding in findings if not is_routine(finding)]
-    of_blur = [finding for finding in notable if getattr(finding, "code", "").startswith("blur_")]
+    of_blur = [finding for finding in notable if finding.code.startswith("blur_")]
     blur = list(map(describe, of_blur))
     if record["blur"]["kind"] != "given":
         blur = blur or [_blur_in_brief(record)]

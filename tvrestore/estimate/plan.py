@@ -58,8 +58,8 @@ class Plan:
     """The stars or beads that the blur was measured on."""
     chosen: Mapping[str, object]
     """The value that was chosen for each automatic setting."""
-    findings: tuple[Diagnostic | str, ...]
-    warnings: tuple[Diagnostic | str, ...]
+    findings: tuple[Diagnostic, ...]
+    warnings: tuple[Diagnostic, ...]
 
     def apply_mask(self, samples: Array) -> Array:
         """Return `samples` with NaN in place of masked zeros and impulses."""

@@ -15,8 +15,8 @@ class Estimate(Generic[Value]):
 
     value: Value
     chosen: Mapping[str, object] = field(default_factory=dict)
-    findings: tuple[Diagnostic | str, ...] = ()
-    warnings: tuple[Diagnostic | str, ...] = ()
+    findings: tuple[Diagnostic, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 def merged(value: Value, *steps: Estimate[object]) -> Estimate[Value]:  # type: ignore[misc]

@@ -9,6 +9,8 @@ import numpy as np
 
 from tvrestore.imageops.arrays import Array
 
+_TAIL = 0.005  # the fraction of a kernel's light left out on each side of its `extent`
+
 
 def gaussian_taps(sigma: float, r: int) -> Array:
     """Return the paper's Toeplitz entries, exp(−i²/2σ²) / (σ√2π) for |i| ≤ r."""
@@ -70,6 +72,15 @@ def match_moments(kernel: Array) -> MomentMatch:
     sigma = math.sqrt((across + along) / 2)
     degrees = math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180
     return MomentMatch(sigma, 2 * sigma, math.sqrt(12 * along), degrees)
+
+
+def extent(kernel: Array, axis: int) -> int:
+    """Return the number of pixels along `axis` that hold the central 99% of the kernel's light."""
+    lines = np.moveaxis(np.maximum(kernel, 0), axis, 0).reshape(kernel.shape[axis], -1)
+    profile = lines.sum(axis=1)
+    tail = _TAIL * profile.sum()
+    is_inside = (np.cumsum(profile) > tail) & (np.cumsum(profile[::-1])[::-1] > tail)
+    return int(np.count_nonzero(is_inside))
 
 
 def centred(kernel: Array) -> Array:

@@ -27,7 +27,7 @@ class ProgressEvent(NamedTuple):
 
     stage: str
     fraction: float
-    warnings: tuple[Diagnostic | str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     progress: Progress | None = None
     forecast: tuple[float, float] | None = None
     """For a stage with no further events: the fraction at its end, and its expected seconds."""

@@ -12,7 +12,7 @@ import numpy as np
 from tvrestore import __version__
 from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.plan import Plan
-from tvrestore.imageops.arrays import Array
+from tvrestore.forward.kernels import extent
 from tvrestore.report.messages import describe
 from tvrestore.settings import ALIASES, Settings, plain
 from tvrestore.solver.adm import Outcome
@@ -22,7 +22,6 @@ Name: TypeAlias = str | os.PathLike[str] | None
 
 _HEADER = {"format": 1, "version": __version__}
 _UNCHANGED_KINDS = ("none", "unknown")
-_PSF_TAIL = 0.005  # the fraction of a PSF's light left out on each side of its reported extent
 
 
 def make_record(
@@ -70,10 +69,10 @@ def make_record(
     return {key: _plain(value) for key, value in record.items()}
 
 
-def warning_fields(warnings: Iterable[Diagnostic | str]) -> Record:
+def warning_fields(warnings: Iterable[Diagnostic]) -> Record:
     """Return a record's `warnings` and their `codes`, in the same order."""
     warnings = list(warnings)
-    codes = [getattr(warning, "code", "") for warning in warnings]
+    codes = [warning.code for warning in warnings]
     return {"warnings": list(map(describe, warnings)), "codes": codes}
 
 
@@ -108,15 +107,7 @@ def _blur_field(plan: Plan) -> Record:
         return {"kind": kind, "width": 0, "height": 0}
     if kind == "unknown" or psf is None:
         return {"kind": kind, "width": None, "height": None}
-    return {"kind": kind, "width": _extent(psf, axis=-1), "height": _extent(psf, axis=-2)}
-
-
-def _extent(psf: Array, axis: int) -> int:
-    """Return the number of pixels along `axis` that hold the central 99% of the PSF's light."""
-    profile = np.moveaxis(np.maximum(psf, 0), axis, 0).reshape(psf.shape[axis], -1).sum(axis=1)
-    tail = _PSF_TAIL * profile.sum()
-    is_inside = (np.cumsum(profile) > tail) & (np.cumsum(profile[::-1])[::-1] > tail)
-    return int(np.count_nonzero(is_inside))
+    return {"kind": kind, "width": extent(psf, axis=-1), "height": extent(psf, axis=-2)}
 
 
 def _plain(value: Any) -> Any:

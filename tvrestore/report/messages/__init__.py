@@ -6,14 +6,12 @@ from tvrestore.report.messages import blur, camera, files, run
 MESSAGES = blur.MESSAGES | camera.MESSAGES | files.MESSAGES | run.MESSAGES
 
 
-def describe(diagnostic: Diagnostic | str) -> str:
+def describe(diagnostic: Diagnostic) -> str:
     """Return the message for `diagnostic`."""
-    if isinstance(diagnostic, str):
-        return diagnostic
     text = MESSAGES[diagnostic.code].text
     return (text.format if isinstance(text, str) else text)(**diagnostic.values)
 
 
-def is_routine(diagnostic: Diagnostic | str) -> bool:
+def is_routine(diagnostic: Diagnostic) -> bool:
     """Return whether `diagnostic` only records a choice, so that the terminal leaves it out."""
-    return not isinstance(diagnostic, str) and MESSAGES[diagnostic.code].routine
+    return MESSAGES[diagnostic.code].routine

@@ -52,7 +52,7 @@ class Proposal:
     @property
     def finding(self) -> Diagnostic:
         """The finding that describes this blur."""
-        height, width = self.kernel.shape
+        height, width = (kernels.extent(self.kernel, axis) for axis in (0, 1))
         if "x" in self.measured:
             return Diagnostic("blur_picked", width=width, height=height, **self.measured)
         if self.origin == "streaks":

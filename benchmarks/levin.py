@@ -10,11 +10,11 @@ import numpy as np
 from tvrestore.imageops.arrays import Array
 
 BORDER = 15
-"""Pixels left out of the score on each side, where the capture saw more than the sharp image."""
+"""Pixels left out of the score on each side, where the camera saw past the sharp image."""
 
 
 def captures(data_folder: str | Path) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield each blurred capture, its sharp image in [0, 1], and the kernel that was measured."""
+    """Yield each blurred image, its sharp image in [0, 1], and the kernel that was measured."""
     folder = Path(data_folder) / "levin"
     for path in sorted((folder / "blurred").glob("im*_k*.png")):
         kernel = np.load(folder / "kernels" / f"{path.stem.split('_')[1]}.npy")

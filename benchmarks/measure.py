@@ -41,7 +41,7 @@ def run(
     watch_memory: bool = False,
     source: Path | None = None,
 ) -> Run:
-    """Run `command`, on all cores unless `threads` says otherwise, with the package in `source`.
+    """Run `command`, on all cores unless `threads` is given, with the package in `source`.
 
     The peak is the largest sum of resident memory over the command's processes, so pages that they
     share count more than once. Watching takes a little of a core, so it is off for close timings.

@@ -74,8 +74,8 @@ class Problem:
         x = np.asarray(x, float).reshape(self.observed.shape)
         past = 0 if self.boundary == "periodic" else -1
         dy, dx = (np.diff(x, axis=axis, append=x.take([past], axis)) for axis in (0, 1))
-        misfit = np.abs(self.blurred(x) - self.observed) ** (1 if self.model == "tv2l1" else 2)
-        return float(misfit.sum() + self.mu * np.sqrt(dy**2 + dx**2).sum())
+        data_term = np.abs(self.blurred(x) - self.observed) ** (1 if self.model == "tv2l1" else 2)
+        return float(data_term.sum() + self.mu * np.sqrt(dy**2 + dx**2).sum())
 
     def gap(self, x: Array) -> float:
         return self.objective(x) / self.optimum - 1

@@ -25,13 +25,13 @@ def simulated(fwhm: float, count: int, beta: float) -> None:
     light, radius = result.image - SKY, max(2 * fwhm, 4)
     alone = np.sort(cdist(field.places, field.places))[:, 1] > 2 * radius
     inside = ((field.places > radius) & (field.places < len(light) - radius)).all(axis=1)
-    judged = alone & inside & (field.fluxes > 10 * field.faintest)
+    scored = alone & inside & (field.fluxes > 10 * field.faintest)
     rows, columns = np.indices(light.shape)
-    sums = [light[np.hypot(rows - y, columns - x) < radius].sum() for y, x in field.places[judged]]
+    sums = [light[np.hypot(rows - y, columns - x) < radius].sum() for y, x in field.places[scored]]
     print_row(
         f"{count} stars, FWHM {fwhm}, β {beta}",
         f"{np.mean(result.report['stars']['fwhm']) / fwhm - 1:+.1%}",
-        f"{np.median(sums / field.fluxes[judged]):.0%}",
+        f"{np.median(sums / field.fluxes[scored]):.0%}",
         f"{light.min() / np.sqrt(SKY + specimens.READ_NOISE**2):+.2f}",
     )
 

@@ -38,12 +38,12 @@ class Wait(NamedTuple):
 
 
 class Page:
-    """Asks a running `tune` for one crop, as its page does."""
+    """Requests one crop from a running `tune`, as its page does."""
 
     def __init__(self, address: str, pid: int, area: list[int]) -> None:
         self.address, self.process, self.area = urlsplit(address), psutil.Process(pid), area
 
-    def ask(self, route: str, settings: dict[str, str]) -> Iterator[Wait]:
+    def request(self, route: str, settings: dict[str, str]) -> Iterator[Wait]:
         """Yield each picture, or the word that the image is saved, as it comes."""
         body = json.dumps({"settings": settings, "area": self.area, "focus": self.area})
         started, used = time.perf_counter(), self._cpu_seconds()
@@ -56,8 +56,8 @@ class Page:
                 yield Wait(time.perf_counter() - started, self._cpu_seconds() - used, message)
 
     def interrupt(self, settings: dict[str, str]) -> Wait:
-        """Ask for a preview, leave it to settle for a moment, and return its first picture."""
-        first = next(self.ask("preview", settings))
+        """Request a preview, let it run for a moment, and return its first picture."""
+        first = next(self.request("preview", settings))
         time.sleep(0.5)
         return first
 
@@ -79,11 +79,11 @@ def measure(page: Page) -> None:
     waits = {
         "First picture, after the radius moves": page.interrupt({"psf": LAST["psf"]}),
     }
-    list(page.ask("preview", {"psf": LAST["psf"]}))
+    list(page.request("preview", {"psf": LAST["psf"]}))
     page.interrupt(LAST | {"smooth": "0.5"})
-    first, settled = page.ask("preview", LAST)
-    waits |= {"First picture, after `smooth` moves": first, "Settled picture": settled}
-    (whole,) = page.ask("save", LAST)
+    first, final = page.request("preview", LAST)
+    waits |= {"First picture, after `smooth` moves": first, "Settled picture": final}
+    (whole,) = page.request("save", LAST)
 
     x, y, width, height = page.area
     saved = iio.imread("photo_restored.png")[y : y + height, x : x + width]

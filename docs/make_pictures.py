@@ -42,7 +42,7 @@ def before_and_after() -> None:
 
 
 def shaken_night() -> Array:
-    """Give the launch pad's lamps back the light that its JPEG clipped, and shake the camera."""
+    """Boost the launch pad's clipped highlights above white, and simulate camera shake."""
     pad = data.rocket() / 255
     pad = np.where(pad.min(axis=2, keepdims=True) > 0.93, 2.5, pad)
     turn = np.linspace(0, 1, 300)

@@ -22,7 +22,7 @@ def shot(scene, kernel, noise=0.004, gamma=1):
 
 
 def night(kernel, width=1):
-    """A dim scene with lamps far brighter than white: its shot, and its shot with no blur."""
+    """A dim scene with saturated highlights: its blurred image, and its sharp one."""
     scene, rng = 0.2 * CAMERA[60:340, 120:400] ** 2.2, np.random.default_rng(1)
     for y, x in np.ndindex(3, 3):
         light, top, left = rng.uniform(10, 40), 90 * y + rng.integers(20), 90 * x + rng.integers(20)

@@ -65,9 +65,9 @@ def test_the_settings_of_a_report_repeat_the_run(blur):
 
 @pytest.mark.parametrize("dtype", [bool, np.int64, np.uint8, float])
 def test_a_mask_array_inpaints(dtype):
-    trusted = np.random.default_rng(0).random((20, 20)) < 0.7
-    image = np.where(trusted[..., None], [0.2, 0.4, 0.6], 5)
-    result = tvrestore.deblur(image, sigma=0, mask=trusted.astype(dtype), **GIVEN)
+    valid = np.random.default_rng(0).random((20, 20)) < 0.7
+    image = np.where(valid[..., None], [0.2, 0.4, 0.6], 5)
+    result = tvrestore.deblur(image, sigma=0, mask=valid.astype(dtype), **GIVEN)
     assert result.image == pytest.approx(np.broadcast_to([0.2, 0.4, 0.6], image.shape), abs=0.01)
 
 

@@ -38,7 +38,7 @@ def test_a_photograph_is_restored_and_scored_as_written(gray):
     assert all(scores[key] == report[key] for key in SCORES if key != "input_snr")
 
 
-def test_without_a_reference_the_scores_are_null_and_the_report_says_how_to_get_them():
+def test_without_a_reference_the_scores_are_null_and_the_summary_shows_how_to_get_them():
     photo("a.png")
     assert "--reference" in run(f"deblur a.png {GIVEN}").stdout
     assert [reports(f"deblur a.png {GIVEN}")[0][key] for key in SCORES] == [None] * 5
@@ -115,7 +115,7 @@ def test_black_constant_and_one_pixel_images_come_back(shape, value, options):
         ("a.png", "--out-dir new/folder", "new/folder/a_restored.png", np.uint8),
     ],
 )
-def test_the_output_keeps_format_and_depth_unless_told(name, options, output, dtype):
+def test_the_output_keeps_format_and_depth_by_default(name, options, output, dtype):
     photo(name)
     run(f"deblur {name} {GIVEN} {options}")
     assert set(contents()) == {name, output, f"{output}.json"}

@@ -92,7 +92,7 @@ def test_the_kernel_of_shaken_text_is_found():
 def test_strong_evidence_gives_no_psf_error_despite_highlights():
     image = shot(1.3 * CAMERA[60:316, 130:386], HOOK)
     assert (image == image.max()).mean() > 0.01
-    assert tvrestore.deblur(image, psf="auto", max_iter=1).report["settings"]["doubt"] == 0
+    assert tvrestore.deblur(image, psf="auto", max_iter=1).report["settings"]["psf_error"] == 0
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from tvrestore.io import Picture, read_image
 
 
 def png(path, width, bits, color_type, rows, **chunks):
-    """Write a PNG by hand, as its specification says."""
+    """Write a PNG by hand, following its specification."""
     header = struct.pack(">IIBBBBB", width, len(rows), bits, color_type, 0, 0, 0)
     data = zlib.compress(b"".join(b"\0" + bytes(row) for row in rows))
     parts = {"IHDR": header, **chunks, "IDAT": data, "IEND": b""}
@@ -240,7 +240,7 @@ def test_what_cannot_be_written_is_refused(convert, shape, axes, target, depth, 
         ("misnamed.bmp", {"format": "PNG"}, ".png"),
     ],
 )
-def test_lossy_input_asks_for_png(noise, name, options, suffix):
+def test_lossy_input_is_written_as_png(noise, name, options, suffix):
     Image.fromarray(noise(16, 16, 3)).save(name, **options)
     assert read_image(Path(name)).suffix == suffix
 

@@ -167,8 +167,8 @@ def test_raw_is_linear_and_is_written_as_srgb(convert, values):
     assert b"Acme" in read_image(Path("out.tif")).metadata.exif
     convert("in.dng", "light.tif", depth="float")
     assert_allclose(values("light.tif"), values("in.dng"), atol=1e-6)
-    write_dng("lamp.dng", np.full((32, 32, 3), 3.0))
-    assert values("lamp.dng").min() > 0.999
+    write_dng("clipped.dng", np.full((32, 32, 3), 3.0))
+    assert values("clipped.dng").min() > 0.999
 
 
 def test_a_missing_extra_is_named_with_its_command(monkeypatch):

@@ -93,7 +93,7 @@ def session():
     return session_of("in.png", "--sigma", "1", *GIVEN.split())
 
 
-def once_it_tells_progress(monkeypatch, act):
+def on_first_progress(monkeypatch, act):
     """Call `act` in the midst of the first solve that reports how far it is."""
     send, acted = Task.send, []
 
@@ -114,7 +114,7 @@ def test_a_newer_request_cancels_one_that_waits(session):
 
 
 def test_a_newer_request_cancels_one_that_is_being_solved(session, monkeypatch):
-    newer = once_it_tells_progress(monkeypatch, lambda: session.preview(asking(AREA, smooth="2")))
+    newer = on_first_progress(monkeypatch, lambda: session.preview(asking(AREA, smooth="2")))
     older = finished(session, session.preview(asking(AREA)))
     assert older[-1]["cancelled"]
     assert not any(picture["settled"] for picture in of_type(older, "picture"))
@@ -122,7 +122,7 @@ def test_a_newer_request_cancels_one_that_is_being_solved(session, monkeypatch):
 
 
 def test_a_preview_does_not_cancel_a_save(session, monkeypatch):
-    once_it_tells_progress(monkeypatch, lambda: session.preview(asking(AREA)))
+    on_first_progress(monkeypatch, lambda: session.preview(asking(AREA)))
     assert of_type(finished(session, session.save(asking(AREA))), "saved")
     assert Path("in_restored.png").exists()
 
@@ -130,7 +130,7 @@ def test_a_preview_does_not_cancel_a_save(session, monkeypatch):
 def test_a_save_that_is_stopped_leaves_the_earlier_one(session, monkeypatch):
     finished(session, session.save(asking(AREA)))
     before = contents()
-    once_it_tells_progress(monkeypatch, session.stop)
+    on_first_progress(monkeypatch, session.stop)
     assert finished(session, session.save(asking(AREA, sigma="2")))[-1]["cancelled"]
     assert contents() == before
 

@@ -29,16 +29,15 @@ def choose_refinement(
     if not _may_refine(settings, survey, blur):
         return Estimate(None)
     stabilized = known(model.camera.stabilize_variance(survey.cleaned_sample))
-    span, noise = (
-        float(np.ptp(stabilized)) if stabilized.size else 0.0,
-        _effective_noise(survey, blur, model),
-    )
-    if not settings.refine and not _TRAINED_NOISE[0] * span < noise < _TRAINED_NOISE[1] * span:
+    span = float(np.ptp(stabilized)) if stabilized.size else 0.0
+    noise = _effective_noise(survey, blur, model)
+    is_in_training_range = _TRAINED_NOISE[0] * span < noise < _TRAINED_NOISE[1] * span
+    if not settings.refine and not is_in_training_range:
         return Estimate(None)
     noise *= _NOISE_MARGIN * math.sqrt(settings.smooth)
     # Noise outside the training range is brought into it by rescaling the image.
     relative = float(np.clip(noise / (span or noise), *_TRAINED_NOISE))
-    refinement = Refinement(noise / relative, relative)
+    refinement = Refinement(span=noise / relative, noise=relative)
     chosen = {} if settings.refine else {"refine": True}
     return Estimate(refinement, chosen, (Diagnostic("refined"),))
 
@@ -75,15 +74,15 @@ def _effective_noise(survey: Survey, blur: BlurModel, model: Model) -> float:
     if model.fit == "l2":
         implied = math.sqrt(model.mu / Trials(survey.sample, blur).nominal_weight(model, 1.0))
         noise = math.sqrt(noise * implied)
-    share = (
+    ratio = (
         _JPEG_NOISE_SHARE
         if survey.noise.jpeg_step
-        else _luminance_noise_share(survey.cleaned_sample)
+        else _luminance_noise_ratio(survey.cleaned_sample)
     )
-    return max(share * noise, 1e-30)
+    return max(ratio * noise, 1e-30)
 
 
-def _luminance_noise_share(values: Array) -> float:
+def _luminance_noise_ratio(values: Array) -> float:
     """Return σ of the RGB mean over σ of a channel: 1/√3 if independent, 1 if gray."""
     if not is_rgb(values.shape):
         return 1.0

@@ -15,8 +15,11 @@ class Estimate(Generic[Value]):
 
     value: Value
     chosen: Mapping[str, object] = field(default_factory=dict)
+    """The automatic settings that this step resolved, by name, as the report records them."""
     findings: tuple[Diagnostic, ...] = ()
+    """What was measured or decided. These need no action."""
     warnings: tuple[Diagnostic, ...] = ()
+    """What the user should check or change."""
 
 
 def merged(value: Value, *steps: Estimate[object]) -> Estimate[Value]:  # type: ignore[misc]

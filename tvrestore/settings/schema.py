@@ -313,8 +313,8 @@ class Settings:
         for mu solves exactly the stated objective, plus only what the user set.
         """
         value = getattr(self, name)
-        is_open = not self.given(name) or (isinstance(value, str) and value == "auto")
-        return is_open and self.model == self.mu == "auto"
+        is_automatic = not self.given(name) or (isinstance(value, str) and value == "auto")
+        return is_automatic and self.model == self.mu == "auto"
 
     def plain(self, command: Command) -> dict[str, Any]:
         """Return the values that `command` uses, with paths as text and tuples as lists."""

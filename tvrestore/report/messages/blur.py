@@ -64,9 +64,9 @@ MESSAGES: dict[str, Message] = {
         "Camera shake, {width}×{height} pixels, measured on {count} light streaks."
     ),
     "blur_picked": Message(
-        "A kernel of {width}×{height} pixels, measured on the highlight at {x},{y}."
+        "A kernel of {width}×{height} pixels, measured on the highlight at x={x}, y={y}."
     ),
-    "blur_motion": Message("Linear motion, {length:.1f} pixels at {degrees:.0f}°."),
+    "blur_motion": Message("Linear motion, {length:.1f} pixels at {degrees:.0f}° anticlockwise."),
     "blur_defocus": Message("Out of focus, radius {radius:.1f} pixels."),
     "blur_soft": Message("Soft (Gaussian), sigma {sigma:.3g} pixels."),
     "blur_soft_stars": Message(
@@ -115,8 +115,8 @@ MESSAGES: dict[str, Message] = {
         "Expect halos. Try --psf auto."
     ),
     "sigma_mismatch": Message(
-        "Sigma {given:.1f} doesn't fit: the image measures about {measured:.1f}. Expect halos. "
-        "Try --sigma auto or --psf auto."
+        "Sigma {given:.1f} is too large: the image's blur has a sigma of about {measured:.1f} "
+        "pixels. Expect halos. Try --sigma auto or --psf auto."
     ),
     "psf_extra_ignored": Message(
         "--psf names {count} PSFs, but the image has one channel. Only the last was used."

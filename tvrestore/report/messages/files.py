@@ -31,8 +31,8 @@ def _format_lacks(
 
 def _tiff_tag_dropped(feature: str) -> str:
     return (
-        f"The input's {_feature(feature)} was left out. "
-        "An output of the input's size, depth and kind of TIFF would keep it."
+        f"The input's {_feature(feature)} was not copied to the output. To keep it, write the same "
+        "kind of TIFF (ImageJ, OME or GeoTIFF), at the input's size and depth."
     )
 
 
@@ -50,9 +50,9 @@ MESSAGES: dict[str, Message] = {
         "The reference is {dtype}, whose white is {white:.2g}, but its samples reach only "
         "{largest:,.0f}, so the scores are meaningless. " + _CONVERT
     ),
-    "exif_damaged": Message("Damaged EXIF was left out."),
+    "exif_damaged": Message("The EXIF is damaged, and was not copied to the output."),
     "gain_map_dropped": Message(
-        "The HDR gain map was left out, so the result has standard dynamic range."
+        "The HDR gain map was ignored, so the result has standard dynamic range."
     ),
     "main_image_only": Message("The file holds {count} images. Only the main one was read."),
     "first_hdu_only": Message(
@@ -71,31 +71,31 @@ MESSAGES: dict[str, Message] = {
         "The image is spread over {count} files, which were read as one. "
         "Any one of them gives the same result."
     ),
-    "pyramid_levels_dropped": Message(
-        "Smaller pages were treated as pyramid levels, and left out."
-    ),
+    "pyramid_levels_dropped": Message("Smaller pages were treated as pyramid levels, and ignored."),
     "apng_default_image_dropped": Message(
-        "The APNG's default image, which is not a frame of the animation, was left out."
+        "The APNG's default image, which is not a frame of the animation, was ignored."
     ),
     "georeferencing_unread": Message(
-        "The georeferencing was left out. A GeoTIFF input would keep it."
+        "The georeferencing was not copied to the output. A GeoTIFF input would keep it."
     ),
     "jxl_low_precision": Message(
         "This system cannot decode the JPEG XL file to 16 bits, so shadows may show banding. "
         "Export it as PNG."
     ),
-    "icc_unread": Message("The colour profile was left out, as it cannot be read on this system."),
+    "icc_unread": Message(
+        "This system cannot read the colour profile, so the output has none. Its colours may shift."
+    ),
     # Writing.
     "format_lacks": Message(_format_lacks),
     "tiff_tag_dropped": Message(_tiff_tag_dropped),
     "maker_note_dropped": Message(
-        "The camera's maker note was left out, because it cannot be moved into or out of a TIFF."
+        "The camera's maker note was not copied, as it cannot be moved into or out of a TIFF."
     ),
     "transparency_dropped": Message(
-        "The transparency was left out, because the image changed size."
+        "The transparency was not copied to the output, because the image changed size."
     ),
     "fits_card_dropped": Message(
-        "The header card {keyword!r} was left out, because it is not valid FITS."
+        "The header card {keyword!r} was not copied to the output, because it is not valid FITS."
     ),
     "values_clipped": Message("Values outside [0, 1] were clipped. " + _USE_FLOATS),
     "nan_written_black": Message("NaN was written as black. " + _USE_FLOATS),

@@ -31,13 +31,13 @@ async function* events(path, body, signal) {
   throw new Error(ENDED);
 }
 
-function say(selector, textContent, className = "") {
+function setText(selector, textContent, className = "") {
   Object.assign($(selector), { textContent, className });
 }
 
 function complain(selector, error) {
   const message = error instanceof TypeError ? ENDED : error.message; // as fetch fails
-  say(selector, message, "failed");
+  setText(selector, message, "failed");
 }
 
 function list(selector, sentences) {
@@ -52,7 +52,7 @@ function stageText({ stage, share }) {
 
 const picture = await (await fetch("picture.json")).json();
 let running = null; // the AbortController of the preview that is under way
-let asked = {}; // the settings and the area of the latest preview, as JSON
+let requested = {}; // the settings and the area of the latest preview, as JSON
 let isDrafting = false; // whether its first picture is about to come
 let isSaving = false;
 
@@ -65,7 +65,7 @@ const viewer = new Viewer(picture, {
 function changed() {
   viewer.mark(controls.kind === "at", controls.place);
   $("#save").disabled = $("#config").disabled = !controls.settings;
-  say("#outcome", `Saves to ${picture.output}`);
+  setText("#outcome", `Saves to ${picture.output}`);
   preview();
 }
 
@@ -75,17 +75,17 @@ async function preview() {
   const wanted = { settings: JSON.stringify(settings), area: JSON.stringify(viewer.area) };
   // If every slider event cancelled the draft too, none would arrive until the slider stopped.
   if (isDrafting || isSaving) return;
-  if (wanted.settings === asked.settings && wanted.area === asked.area) return;
-  if (wanted.settings !== asked.settings) {
+  if (wanted.settings === requested.settings && wanted.area === requested.area) return;
+  if (wanted.settings !== requested.settings) {
     viewer.outdate();
     $("#notes").className = "stale";
   }
-  asked = wanted;
+  requested = wanted;
   abandonPreview();
   if (!settings) {
     showNoResult();
-    say("#command", "Pick a streak to see its command.", "none");
-    return say("#status", "Click a star or a light streak");
+    setText("#command", "Pick a streak to see its command.", "none");
+    return setText("#status", "Click a star or a light streak");
   }
   const { signal } = (running = new AbortController());
   const drafted = () => {
@@ -94,7 +94,7 @@ async function preview() {
     preview();
   };
   isDrafting = true;
-  say("#status", "Drafting…", "busy");
+  setText("#status", "Drafting…", "busy");
   try {
     for await (const event of events("preview", { settings, area: viewer.area, focus: viewer.focus }, signal)) {
       await show(event, signal);
@@ -105,7 +105,7 @@ async function preview() {
     if (signal.aborted) return;
     showNoResult();
     complain("#status", error);
-    if (error instanceof Refusal) say("#command", "These settings have no command.", "none");
+    if (error instanceof Refusal) setText("#command", "These settings have no command.", "none");
   }
   running = null;
   drafted();
@@ -120,7 +120,7 @@ function abandonPreview() {
 function showNoResult() {
   viewer.clear();
   $("#kernel").hidden = true;
-  for (const part of ["#kernel-size", "#findings", "#warnings"]) say(part, "");
+  for (const part of ["#kernel-size", "#findings", "#warnings"]) setText(part, "");
 }
 
 /** Show the command in words that each stay on one line if they can. */
@@ -136,14 +136,14 @@ async function show(event, signal) {
       showCommand(event.command);
       if (event.drafts) break;
       showNoResult();
-      say("#status", stageText(event), "busy");
+      setText("#status", stageText(event), "busy");
       break;
     case "progress":
-      say("#status", stageText(event), "busy");
+      setText("#status", stageText(event), "busy");
       break;
     case "kernel":
       Object.assign($("#kernel"), { src: event.url, hidden: false });
-      say("#kernel-size", event.size);
+      setText("#kernel-size", event.size);
       controls.suggest(event.like);
       break;
     case "notes":
@@ -155,8 +155,8 @@ async function show(event, signal) {
       await viewer.show(event, signal);
       break;
     case "done":
-      say("#status", event.cancelled ? "Paused for another tab. Move a slider to go on." : "");
-      if (event.cancelled) asked.area = null;
+      setText("#status", event.cancelled ? "Paused for another tab. Move a slider to go on." : "");
+      if (event.cancelled) requested.area = null;
   }
 }
 
@@ -168,27 +168,27 @@ async function save() {
     for await (const event of events("save", { settings: controls.settings })) {
       if (event.type === "command") showCommand(event.command);
       if (event.type === "progress") {
-        say("#outcome", stageText(event));
+        setText("#outcome", stageText(event));
         if (event.share) $("#progress").value = event.share;
       }
       if (event.type === "saved") {
-        say("#outcome", event.message, "good");
+        setText("#outcome", event.message, "good");
         list("#warnings", event.warnings);
       }
-      if (event.cancelled) say("#outcome", "Stopped. Nothing was saved.");
+      if (event.cancelled) setText("#outcome", "Stopped. Nothing was saved.");
     }
   } catch (error) {
     complain("#outcome", error);
   }
   setSaving(false);
-  asked.area = viewer.isSettled ? JSON.stringify(viewer.area) : null;
+  requested.area = viewer.isSettled ? JSON.stringify(viewer.area) : null;
   preview();
 }
 
 function setSaving(is) {
   isSaving = $("#controls").disabled = is;
-  say("#save", is ? "Stop" : "Save image", is ? "" : "primary");
-  say("#status", "");
+  setText("#save", is ? "Stop" : "Save image", is ? "" : "primary");
+  setText("#status", "");
   $("#progress").hidden = !is;
   $("#progress").removeAttribute("value");
 }
@@ -198,7 +198,7 @@ async function saveConfig() {
     const href = URL.createObjectURL(await (await post("config", { settings: controls.settings })).blob());
     Object.assign(document.createElement("a"), { href, download: picture.config }).click();
     URL.revokeObjectURL(href);
-    say("#outcome", `Downloaded ${picture.config}, for deblur --config.`, "good");
+    setText("#outcome", `Downloaded ${picture.config}, for deblur --config.`, "good");
   } catch (error) {
     complain("#outcome", error);
   }
@@ -207,16 +207,16 @@ async function saveConfig() {
 async function copy() {
   try {
     await navigator.clipboard.writeText($("#command").textContent);
-    say("#copy", "Copied");
-    setTimeout(() => say("#copy", "Copy"), 1500);
+    setText("#copy", "Copied");
+    setTimeout(() => setText("#copy", "Copy"), 1500);
   } catch {
     getSelection().selectAllChildren($("#command")); // the browser forbids it, so leave it to Ctrl-C
   }
 }
 
 document.title = `${picture.name} · tvrestore tune`;
-say("#name", picture.name);
-say("#size", `${picture.width} × ${picture.height}`);
+setText("#name", picture.name);
+setText("#size", `${picture.width} × ${picture.height}`);
 $("#save").addEventListener("click", save);
 $("#config").addEventListener("click", saveConfig);
 $("#copy").addEventListener("click", copy);

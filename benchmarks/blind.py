@@ -1,18 +1,16 @@
-"""Blurs that are found from the picture: real shake, nights, defocus, sharp photographs and cost.
+"""What the scorecard leaves out about unknown blurs: real nights, wide disks, widths and cost.
 
 python benchmarks/blind.py DATA_FOLDER [PART ...]
 
-The parts are levin, kohler, lai, nights, lamps, disks, widths, sharp and cost. Each takes up to
-three minutes of one core, but kohler, lai and cost, which take about five. Figures for each image
-go to standard error.
+The parts are nights, disks, widths, sharp and cost. Each takes up to three minutes of one core, but
+cost, which takes about five. Figures for each image go to standard error.
 """
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import imageio.v3 as iio
-import levin as levin_set
 import numpy as np
 import scipy.ndimage
 import scipy.signal
@@ -65,7 +63,7 @@ def likeness(a: Array, b: Array) -> float:
     return float(scipy.signal.correlate(a, b).max() / np.linalg.norm(a) / np.linalg.norm(b))
 
 
-def restored(image: Array | Path, psf: object = "auto") -> Array:
+def restored(image: Array, psf: object = "auto") -> Array:
     result = np.asarray(tvrestore.deblur(image, psf=psf).image)
     return result / 255 if result.dtype == np.uint8 else result
 
@@ -92,32 +90,6 @@ def report(case: str, scores: Sequence[Sequence[float]], rival: str) -> None:
     )
 
 
-def levin(data: Path) -> None:
-    scores = [
-        [levin_set.aligned_psnr(x, sharp, 12) for x in (b, restored(b, psf), restored(b))]
-        for b, sharp, psf in levin_set.captures(data)
-    ]
-    report("Levin's captures", scores, "known kernel")
-
-
-def kohler(data: Path) -> None:
-    scores = []
-    for path in sorted((data / "kohler").glob("blurred_*.png")):
-        sharp = read(path.with_name(f"sharp_{path.stem.split('_')[1]}.jpg"))
-        published = read(path.with_name(path.name.replace("blurred", "published")))
-        scores.append([aligned_psnr(x, sharp) for x in (read(path), published, restored(path))])
-    report("Köhler's captures", scores, "published")
-
-
-def lai(data: Path) -> None:
-    gains = []
-    for path in sorted((data / "lai" / "blurred").glob("*.png")):
-        sharp = read(data / "lai" / "sharp" / f"{path.stem.split('_kernel')[0]}.png")
-        gains.append(aligned_psnr(restored(path), sharp) - aligned_psnr(read(path), sharp))
-    print("Lai", np.round(gains, 1).tolist(), file=sys.stderr)
-    print_row("Lai's shakes, gain", f"{np.mean(gains):.2f} dB; least {min(gains):.1f}")
-
-
 def nights(data: Path) -> None:
     scores = []
     for path in sorted((data / "night").glob("*_kernel.png")):
@@ -127,23 +99,6 @@ def nights(data: Path) -> None:
     print("Nights", np.round(scores, 2).tolist(), file=sys.stderr)
     figures = f"{np.mean(scores):.2f}; least {min(scores):.2f}"
     print_row("Real nights, likeness to the published kernel", figures)
-
-
-def lit_nights(data: Path) -> Iterator[Array]:
-    """Yield dim scenes, each with ten small lamps of 10 to 60 times white."""
-    rng = np.random.default_rng(0)
-    for photograph in photographs(data, "kodak"):
-        light = decode(photograph[:448, :448], "srgb") / 4
-        y, x = np.indices(light.shape[:2])
-        for row, column, radius, power in rng.uniform((40, 40, 1, 10), (408, 408, 3, 60), (10, 4)):
-            light[np.hypot(y - row, x - column) < radius] = power * rng.uniform(0.6, 1, 3)
-        yield light
-
-
-def lamps(data: Path) -> None:
-    shakes = (kernel for *_, kernel in levin_set.captures(data))
-    pairs = zip(lit_nights(data), shakes, strict=False)
-    report("Simulated nights", [simulated(*pair, "srgb") for pair in pairs], "known kernel")
 
 
 def disks(data: Path) -> None:
@@ -170,11 +125,9 @@ def widths(data: Path) -> None:
 
 def sharp(data: Path) -> None:
     days = photographs(data, "set12", "kodak")
-    lit = [encode(light.clip(0, 1), "srgb") for light in lit_nights(data)]
-    for option, images in ("sigma", days), ("psf", days + lit):
-        scores = [psnr(x, tvrestore.deblur(x, **{option: "auto"}).image) for x in images]
-        print(option, np.round(scores, 1).tolist(), file=sys.stderr)
-        print_row(f"Sharp photographs, `--{option} auto`, least PSNR", f"{min(scores):.1f} dB")
+    scores = [psnr(x, tvrestore.deblur(x, sigma="auto").image) for x in days]
+    print("Sharp", np.round(scores, 1).tolist(), file=sys.stderr)
+    print_row("Sharp photographs, `--sigma auto`, least PSNR", f"{min(scores):.1f} dB")
 
 
 def cost(data: Path) -> None:
@@ -193,6 +146,6 @@ def cost(data: Path) -> None:
 
 if __name__ == "__main__":
     print_header("Case", "Result")
-    for part in levin, kohler, lai, nights, lamps, disks, widths, sharp, cost:
+    for part in nights, disks, widths, sharp, cost:
         if part.__name__ in (sys.argv[2:] or [part.__name__]):
             part(Path(sys.argv[1]))

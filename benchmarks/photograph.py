@@ -26,7 +26,7 @@ def make_photograph(rows: int, columns: int) -> None:
     np.save("psf.npy", psf := kernels.motion(15, 30))
     margins = [(0, rows), (0, columns), (0, 0)]
     sharp = np.pad(strip, margins, "symmetric")[: rows + len(psf) - 1, : columns + psf.shape[1] - 1]
-    stored, _ = cameras.photograph(np.float32(sharp / 255), psf / psf.sum(), "srgb")
+    stored = cameras.photograph(np.float32(sharp / 255), psf / psf.sum())
     exif = Image.Exif()
     exif[_MAKE], exif.get_ifd(_EXIF)[_COLOR_SPACE] = "Simulated", 1
     Image.fromarray(stored).save("photo.jpg", quality=92, exif=exif)

@@ -13,7 +13,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import cameras
 import imageio.v3 as iio
 import levin
 import numpy as np
@@ -38,14 +37,12 @@ NOISES = {
     "impulses": [{"saltpepper": share} for share in (0.1, 0.3, 0.5, 0.7, 0.9)],
     "poisson": [{"poisson": 30}, {"poisson": 255}],
 }
-KINDS = *NOISES, "levin", "any", *cameras.KINDS, "clipped"
+KINDS = *NOISES, "levin", "any"
 PLAIN = {"refine": False} if tvrestore.__version__ != "1.0.0" else {}  # 1.0 has no such setting
 
 
-def photographs(
-    data: Path, folders: tuple[str, ...] = ("set12", "set3c", "kodak")
-) -> Iterator[Array]:
-    for folder in folders:
+def photographs(data: Path) -> Iterator[Array]:
+    for folder in "set12", "set3c", "kodak":
         for path in sorted((data / folder).glob("*.png")):
             yield middle(iio.imread(path)) / 255
 
@@ -83,16 +80,6 @@ def cases(data: Path, noise: str) -> Iterator[Case]:
     if noise == "levin":
         for blurred, sharp, psf in levin.captures(data):
             yield blurred, psf, functools.partial(levin.aligned_psnr, sharp=sharp, reach=3)
-    elif noise == "clipped":
-        for name in "city", "tree":
-            parts = (data / "clipped" / f"{name}{part}.png" for part in ("", "_sharp", "_kernel"))
-            blurred, sharp, psf = map(iio.imread, parts)
-            yield middle(blurred), psf / psf.sum(), functools.partial(psnr, middle(sharp) / 255)
-    elif noise in cameras.KINDS:  # under defocus and shake
-        pairs = zip(photographs(data, ("set12", "kodak")), itertools.cycle(psfs(data)[3:]))
-        for seed, (sharp, psf) in enumerate(pairs):
-            stored, truth = cameras.photograph(sharp, psf, noise, seed)
-            yield stored, psf, functools.partial(psnr, truth)
     elif noise == "any":
         rng = np.random.default_rng(0)
         for sharp, psf in zip(photographs(data), itertools.cycle(psfs(data))):
@@ -148,8 +135,7 @@ def scores(data: Path, noise: str) -> list[tuple[float, float, bool]]:
     rows = []
     for blurred, psf, score in cases(data, noise):
         result = tvrestore.deblur(blurred, psf=psf, **PLAIN)
-        before = blurred / 255 if blurred.dtype == np.uint8 else blurred
-        rows.append((score(before), score(result.image), bool(result.report["warnings"])))
+        rows.append((score(blurred), score(result.image), bool(result.report["warnings"])))
         print(noise, np.round(rows[-1], 2), *result.report["warnings"], file=sys.stderr)
     return rows
 

@@ -1,6 +1,6 @@
 """What the learned stage gains on plain TV, with every other setting alike.
 
-python benchmarks/refine.py DATA_FOLDER [white set3c jpeg poisson cameras levin misjudged impulses]
+python benchmarks/refine.py DATA_FOLDER [white set3c jpeg poisson misjudged impulses]
 """
 
 import functools
@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import cameras
 import imageio.v3 as iio
 import numpy as np
 import quality
@@ -19,7 +18,7 @@ from quality import Case
 
 import tvrestore
 
-PARTS = "white", "set3c", "jpeg", "poisson", "cameras", "levin", "misjudged", "impulses"
+PARTS = "white", "set3c", "jpeg", "poisson", "misjudged", "impulses"
 # The stage takes the geometric mean of the stated noise and the one that mu suits, so these factors
 # on the first leave it wrong by 1.5, while TV keeps its weight.
 MISSTATED = 1.5**-2, 1.5**2
@@ -35,21 +34,11 @@ def set3c(data: Path) -> Iterator[Case]:
         yield noisy, psf, functools.partial(quality.psnr, sharp)
 
 
-def captured(data: Path) -> Iterator[Case]:
-    """Yield colour photographs as a camera stores them: well exposed, blown, and by night."""
-    colour = (sharp for sharp in quality.photographs(data) if sharp.ndim == 3)
-    blurs = itertools.cycle(quality.psfs(data)[3:])
-    for sharp, psf, kind in zip(colour, blurs, itertools.cycle(cameras.KINDS)):
-        stored, truth = cameras.photograph(sharp, psf, kind)
-        yield stored, psf, functools.partial(quality.psnr, truth)
-
-
 def cases(data: Path, part: str) -> Iterator[Case]:
     if part in ("misjudged", "impulses"):  # these show a limit, and need fewer cases
         every = quality.cases(data, "white" if part == "misjudged" else part)
         return itertools.islice(every, 0, None, 3)
-    own = {"set3c": set3c, "cameras": captured}
-    return own[part](data) if part in own else quality.cases(data, part)
+    return set3c(data) if part == "set3c" else quality.cases(data, part)
 
 
 def compare(data: Path, part: str) -> None:

@@ -21,7 +21,7 @@ def to_stored(light: Array) -> Array:
 
 
 def photograph(sharp: Array, psf: Array) -> Array:
-    """Return the stored capture."""
+    """Return the 8-bit image that the camera model stores."""
     rng, light = np.random.default_rng(0), to_light(sharp)
     kernel = psf.reshape(psf.shape + (1,) * (light.ndim - 2))
     stored = to_stored(scipy.signal.fftconvolve(light, kernel, "valid", axes=(0, 1)))

@@ -23,6 +23,7 @@ model: auto
 mu: auto
 smooth: 1
 refine: false
+safeguard: false
 mask: null
 color: independent
 second_order: 0

@@ -31,6 +31,8 @@ EXAMPLES_BY_CODE = {
     "psf_scale_differs": {"oversampling": 4},
     "psf_scale_implausible": {"psf_step": (100,), "image_step": (0.1,), "unit": "µm"},
     "background": {"level": 100},
+    "fill_value": {"level": -9999},
+    "partly_restored": {"share": 0.4},
     "setting_overridden": {"name": "psf_error", "alias": "doubt", "value": 0.2},
     "sidecar_mismatch": {"path": "a.png.yaml"},
 }

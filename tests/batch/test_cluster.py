@@ -86,12 +86,12 @@ def test_tiles_survive_a_worker_killed_midway(cluster, monkeypatch):
         import itertools
         import os
 
-        from tvrestore.pipeline import engine
+        from tvrestore.pipeline import solving
 
-        def minimise(*args, calls=itertools.count(), real=engine.minimise, **keywords):  # noqa: B008
+        def minimise(*args, calls=itertools.count(), real=solving.minimise, **keywords):  # noqa: B008
             return os.kill(os.getpid(), 9) if next(calls) else real(*args, **keywords)
 
-        engine.minimise = minimise
+        solving.minimise = minimise
 
     monkeypatch.setattr(Footprint, "peak_bytes", lambda _, shape: np.prod(shape[1:]) * 1e5)
     photo("a.png", rows=150, columns=300, gray=True)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from commands import GIVEN, photo, run, start
@@ -14,6 +15,7 @@ from tvrestore.batch import run_batch
 from tvrestore.cli import SUMMARIES, main
 from tvrestore.cli.request import prepare
 from tvrestore.estimate.plan import make_plan
+from tvrestore.estimate.weight.given import NO_WEIGHT
 from tvrestore.pipeline.restore import plan_frame
 from tvrestore.report.messages import describe, is_routine
 
@@ -125,11 +127,15 @@ def test_the_summary_leads_with_the_blur_and_omits_routine_findings():
 
 def test_a_batch_shows_each_blur_and_counts_the_outcomes_apart(monkeypatch):
     kinds = iter(["defocus", "none", "unknown"])
-    monkeypatch.setattr(
-        sys.modules[plan_frame.__module__],
-        "make_plan",
-        lambda *args, **keywords: replace(make_plan(*args, **keywords), blur_kind=next(kinds)),
-    )
+
+    def plan_of_the_next_kind(*args, **keywords):
+        plan, kind = make_plan(*args, **keywords), next(kinds)
+        if kind != "defocus":
+            blur = replace(plan.blur, kernel=np.ones((1, 1, 1)))
+            plan = replace(plan, blur=blur, model=replace(plan.model, mu=NO_WEIGHT))
+        return replace(plan, blur_kind=kind)
+
+    monkeypatch.setattr(sys.modules[plan_frame.__module__], "make_plan", plan_of_the_next_kind)
     photo("a.png", "b.png", "c.png", "d.png", "d_restored.png")
     Path("e.png").write_text("not an image")
     # Under so small a budget there are no worker processes, so the patch applies.

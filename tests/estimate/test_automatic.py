@@ -83,7 +83,7 @@ def test_a_named_model_gets_a_weight_and_no_other_term(model, noise):
 def test_jpeg_noise_is_not_amplified(truth):
     blurred = np.asarray(jpeg(tvrestore.blur(truth, sigma=1.5, gaussian=0.01), 75))
     result = assert_near_the_best_weight(blurred, truth, 0.5, sigma=1.5)
-    assert "noise_jpeg" in finding_codes(result)
+    assert "noise" in finding_codes(result)
 
 
 def test_correlated_noise_is_not_amplified():

@@ -9,10 +9,8 @@ import tvrestore
 from tvrestore.estimate.psf.blind.evidence import Evidence
 from tvrestore.estimate.psf.blind.parametric import defocus, linear_motion
 from tvrestore.estimate.psf.blind.streaks import common_streak, streak_at
-from tvrestore.estimate.psf.blind.support import is_fragmented, rescaled, spread
 from tvrestore.estimate.psf.blind.text import is_text, text_background
-from tvrestore.estimate.psf.blind.width import estimate_width
-from tvrestore.forward.kernels import disk, motion
+from tvrestore.forward.kernels import disk, motion, rescaled, spread
 
 
 @pytest.mark.parametrize("noise", [{"gaussian": 0.01}, {"saltpepper": 0.3}])
@@ -26,8 +24,9 @@ def test_a_gaussian_width_is_measured(sigma, noise):
 
 @pytest.mark.parametrize("image", [np.zeros((64, 64)), CAMERA[:9, :200]], ids=["blank", "thin"])
 def test_too_little_detail_gives_no_width(image):
-    width = estimate_width(frame(image))
-    assert (width.kind, width.value, width.finding.code) == ("unknown", 0, "too_little_detail")
+    report = tvrestore.deblur(image, sigma="auto").report
+    assert (report["blur"]["kind"], report["settings"]["sigma"]) == ("unknown", 0)
+    assert "too_little_detail" in report["codes"]
 
 
 @pytest.mark.parametrize("radius", [3, 6.5, 14])
@@ -76,12 +75,6 @@ def test_a_rescaled_disk_is_the_disk_of_that_radius(factor):
     kernel = rescaled(disk(8), factor)
     assert kernel.sum() == pytest.approx(1)
     assert spread(kernel) == pytest.approx(4 * factor, rel=0.03)
-
-
-def test_a_kernel_in_distant_parts_is_fragmented_and_a_line_is_not():
-    stroke = np.eye(61)
-    ends = stroke * (np.abs(np.arange(61) - 30) > 22)
-    assert is_fragmented(ends) and not is_fragmented(stroke) and not is_fragmented(np.ones((1, 1)))
 
 
 def test_a_page_is_detected_as_text_and_a_photograph_is_not():

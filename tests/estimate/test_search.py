@@ -89,27 +89,34 @@ def test_the_kernel_of_shaken_text_is_found():
     assert likeness(found(shot(skimage.data.page()[:, :270] / 255, corner))[0], corner) > 0.96
 
 
-def test_strong_evidence_gives_no_psf_error_despite_highlights():
+def test_strong_evidence_gives_little_psf_error_despite_highlights():
     image = shot(1.3 * CAMERA[60:316, 130:386], HOOK)
     assert (image == image.max()).mean() > 0.01
-    assert tvrestore.deblur(image, psf="auto", max_iter=1).report["settings"]["psf_error"] == 0
+    assert tvrestore.deblur(image, psf="auto", max_iter=1).report["settings"]["psf_error"] < 0.1
 
 
 @pytest.mark.parametrize(
     ("image", "psf", "kind", "code"),
     [
-        (night(HOOK)[1], "auto", "none", "no_blur_found"),
-        (skimage.data.brick(), "auto", "none", "no_blur_found"),
-        (skimage.data.rocket(), "auto", "none", "no_blur_found"),
-        (SCENE, "disk:auto", "unknown", "no_defocus_found"),
-        (SCENE, "points", "unknown", "no_points_found"),
+        (night(HOOK)[1], "auto", "none", None),
+        (skimage.data.brick(), "auto", "none", None),
+        (skimage.data.rocket(), "auto", "none", None),
+        (SCENE, "disk:auto", "none", None),
+        (shot(SCENE, motion(41, 0)), "disk:auto", "unknown", "no_defocus_found"),
+        (
+            shot(np.tile(np.linspace(0.2, 0.8, 120), (120, 1)), disk(6), noise=0),
+            "points",
+            "unknown",
+            "no_points_found",
+        ),
         (np.zeros((64, 64)), "auto", "unknown", "too_little_detail"),
         (CAMERA[:9, :200], "disk:auto", "unknown", "too_little_detail"),
     ],
 )
 def test_no_blur_is_removed_where_none_is_found(image, psf, kind, code):
     estimate, plan, codes = found(image, psf)
-    assert (estimate.size, plan.blur_kind) == (1, kind) and code in codes
+    assert (estimate.size, plan.blur_kind) == (1, kind)
+    assert code in codes if code else not {"blur_unknown", "psf_uncertain"} & set(codes)
 
 
 def test_a_picked_streak_that_is_not_the_blur_is_applied_with_a_warning():

@@ -70,3 +70,11 @@ def test_moment_matching_recovers_the_parameters_of_built_in_shapes():
     for degrees in 30, 90, 160:
         match = kernels.match_moments(kernels.motion(21, degrees))
         assert (match.length, match.degrees) == pytest.approx((21, degrees), rel=0.01)
+
+
+def test_a_faint_tail_does_not_decide_the_robust_spread():
+    line = np.ones((1, 101))
+    assert kernels.robust_spread(line) == kernels.spread(line)
+    tailed = 0.2 * line / line.sum()
+    tailed[0, 48:53] += 0.8 / 5
+    assert kernels.robust_spread(tailed) < kernels.spread(tailed) / 2

@@ -4,8 +4,8 @@ import pytest
 from tvrestore.estimate.survey import FileInfo
 from tvrestore.forward.observation import Observation
 from tvrestore.io import default_layer, load_arrays
-from tvrestore.pipeline.engine import solve_tile
 from tvrestore.pipeline.restore import plan_frame
+from tvrestore.pipeline.solving import solve_tile
 from tvrestore.report import Preview, make_record, score, snr
 from tvrestore.settings import Layer, resolve
 
@@ -21,7 +21,7 @@ class Run:
         self.plan = plan_frame(
             self.settings, load_arrays(self.settings), FileInfo(), 2**34, self.before
         )
-        self.after, self.outcome = solve_tile(
+        self.after, self.outcome, _ = solve_tile(
             Observation(self.before, self.plan.blur), self.plan, trace=True
         )
 
@@ -31,6 +31,8 @@ class Run:
             "output": "out.png",
             "settings": self.settings,
             "plan": self.plan,
+            "kept": None,
+            "findings": self.plan.findings,
             "outcomes": [self.outcome],
             "seconds": 0.25,
             "scores": score([self.after], [self.truth]),

@@ -158,3 +158,12 @@ def test_the_command_listens_on_loopback_alone_and_ends_cleanly_on_ctrl_c():
             process.kill()
     assert (process.returncode, len(errors.splitlines())) == (0, 1)
     assert contents() == before
+
+
+def test_the_final_preview_matches_the_saved_image_under_a_wide_blur():
+    blurred_photo("in.png", np.ones((1, 25)), rows=64, columns=280, gray=True)
+    options, area = f"--psf motion:25,0 {GIVEN}", [120, 16, 32, 32]
+    session = session_of("in.png", *options.split())
+    settled = of_type(finished(session, session.preview(asking(area))), "picture")[-1]
+    run(f"deblur in.png {options}")
+    assert np.array_equal(pixels(settled["url"]), part(iio.imread("in_restored.png"), area))

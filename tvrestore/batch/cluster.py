@@ -18,7 +18,8 @@ from tvrestore.errors import InputError, SettingsError
 from tvrestore.estimate.plan import Plan
 from tvrestore.imageops.arrays import Source, read_whole
 from tvrestore.pipeline import ProgressCallback, ProgressEvent
-from tvrestore.pipeline.engine import Planner, Solutions, TileTask, solve_tile
+from tvrestore.pipeline.engine import Planner, Solutions, TileTask
+from tvrestore.pipeline.solving import solve_tile
 from tvrestore.runtime.budget import PROCESS_BYTES, WORKING_BYTES, memory_for_solve
 from tvrestore.runtime.extras import missing_package_message
 

@@ -37,7 +37,7 @@ def deblur_file(job: Job, engine: Engine, on_progress: ProgressCallback) -> File
     if request.plot and preview:
         write_bytes(request.plot, render_plot(preview, record, request.plot.suffix))
     return FileResult(
-        job.source, record, preview if request.wants_page else None, findings=done.plan.findings
+        job.source, record, preview if request.wants_page else None, findings=done.findings
     )
 
 

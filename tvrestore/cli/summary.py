@@ -30,10 +30,7 @@ _ESTIMATED = {
     "shake": "camera shake",
     "stars": "PSF from point sources",
 }
-_NOT_DEBLURRED = {
-    "none": "sharp, so not deblurred",
-    "unknown": "blur not measurable, so not deblurred",
-}
+_NOT_DEBLURRED = {"none": "sharp", "unknown": "blur not measurable"}
 
 
 def blur_rows(record: Record) -> Rows:
@@ -79,7 +76,15 @@ def _blur_in_brief(record: Record) -> str:
     blur = record["blur"]
     if blur["kind"] in _ESTIMATED:
         return f"{_ESTIMATED[blur['kind']]}, {blur['width']}×{blur['height']} px"
-    return _NOT_DEBLURRED.get(blur["kind"]) or _kind_of_blur(record["settings"])
+    words = _NOT_DEBLURRED.get(blur["kind"]) or _kind_of_blur(record["settings"])
+    if _is_copied(record):
+        return f"{words}, unchanged"
+    return f"{words}, denoised" if blur["kind"] in _NOT_DEBLURRED else words
+
+
+def _is_copied(record: Record) -> bool:
+    """Return whether the input was left unchanged, so that its model and mu mean nothing."""
+    return bool(record["iterations"] == 0)
 
 
 def _blur(record: Record) -> str:
@@ -108,7 +113,10 @@ def _kind_of_blur(settings: dict[str, Any]) -> str:
 
 
 def _solve_summary(record: Record) -> str:
+    if _is_copied(record):
+        return f"copied unchanged in {figures(record)['Time']}"
     settings, count = record["settings"], record["iterations"]
+    action = "denoised" if record["blur"]["kind"] in _NOT_DEBLURRED else "restored"
     ending = "converged in" if record["converged"] else "not converged after"
     parts = f" in {record['tiles']} parts" if record["tiles"] > 1 else ""
     model = ", ".join(
@@ -119,7 +127,7 @@ def _solve_summary(record: Record) -> str:
         ]
     )
     return (
-        f"restored{parts} in {figures(record)['Time']} "
+        f"{action}{parts} in {figures(record)['Time']} "
         f"({model}; {ending} {count} iteration{'s' * (count != 1)})"
     )
 
@@ -135,7 +143,7 @@ def _scores(record: Record) -> list[str]:
 
 def _advice(record: Record) -> list[str]:
     sources = record["sources"]
-    if record["settings"]["reference"] is not None:
+    if record["settings"]["reference"] is not None or _is_copied(record):
         return []
     if sources["mu"] != "auto":
         return ["For SNR, PSNR and SSIM, give the true image with --reference FILE."]

@@ -77,7 +77,7 @@ def _choose_fit(settings: Settings, survey: Survey) -> Estimate[str]:
     if settings.model != "auto":
         return Estimate(settings.model)
     noise = survey.noise
-    if settings.mu == "auto" or not (noise.outliers or noise.salt_and_pepper):
+    if settings.mu == "auto" or not (noise.has_dense_outliers or noise.salt_and_pepper):
         return Estimate("tv2l2", {"model": "tv2l2"})
     return Estimate("tv2l1", {"model": "tv2l1"}, (Diagnostic("l1_fit"),))
 

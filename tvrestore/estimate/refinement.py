@@ -19,7 +19,6 @@ from tvrestore.solver.problem import Model
 _TRAINED_NOISE = 6e-4, 0.15  # the network's training range, as σ over the range of values
 _JPEG_NOISE_SHARE = 0.6  # JPEG error over the white noise that needs the same μ; empirical
 _NOISE_MARGIN = 1.2  # underestimating σ costs more than overestimating it; empirical
-_MIN_SIDE = 32  # pixels; empirical
 
 
 def choose_refinement(
@@ -52,16 +51,7 @@ def _may_refine(settings: Settings, survey: Survey, blur: BlurModel) -> bool:
     if settings.given("refine"):
         return settings.refine
     is_open = settings.may_choose("refine") and settings.solver == "fast"
-    return is_open and blur.is_local and blur.mixing is None and _is_photograph(survey)
-
-
-def _is_photograph(survey: Survey) -> bool:
-    """Return whether the frame resembles the network's training images."""
-    channels, *sides = survey.frame.shape
-    if len(sides) != 2 or channels not in (1, 3) or min(sides) < _MIN_SIDE:
-        return False
-    has_impulses = survey.noise.salt_and_pepper or survey.noise.outliers
-    return not (survey.info.instrument or has_impulses or survey.stars)
+    return is_open and blur.is_local and blur.mixing is None and survey.is_photograph
 
 
 def _effective_noise(survey: Survey, blur: BlurModel, model: Model) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvrestore.imageops.arrays import Array
+from tvrestore.imageops.arrays import Array, Shape
 
 _TAIL = 0.005  # the fraction of a kernel's light left out on each side of its `extent`
 
@@ -153,3 +153,48 @@ def is_symmetric(kernel: Array) -> bool:
 def _allclose(a: Array, b: Array) -> bool:
     """Compare two kernels to the precision of a float32 file."""
     return bool(np.abs(a - b).sum() <= 2e-7 * np.abs(b).sum())
+
+
+def centroid(kernel: Array) -> Shape:
+    """Return how far a 2-D kernel's centre of mass lies from its middle, in whole pixels."""
+    weights = np.abs(kernel) / np.abs(kernel).sum()
+    places = zip(np.indices(kernel.shape), kernel.shape, strict=True)
+    return tuple(round(float(np.sum(index * weights))) - size // 2 for index, size in places)
+
+
+def spread(kernel: Array) -> float:
+    """Return the kernel's standard deviation along its longest direction."""
+    positions = np.indices(kernel.shape).reshape(kernel.ndim, -1)
+    moments = np.cov(positions, aweights=kernel.ravel(), ddof=0)
+    return math.sqrt(max(np.linalg.eigvalsh(moments)[-1], 0))
+
+
+def robust_spread(kernel: Array) -> float:
+    """Return a 2-D kernel's `spread`, limited so that a long faint tail does not decide it.
+
+    The limit is a multiple of the shortest interval that holds half the mass, in the direction
+    where that is longest. For a Gaussian or a line it is over twice the spread, and has no effect.
+    """
+    angles = np.linspace(0, np.pi, 8, endpoint=False)
+    positions = np.stack([np.sin(angles), np.cos(angles)], 1) @ np.argwhere(kernel > 0).T
+    levels, weights = (np.arange(40) + 0.5) / 40, kernel[kernel > 0]
+    quantiles = np.quantile(positions, levels, axis=1, weights=weights, method="inverted_cdf")
+    shortest_half = float((quantiles[20:] - quantiles[:20]).min(axis=0).max())
+    return min(spread(kernel), 1.5 * (shortest_half + 1))
+
+
+def rescaled(kernel: Array, factor: float) -> Array:
+    """Resample the kernel by Lanczos interpolation, for an image scaled by `factor`."""
+
+    def interpolation(size: int) -> Array:
+        r = math.ceil((size // 2 + 1) * factor)
+        offsets = np.subtract.outer(np.arange(-r, r + 1) / factor, np.arange(size) - size // 2)
+        offsets *= min(factor, 1)
+        return np.asarray(np.sinc(offsets) * np.sinc(offsets / 3) * (np.abs(offsets) < 3))
+
+    if factor == 1 or kernel.size == 1:
+        return kernel
+    rows, columns = map(interpolation, kernel.shape)
+    resampled = rows @ kernel @ columns.T
+    resampled[resampled < 0.01 * resampled.max()] = 0
+    return np.asarray(centred(resampled[np.newaxis] / resampled.sum())[0])

@@ -70,3 +70,11 @@ def separable_median(x: Array, steps: Shape = (1, 2)) -> Array:
             edges = median[at(axis, slice(1))], median[at(axis, slice(-1, None))]
             x = np.concatenate([*[edges[0]] * step, median, *[edges[1]] * step], axis)
     return x
+
+
+def shifted(x: Array, offset: Shape) -> Array:
+    """Return `x` with the sample at i + `offset` at i, along its last axes. Edges are repeated."""
+    for axis, step in enumerate(offset, -len(offset)):
+        if step:
+            x = x.take(np.arange(x.shape[axis]) + step, axis, mode="clip")
+    return x

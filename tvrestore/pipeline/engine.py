@@ -3,23 +3,19 @@
 import math
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol, TypeAlias
 
-import numpy as np
-
 from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.plan import Plan
-from tvrestore.forward.observation import Observation
-from tvrestore.imageops.arrays import Array, Source
+from tvrestore.imageops.arrays import Source
 from tvrestore.imageops.strips import using_threads
-from tvrestore.learned.stage import refine
+from tvrestore.pipeline.solving import Solved, solve_tile
 from tvrestore.pipeline.tiles import Tile
 from tvrestore.runtime.budget import memory_for_solve
 from tvrestore.runtime.parallel import parallel_map
-from tvrestore.solver.adm import Callback, Outcome, Progress
-from tvrestore.solver.problem import minimise
+from tvrestore.solver.adm import Callback, Progress
 
 
 class ProgressEvent(NamedTuple):
@@ -35,7 +31,7 @@ class ProgressEvent(NamedTuple):
 
 ProgressCallback: TypeAlias = Callable[[ProgressEvent], object]
 TileTask: TypeAlias = tuple[Source, Tile]
-Solutions: TypeAlias = Generator[tuple[Array, Outcome], None, None]
+Solutions: TypeAlias = Generator[Solved, None, None]
 Planner: TypeAlias = Callable[[Source], Plan]
 
 
@@ -77,7 +73,7 @@ class LocalEngine:
             fractions[number] = max(fractions[number], _fraction_done(progress))
             on_progress(ProgressEvent("restoring", sum(fractions) / len(tasks), (), progress))
 
-        def solve(task: TileTask, callback: Callback) -> tuple[Array, Outcome]:
+        def solve(task: TileTask, callback: Callback) -> Solved:
             frame, tile = task
             observation = tile.observe(frame, plan.blur)
             return solve_tile(observation, plan, self.threads // count, callback, trace)
@@ -92,32 +88,6 @@ class LocalEngine:
             for number in range(len(tasks)):
                 yield next(solutions)
                 fractions[number] = 1.0
-
-
-def solve_tile(
-    tile: Observation,
-    plan: Plan,
-    threads: int = 1,
-    callback: Callback | None = None,
-    trace: bool = False,
-) -> tuple[Array, Outcome]:
-    """Restore a frame or a part of one: the ADM, then the learned stage if the plan has it."""
-    samples = np.ascontiguousarray(tile.samples, plan.footprint.dtype)
-    solution = minimise(
-        replace(tile, samples=plan.apply_mask(samples)),
-        plan.model,
-        plan.tuning,
-        threads=threads,
-        callback=callback,
-        trace=trace,
-        compiled=plan.use_compiled,
-    )
-    if plan.refinement:
-        with using_threads(threads, samples.size):
-            solution = refine(solution, plan.refinement)
-    x = solution.image()
-    is_masked = plan.masks_zeros and plan.blur.is_local
-    return (x * samples.any(axis=0) if is_masked else x), solution.outcome
 
 
 def _fraction_done(progress: Progress) -> float:

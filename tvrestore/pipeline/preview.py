@@ -1,5 +1,6 @@
 """Previews: restore one window of a 2-D frame, matching the whole frame's result there."""
 
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,12 +15,15 @@ from tvrestore.io import PsfFile
 from tvrestore.pipeline.engine import Engine, ProgressCallback
 from tvrestore.pipeline.frames import Frames, file_info_of
 from tvrestore.pipeline.scene import Scene
+from tvrestore.pipeline.stitching import Stitcher, intersection, relative
 from tvrestore.pipeline.tiles import Span, Tile, aligned_margin, min_overlap, split_into_tiles
 from tvrestore.settings import Layer
 from tvrestore.solver.outliers import DENSE_OUTLIER_SHARE
 
 _DRAFT_ITERATIONS = 4  # empirical
 _DRAFT_BETA_DIVISOR = 3  # empirical: a smaller β deblurs sooner, but passes more noise
+# From this radius, a solve stops so far from its minimiser that no other window reproduces it.
+_WIDE_RADIUS = 12
 _DERIVED_FROM_MU = ("beta", "rho", "tol")
 
 
@@ -63,7 +67,7 @@ class PreviewSolver:
         split_into_tiles(shape, footprint, self.budget)  # raises if the PSF is too wide
         # An automatic mu scales with the blur's noise gain.
         factor = blur.noise_gain() / earlier.blur.noise_gain() if "mu" in earlier.chosen else 1
-        return scale_weight(replace(earlier, blur=blur, footprint=footprint), factor)
+        return replace(earlier, blur=blur, footprint=footprint).with_weight_scaled(factor)
 
     def draft(self, plan: Plan, window: Window) -> Array:
         """Restore `window` roughly, in a few iterations."""
@@ -76,7 +80,7 @@ class PreviewSolver:
             plan.model.camera, outliers=min(plan.model.camera.outliers, DENSE_OUTLIER_SHARE / 2)
         )
         model = replace(plan.model, camera=camera)
-        rough = replace(plan, model=model, tuning=tuning, refinement=None)
+        rough = replace(plan, model=model, tuning=tuning, refinement=None, guard=None)
         return self.solve_narrow(rough, window, lambda _: None)
 
     def solve_narrow(self, plan: Plan, window: Window, on_progress: ProgressCallback) -> Array:
@@ -86,8 +90,28 @@ class PreviewSolver:
 
     def solve_final(self, plan: Plan, window: Window, on_progress: ProgressCallback) -> Array:
         """Restore `window` with margins wide enough to match the whole frame's result."""
+        if max(plan.blur.radius) >= _WIDE_RADIUS:
+            return self._solve_as_saved(plan, window, on_progress)
         overlap = tuple((1 + plan.blur.rings) * n for n in min_overlap(plan.blur))
         return self._solve(plan, window, overlap, on_progress)
+
+    def _solve_as_saved(self, plan: Plan, window: Window, on_progress: ProgressCallback) -> Array:
+        """Solve the very tiles that the saved result has under `window`."""
+        frame = self.survey.frame
+        window = (slice(0, frame.shape[0]), *window)
+        stitcher, tiles = (
+            Stitcher(frame.shape),
+            split_into_tiles(frame.shape, plan.footprint, self.budget),
+        )
+        tiles = [tile for tile in tiles if intersection(stitcher.reach(tile), window)]
+        result = np.empty([part.stop - part.start for part in window], plan.footprint.dtype)
+        tasks = [(frame, tile) for tile in tiles]
+        with closing(self.engine.solve(tasks, plan, on_progress, trace=False)) as solutions:
+            for tile, solved in zip(tiles, solutions, strict=True):
+                final, values = stitcher.add(tile, solved.image)
+                if common := intersection(final, window):
+                    result[relative(common, window)] = values[relative(common, final)]
+        return result
 
     def _solve(
         self, plan: Plan, window: Window, overlap: Shape, on_progress: ProgressCallback
@@ -102,16 +126,10 @@ class PreviewSolver:
                 self._solve(plan, half, overlap, on_progress) for half in _halves(window, axis)
             ]
             return np.concatenate(parts, 1 + axis)
-        ((solved, _),) = self.engine.solve([(frame, tile)], plan, on_progress, trace=False)
+        ((solved, *_),) = self.engine.solve([(frame, tile)], plan, on_progress, trace=False)
         places = zip(window, tile.spans[1:], strict=True)
         inner = (slice(part.start - span.start, part.stop - span.start) for part, span in places)
         return tile.trim(solved)[:, *inner]
-
-
-def scale_weight(plan: Plan, factor: float) -> Plan:
-    """Return a plan for drafts, with mu and β multiplied by `factor`."""
-    model = replace(plan.model, mu=factor * plan.model.mu)
-    return replace(plan, model=model, tuning=replace(plan.tuning, beta=factor * plan.tuning.beta))
 
 
 def _halves(window: Window, axis: int) -> list[Window]:

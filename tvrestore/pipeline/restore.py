@@ -1,5 +1,6 @@
 """The restoration of one image, shared by the command line, the Python API and `tune`."""
 
+import math
 import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, closing
@@ -16,10 +17,12 @@ from tvrestore.io import Arrays
 from tvrestore.pipeline.engine import Engine, ProgressCallback, ProgressEvent
 from tvrestore.pipeline.frames import Frames, file_info_of, open_frames
 from tvrestore.pipeline.scene import Scene
+from tvrestore.pipeline.stitching import Stitcher
 from tvrestore.pipeline.tiles import split_into_tiles
 from tvrestore.report import Record, make_record, score, snr
 from tvrestore.settings import Settings
 from tvrestore.solver.adm import Outcome
+from tvrestore.verify.kept import kept_diagnostics
 from tvrestore.verify.value_range import RangeStats
 
 
@@ -59,6 +62,13 @@ class Restoration:
     warnings: tuple[Diagnostic, ...]
     """Warnings from verifying and writing the result."""
     seconds: float
+    kept: float | None
+    """The share of the restoration that the safeguard kept, if it was on."""
+
+    @property
+    def findings(self) -> tuple[Diagnostic, ...]:
+        """What was estimated, and what the safeguard did."""
+        return (*self.plan.findings, *kept_diagnostics(self.kept)[0])
 
     def record(self, output: Path | None = None) -> Record:
         """Return the report of the run, with scores if there is a reference."""
@@ -77,7 +87,14 @@ class Restoration:
             seconds=self.seconds,
             scores=scores,
             input_snr=input_snr,
-            warnings=(*self.scene.warnings, *frames.warnings, *self.warnings),
+            kept=self.kept,
+            findings=self.findings,
+            warnings=(
+                *self.scene.warnings,
+                *frames.warnings,
+                *kept_diagnostics(self.kept)[1],
+                *self.warnings,
+            ),
         )
 
 
@@ -91,6 +108,7 @@ def restore(
 ) -> Restoration:
     """Survey the image, plan, and solve each tile of each time point into `destination`."""
     frames, outcomes, stats = open_frames(scene), [], RangeStats()
+    kept_pixels = 0.0
     with destination.open(scene, frames.shape) as canvas:
         budget = engine.solve_budget(frames.resident_bytes + canvas.resident_bytes)
         on_progress(ProgressEvent("examining", 0))
@@ -102,21 +120,26 @@ def restore(
 
         on_progress(ProgressEvent("restoring", 0, plan.warnings))
         tiles = split_into_tiles(frames.masked[0].shape, plan.footprint, budget)
-        places = [(t, tile) for t in range(len(frames.masked)) for tile in tiles]
-        tasks = [(frames.masked[t], tile) for t, tile in places]
+        tasks = [(frame, tile) for frame in frames.masked for tile in tiles]
         with closing(engine.solve(tasks, plan, on_progress, trace=trace)) as solutions:
-            for t, tile in places:
-                solved, outcome = next(solutions)
-                kept = tile.trim(solved)
-                canvas[t, tile.window(kept)] = kept
-                stats = stats.with_tile(frames.masked[t][tile.window(kept)], kept, plan)
-                outcomes.append(outcome)
-                del solved, kept  # free them before the next solve
+            for t, frame in enumerate(frames.masked):
+                stitcher = Stitcher(frames.shape[1:])
+                for tile in tiles:
+                    solved = next(solutions)
+                    window, values = stitcher.add(tile, solved.image)
+                    canvas[t, window] = values
+                    stats = stats.with_tile(plan.apply_mask(frame[window]), values, plan)
+                    outcomes.append(solved.outcome)
+                    if solved.kept is not None:
+                        kept_pixels += float(solved.kept[tile.inner[1:]].sum(dtype=float))
+                    del solved, values  # free them before the next solve
         canvas.warnings += stats.warnings(clips=canvas.clips)
         on_progress(ProgressEvent("writing", 1))
     restored = destination.read_back(scene, frames, canvas)
     seconds = time.perf_counter() - scene.started
-    return Restoration(scene, frames, plan, outcomes, restored, tuple(canvas.warnings), seconds)
+    kept = kept_pixels * frames.shape[1] / math.prod(frames.shape) if plan.guard else None
+    warnings = tuple(canvas.warnings)
+    return Restoration(scene, frames, plan, outcomes, restored, warnings, seconds, kept)
 
 
 def plan_frame(

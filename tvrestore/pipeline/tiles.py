@@ -30,6 +30,8 @@ class Span:
     stop: int
     before: int = 0
     after: int = 0
+    fade: int = 0
+    """Half the width over which it is cross-faded with a neighbour."""
 
     @property
     def length(self) -> int:
@@ -68,10 +70,14 @@ class Tile:
         origin = tuple(span.start - span.before for span in self.spans[1:])
         return Observation(self.read(frame), blur, origin)
 
+    @property
+    def inner(self) -> Window:
+        """The part of a solved tile that lies within its margins."""
+        return tuple(slice(span.before, -span.after or None) for span in self.spans)
+
     def trim(self, solved: Array) -> Array:
         """Return the part of a solved tile that is kept."""
-        ends = zip(self.spans, solved.shape, strict=True)
-        return solved[tuple(slice(span.before, length - span.after) for span, length in ends)]
+        return solved[self.inner]
 
     def window(self, kept: Array) -> Window:
         """Return where the kept part goes in the restored frame."""
@@ -154,11 +160,14 @@ class _Grid:
         for length, count, overlap in zip(self.shape[1:], self.counts, self.overlap, strict=True):
             edges = itertools.pairwise(length * index // count for index in range(count + 1))
             outer = overlap if self.footprint.blur.boundary == "periodic" and count > 1 else 0
+            # A volume's strips would take too much memory to hold until they are complete.
+            is_faded = count > 1 and len(self.shape) == 3
+            fade = min(overlap // 3, length // count // 2) if is_faded else 0
             spans = []
             for start, stop in edges:
                 before = aligned_margin(start, overlap) if self.footprint.refined else overlap
                 after = overlap if stop < length else outer
-                spans.append(Span(start, stop, before if start else outer, after))
+                spans.append(Span(start, stop, before if start else outer, after, fade))
             axes.append(spans)
         return axes
 

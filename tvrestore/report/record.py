@@ -21,7 +21,6 @@ Record: TypeAlias = dict[str, Any]
 Name: TypeAlias = str | os.PathLike[str] | None
 
 _HEADER = {"format": 1, "version": __version__}
-_UNCHANGED_KINDS = ("none", "unknown")
 
 
 def make_record(
@@ -34,6 +33,8 @@ def make_record(
     seconds: float,
     scores: Mapping[str, float] | None,
     input_snr: float | None,
+    kept: float | None,
+    findings: Iterable[Diagnostic],
     warnings: Iterable[Diagnostic],
 ) -> Record:
     """Describe a restoration. `outcomes` has one entry for each tile of each time point."""
@@ -60,8 +61,9 @@ def make_record(
         "seconds": seconds,
         "tiles": len(outcomes),
         "blur": _blur_field(plan),
+        "kept": kept and round(kept, 3),
         "stars": plan.stars and {"count": plan.stars.count, "fwhm": np.round(plan.stars.fwhm, 3)},
-        "findings": list(map(describe, plan.findings)),
+        "findings": list(map(describe, findings)),
         **warning_fields(dict.fromkeys([*plan.warnings, *warnings])),
         "settings": _with_aliases(used),
         "sources": _with_aliases(sources),
@@ -77,8 +79,8 @@ def warning_fields(warnings: Iterable[Diagnostic]) -> Record:
 
 
 def is_unchanged(record: Record) -> bool:
-    """Return whether no blur was removed: the input was sharp, or its PSF was not found."""
-    return record.get("blur", {}).get("kind") in _UNCHANGED_KINDS
+    """Return whether the input was copied: it was sharp, or its PSF was not found."""
+    return record.get("iterations") == 0
 
 
 def failure_record(input: Name, message: str) -> Record:

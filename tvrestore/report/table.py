@@ -20,7 +20,7 @@ _FIXED = (
     *("findings", "warnings"),
     *("tone", "smooth", "refine", "repair", "margin"),
     *("saturation", "background", "noise", "outliers", "doubt"),
-    *("psf_error", "blur_kind", "blur_width", "blur_height", "codes"),
+    *("psf_error", "blur_kind", "blur_width", "blur_height", "codes", "safeguard", "kept"),
 )
 _COLUMNS = (*_FIXED, *(n for n, spec in SPECS.items() if spec.serves("deblur") and n not in _FIXED))
 

@@ -42,6 +42,7 @@ class DeblurKeywords(_Shared, total=False):
     mu: Number
     smooth: Number
     refine: bool | None
+    safeguard: bool | None
     mask: Numbers
     color: str | None
     second_order: Number

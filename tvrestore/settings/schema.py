@@ -154,6 +154,13 @@ class Settings:
         "Refine the TV result with a small trained network, to reduce its patchy look. "
         "[default: on for a photograph, if model and mu are auto]",
     )
+    safeguard: bool = _setting(
+        "model",
+        parsers.switch,
+        None,
+        "Check the result against the input, and keep the input wherever restoring did harm. "
+        "[default: on, if model and mu are auto]",
+    )
     mask: "Numbers | Literal['impulses', 'zeros'] | None" = _setting(
         "model",
         or_word("impulses", or_word("zeros", parsers.file_or_array)),
@@ -232,7 +239,7 @@ class Settings:
         "camera",
         or_word("auto", number(0, 10)),
         "SHARE",
-        "The PSF's relative error: 0 if it is exact, 0.1 if the result rings. Its older name, "
+        "The PSF's relative error: 0 if it is exact, 0.4 if the result rings. Its older name, "
         "doubt, is accepted too. [default: auto]",
     )
 
@@ -274,6 +281,16 @@ class Settings:
     """The name of the layer that each value came from."""
     warnings: tuple[Diagnostic, ...] = field(default=(), kw_only=True)
     """Warnings from parsing the layers."""
+
+    @property
+    def allows_safeguard(self) -> bool:
+        """Whether the blur keeps the size, colours and brightness, so the input can stand in."""
+        return self.h1 is None and self.cross_channel is None and self.normalize
+
+    @property
+    def is_guarded(self) -> bool:
+        """Whether the safeguard is on, as it is in an automatic run unless it was turned off."""
+        return self.allows_safeguard and (self.safeguard or self.may_choose("safeguard"))
 
     @property
     def is_simulated(self) -> bool:

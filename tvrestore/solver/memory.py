@@ -15,6 +15,7 @@ from tvrestore.solver.problem import grid_shape
 _BASE, _PER_COMPONENT, _PADDED = 13, 2.5, 8
 _WEIGHTS = 6  # the IRLS weights, and the temporaries of updating them
 _REFINED, _FEATURES = 20, 20  # the learned stage's frames, and its single-channel feature planes
+_GUARDED = 4  # the first result and its check, which are held during the safeguard's second try
 _STRIP_BYTES = 2**23  # the temporaries of one strip, which matter for a small frame
 
 
@@ -29,6 +30,7 @@ class Footprint:
     arnoldi_steps: int | None
     weighted: bool = False
     refined: bool = False
+    guarded: bool = False
 
     def peak_bytes(self, observed: Shape) -> int:
         """Return a bound on what `minimise` allocates for such a frame, the frame included."""
@@ -38,6 +40,7 @@ class Footprint:
         frames = _BASE + _PER_COMPONENT * components + _WEIGHTS * self.weighted
         if self.refined:  # the learned stage starts after the ADM has freed its arrays
             frames = max(frames, _REFINED + _FEATURES / (3 if is_rgb(grid) else 1))
+        frames += _GUARDED * self.guarded
         frames += min(_STRIP_BYTES / frame, 4)
         if blur.boundary != "open" or blur.mixing is not None:
             sizes = zip(grid[1:], blur.radius, strict=True)

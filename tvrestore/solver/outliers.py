@@ -67,3 +67,13 @@ def is_unphysical(light: Array, kernel: Array) -> Array:
     core = point > point.max() / 2
     max_ratio = np.max(point[core] / np.maximum(neighbour_sum(point)[core], 1e-3 * point.max()))
     return np.asarray((light < 0) | (light > _SHARPNESS_MARGIN * max_ratio * neighbour_sum(light)))
+
+
+def sparse_outliers(observed: Array, blur: BlurModel, noise: float) -> Array:
+    """Mark the samples that are sharper than the blur allows, if they are few.
+
+    Many such samples are rather a sign that the blur is wrong, and none is marked.
+    """
+    guess, lag = prefilter_outliers(observed, blur) or (observed, 0.0)
+    marked = outlier_score(observed - guess, guess, noise**2, lag) > 1
+    return np.asarray(marked & (marked.mean() < DENSE_OUTLIER_SHARE / 2))

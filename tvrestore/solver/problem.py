@@ -96,6 +96,16 @@ class Solution:
         window = (scene_region if with_margin else data_region) or ()
         return self.model.camera.to_stored(self.x[:, *window] * self.unit)
 
+    def residual(self) -> Array:
+        """Return B − H(X) in stored values: 0 where B is missing, or is clipped and reached."""
+        camera, observed = self.model.camera, self.observation.samples
+        seen, _ = _regions(observed.shape, self.observation.blur)
+        predicted = camera.to_stored(self.fit.operator.apply(self.x)[:, *(seen or ())] * self.unit)
+        residual = np.nan_to_num(observed - predicted, copy=False)
+        if camera.saturation is not None:
+            residual *= (observed < camera.saturation) | (residual > 0)
+        return np.asarray(residual)
+
 
 def is_plain(model: Model, blur: BlurModel, *, complete: bool) -> bool:
     """Return whether this is plain TV-L2: first order, uniform noise, and no unobserved data."""

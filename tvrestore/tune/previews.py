@@ -8,7 +8,7 @@ from tvrestore.estimate.plan import Plan
 from tvrestore.forward.kernels import match_moments
 from tvrestore.imageops.arrays import Array, Window
 from tvrestore.pipeline import ProgressEvent, Scene
-from tvrestore.pipeline.preview import PreviewSolver, scale_weight
+from tvrestore.pipeline.preview import PreviewSolver
 from tvrestore.report.messages import describe
 from tvrestore.report.text import printable
 from tvrestore.runtime import stages
@@ -83,7 +83,7 @@ class Previews:
         cached = self._plans.get(blur_key(scene.settings))
         earlier, smooth = cached or next(reversed(self._plans.values()))
         plan = earlier if cached else self._solver.approximate_plan(scene, earlier)
-        return scale_weight(plan, scene.settings.smooth / smooth)
+        return plan.with_weight_scaled(scene.settings.smooth / smooth)
 
     def _draft(self, plan: Plan, area: Area, focus: Area, task: Task) -> None:
         _send_kernel(task, plan)

@@ -4,7 +4,6 @@ import numpy as np
 
 from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.camera.levels import is_sparse
-from tvrestore.estimate.camera.noise import noise_level
 from tvrestore.estimate.psf.margin import is_hazy
 from tvrestore.estimate.result import Estimate
 from tvrestore.estimate.survey import Survey
@@ -53,12 +52,12 @@ def estimate_background(survey: Survey, *, has_gain: bool) -> float | None:
     """
     values, level_function = survey.cleaned_sample, survey.noise.level_function
     if values.ndim == 3 and not survey.noise.jpeg_step and survey.stars:
-        return survey.levels.sky(noise_level(values) or 0)
+        return survey.levels.sky(survey.noise_level)
     if len(values) > _MAX_CHANNELS:  # in a spectral cube, dark bands are absorption
         return None
     if is_sparse(values):
         level = survey.levels.lower_bound
-        is_black = level < 0 and np.nanquantile(values, 0.001) >= -4 * (noise_level(values) or 0)
+        is_black = level < 0 and np.nanquantile(values, 0.001) >= -4 * survey.noise_level
         return 0.0 if is_black else level
     if has_gain and level_function and level_function.intercept < 0:
         return (

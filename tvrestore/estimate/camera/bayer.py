@@ -4,7 +4,7 @@ import numpy as np
 
 from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
-from tvrestore.estimate.psf.stars.background import noise_sigma
+from tvrestore.estimate.camera.noise import noise_level
 from tvrestore.estimate.result import Estimate
 from tvrestore.estimate.survey import Survey
 from tvrestore.imageops.arrays import Array, known
@@ -19,7 +19,7 @@ def check_bayer(settings: Settings, survey: Survey) -> Estimate[None]:
     values, instrument = survey.cleaned_sample, survey.info.instrument
     if values.ndim != 3 or len(values) != 1 or min(values.shape[1:]) < 16 or settings.is_simulated:
         return Estimate(None)
-    strength, noise = _nyquist_amplitude(values[0]), noise_sigma(values)
+    strength, noise = _nyquist_amplitude(values[0]), noise_level(values, 2) or 0
     if instrument and instrument.bayer and strength > _THRESHOLD_WITH_HEADER * noise:
         if settings.may_choose("model"):
             raise InputError(

@@ -2,16 +2,15 @@
 
 from dataclasses import replace
 
-from tvrestore.diagnostic import Diagnostic
 from tvrestore.estimate.camera.background import choose_background
-from tvrestore.estimate.camera.probe import Probe
-from tvrestore.estimate.camera.saturation import choose_saturation, lower_to_clipping_onset
+from tvrestore.estimate.camera.saturation import choose_saturation
 from tvrestore.estimate.camera.shot_noise import estimate_noise, has_shot_noise
 from tvrestore.estimate.camera.tone import choose_tone
 from tvrestore.estimate.result import Estimate, merged
 from tvrestore.estimate.survey import Survey
 from tvrestore.forward.blur import BlurModel
 from tvrestore.forward.camera import CameraModel
+from tvrestore.forward.tone import Tone
 from tvrestore.settings import Settings
 from tvrestore.solver.problem import Model
 
@@ -19,22 +18,11 @@ _DEFAULT_OUTLIER_SHARE = 1e-5  # assumed of any sensor, even if none is detected
 
 
 def choose_camera(
-    settings: Settings, survey: Survey, blur: BlurModel, blind_psf_error: float
+    settings: Settings, survey: Survey, blur: BlurModel, fitted_tone: Tone | None
 ) -> Estimate[CameraModel]:
-    """Choose the camera model. Its noise and outlier share are refined when mu is chosen.
-
-    `blind_psf_error` is the PSF error that blind estimation reported, or 0 for a given PSF.
-    """
+    """Choose the camera model. Its noise, outliers and PSF error are refined when mu is chosen."""
     saturation = choose_saturation(settings, survey, blur)
-    # A given tone curve that contradicts the file's would be mistaken for PSF error.
-    contradicts_file = survey.info.tone and settings.tone not in ("auto", survey.info.tone)
-    needs_probe = settings.may_choose("tone") or settings.may_choose("psf_error")
-    may_probe = needs_probe and not (settings.is_simulated or contradicts_file)
-    probe = Probe.of(survey, blur, saturation.value) if may_probe else None
-    tone = choose_tone(settings, survey, blur, probe, blind_psf_error)
-    if settings.may_choose("saturation") and tone.value != "linear":
-        saturation = lower_to_clipping_onset(saturation, survey)
-
+    tone = choose_tone(settings, survey, blur, fitted_tone)
     needs_gain = settings.may_choose("noise") or settings.may_choose("background")
     # A tone curve roughly stabilises the variance of shot noise already.
     may_have_gain = needs_gain and tone.value == "linear"
@@ -45,9 +33,9 @@ def choose_camera(
 
     camera = CameraModel(tone.value, saturation.value, background.value, noise, gain)
     outliers = _choose_outliers(settings, survey, blur)
-    psf_error = _choose_psf_error(settings, camera, probe, blind_psf_error)
-    camera = replace(camera, outliers=outliers.value, psf_error=psf_error.value)
-    return merged(camera, tone, saturation, background, outliers, psf_error)
+    psf_error = 0.0 if settings.psf_error == "auto" else settings.psf_error
+    camera = replace(camera, outliers=outliers.value, psf_error=psf_error)
+    return merged(camera, tone, saturation, background, outliers)
 
 
 def record_noise(settings: Settings, model: Model) -> Estimate[Model]:
@@ -69,15 +57,3 @@ def _choose_outliers(settings: Settings, survey: Survey, blur: BlurModel) -> Est
         _DEFAULT_OUTLIER_SHARE if settings.may_choose("outliers") and not is_undetectable else 0.0
     )
     return Estimate(share, {"outliers": share})
-
-
-def _choose_psf_error(
-    settings: Settings, camera: CameraModel, probe: Probe | None, blind_psf_error: float
-) -> Estimate[float]:
-    if settings.psf_error != "auto":
-        return Estimate(settings.psf_error)
-    psf_error = blind_psf_error if settings.may_choose("psf_error") else 0.0
-    if probe and not camera.gain:  # shot noise also has its largest residuals at peaks
-        psf_error = max(psf_error, probe.evaluate(camera.tone).psf_error)
-    findings = (Diagnostic("psf_error", share=psf_error),) if psf_error else ()
-    return Estimate(psf_error, {"psf_error": psf_error}, findings)

@@ -32,7 +32,7 @@ class Noise:
 
     salt_and_pepper: float = 0.0
     """The share of impulses at fixed levels, which can be masked."""
-    outliers: bool = False
+    has_dense_outliers: bool = False
     """Whether there are many random-valued impulses, which cannot be masked by value."""
     level_function: NoiseLevelFunction | None = None
     jpeg_step: float | None = None
@@ -45,7 +45,7 @@ class Noise:
         cleaned = impulses.remove(sample) if impulses else sample
         if impulses and known(cleaned).size == known(sample).size:
             # A bilevel image. A small share of isolated dots is punctuation, not noise.
-            return cls(outliers=impulses.share > 0.02)
+            return cls(has_dense_outliers=impulses.share > 0.02)
         outliers, rounding = has_outliers(cleaned), _value_step(cleaned) / math.sqrt(12)
         if not outliers and (jpeg_step := quantisation_step(cleaned, jpeg_table)):
             return cls(jpeg_step=jpeg_step, rounding=rounding)
@@ -53,9 +53,12 @@ class Noise:
         return cls(share, outliers, _fit_level_function(cleaned), rounding=rounding)
 
 
-def noise_level(sample: Array) -> float | None:
-    """Return the MAD estimate of σ from the high-pass image, or None for too few samples."""
-    detail = known(_high_pass(sample))
+def noise_level(sample: Array, stride: int = 1) -> float | None:
+    """Return the MAD estimate of σ from the high-pass image, or None for too few samples.
+
+    With a `stride` of 2, it also sees noise that is correlated between neighbours.
+    """
+    detail = known(_high_pass(sample, stride))
     return float(np.median(np.abs(detail))) / _NORMAL_MAD if detail.size >= 64 else None
 
 

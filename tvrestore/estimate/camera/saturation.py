@@ -1,15 +1,11 @@
 """The saturation level, from which a sample is only a lower bound. Settings give it in counts."""
 
 from tvrestore.diagnostic import Diagnostic
-from tvrestore.estimate.camera.levels import Levels, clipping_onset
 from tvrestore.estimate.camera.noise import contrast
 from tvrestore.estimate.result import Estimate
 from tvrestore.estimate.survey import Survey
 from tvrestore.forward.blur import BlurModel
 from tvrestore.settings import Settings
-
-# A camera's tone curve and compression make JPEG values above this unreliable. Empirical.
-_JPEG_CLIPPING = 235 / 255
 
 
 def choose_saturation(
@@ -24,7 +20,7 @@ def choose_saturation(
     if settings.saturation == "none":
         return Estimate(None)
     may_choose = settings.may_choose("saturation")
-    ceiling = _detect_ceiling(survey, whole_frame=may_choose) if any(blur.radius) else None
+    ceiling = survey.saturation if any(blur.radius) else None
     share = survey.clipped_share(ceiling and _threshold(ceiling))
     if ceiling is None or not may_choose:
         warning = Diagnostic("saturation_ignored", share=share, level=(ceiling or 0) * info.peak)
@@ -36,28 +32,6 @@ def choose_saturation(
     return Estimate(
         _threshold(stored / info.peak), {"saturation": stored}, (finding,) * bool(share)
     )
-
-
-def _detect_ceiling(survey: Survey, *, whole_frame: bool) -> float | None:
-    info, white = survey.info, 1.0 if survey.info.peak > 1 else None
-    if info.ceiling or 1 < info.peak <= 255:
-        return info.ceiling or white
-    ceiling = (survey.levels if whole_frame else Levels.of(survey.cleaned_sample)).ceiling
-    # Without noise, any flat area makes a spike in the histogram.
-    is_noisy = survey.noise_level > 1.5 * survey.noise.rounding + 1e-6 * abs(ceiling or 0)
-    return ceiling if ceiling and ceiling > 0 and (is_noisy or ceiling == 1) else white
-
-
-def lower_to_clipping_onset(
-    ceiling: Estimate[float | None], survey: Survey
-) -> Estimate[float | None]:
-    """Lower the saturation level of a processed photograph to the onset of its clipping."""
-    if ceiling.value is None or ceiling.value < _threshold(1.0):
-        return ceiling
-    start = _JPEG_CLIPPING if survey.noise.jpeg_step else clipping_onset(survey.cleaned_sample)
-    stored = round(start * survey.info.peak, 6)
-    findings = (Diagnostic("saturation", level=stored),) if ceiling.findings else ()
-    return Estimate(_threshold(stored / survey.info.peak), {"saturation": stored}, findings)
 
 
 def _threshold(value: float) -> float:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from tvrestore.estimate.camera.levels import is_sparse
-from tvrestore.estimate.camera.noise import noise_level
 from tvrestore.estimate.survey import Survey
 from tvrestore.estimate.trials import Trials
 from tvrestore.forward.blur import BlurModel
@@ -30,7 +29,7 @@ def has_shot_noise(survey: Survey, blur: BlurModel) -> bool:
         return bool(level_function)
     crop = Sample.highest_contrast(survey.cleaned_frame, max(_SIDE, 4 * max(blur.radius)))
     trials = Trials(crop, replace(blur, boundary="open")).without_highlights(np.nanmax(values))
-    variance = (noise_level(values) or 0) ** 2 + (1e-3 * trials.span) ** 2
+    variance = survey.noise_level**2 + (1e-3 * trials.span) ** 2
     trial = trials.solve(trials.with_nominal_weight(Model("l2", 1.0), variance))
     valid = ~np.isnan(trial.residual)
     order = np.argsort(trial.blurred[valid])
@@ -49,7 +48,7 @@ def estimate_noise(
     """Return the noise's σ at the `background` level, and its gain, from the high-pass image."""
     values, noise, level = survey.cleaned_sample, survey.noise, background or 0.0
     minimum = max(noise.rounding, MIN_RELATIVE_NOISE * float(np.ptp(known(values)) or 1))
-    deviation = max(noise_level(values) or 0, minimum)
+    deviation = max(survey.noise_level, minimum)
     if has_gain and noise.level_function:
         # Pure Poisson noise has no variance at zero light, which would give an infinite weight.
         above = max(float(np.nanmean(values)) - level, 0)

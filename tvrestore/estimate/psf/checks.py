@@ -38,7 +38,7 @@ def check_shape(
     survey: Survey, blur: BlurModel, camera: CameraModel, *, gaussian: bool
 ) -> Estimate[None]:
     """Warn if the image's spectrum is inconsistent with the given 2-D blur."""
-    if not blur.is_local or blur.psf_at().ndim > 3 or survey.noise.outliers:
+    if not blur.is_local or blur.psf_at().ndim > 3 or survey.noise.has_dense_outliers:
         return Estimate(None)
     kernel = _gray(blur.psf_at())
     spread = max(_spreads(kernel))

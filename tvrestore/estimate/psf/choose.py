@@ -71,7 +71,7 @@ def _find_sigma(survey: Survey) -> Estimate[_Found]:
     if stars := survey.stars:
         sigma, finding = gaussian_sigma(stars)
         return Estimate(_Found("soft", stars=stars), {"sigma": sigma}, (finding,))
-    width = estimate_width(survey.cleaned_frame)
+    width = estimate_width(survey)
     return _with_diagnostics(_Found(width.kind, width), {"sigma": float(f"{width.value:.3g}")})
 
 
@@ -96,10 +96,10 @@ def _find_kernel(kind: Psf, settings: Settings, arrays: Arrays, survey: Survey) 
 
 
 def _with_diagnostics(found: _Found, chosen: dict[str, object]) -> Estimate[_Found]:
-    """Attach the estimate's diagnostics. If no blur was found, its finding becomes a warning."""
+    """Attach the estimate's diagnostics. If the blur is unknown, its finding becomes a warning."""
     assert found.estimate
     findings = (found.estimate.finding,)
-    if not found.estimate.is_found:
+    if found.kind == "unknown":
         return Estimate(found, chosen, warnings=findings)
     return Estimate(
         found, chosen, findings, (found.estimate.warning,) if found.estimate.warning else ()

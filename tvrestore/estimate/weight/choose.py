@@ -21,8 +21,8 @@ from tvrestore.estimate.camera.background import estimate_background
 from tvrestore.estimate.camera.noise import coarse_noise, noise_level
 from tvrestore.estimate.camera.outliers import without_outliers
 from tvrestore.estimate.camera.shot_noise import MIN_RELATIVE_NOISE, estimate_noise
+from tvrestore.estimate.fitting import fit_weight, weight_scale
 from tvrestore.estimate.model import with_automatic_terms
-from tvrestore.estimate.psf.blind.support import spread
 from tvrestore.estimate.result import Estimate, merged
 from tvrestore.estimate.survey import Survey
 from tvrestore.estimate.trials import Trials
@@ -39,7 +39,8 @@ from tvrestore.solver.problem import Model
 # Outliers close to the true value go undetected and add noise, so μ grows by this factor times the
 # squared outlier share. Empirical.
 _OUTLIER_BOOST = 12
-_RINGING_SCALE = 2  # PSF spread, in pixels, at which `ringing_factor` is 1 + psf_error; empirical
+_CORRELATED_FACTOR = 1.5  # on the weight for white noise of the same σ; set on the scorecard
+_FAINT_NOISE = 1.5 / 255
 _MIN_REPORTED_SHARE = 2e-4  # a smaller share of outliers gets no finding; empirical
 
 
@@ -52,18 +53,33 @@ class WeightEstimate(NamedTuple):
 
 
 def choose_weight(
-    settings: Settings, trials: Trials, model: Model, survey: Survey, minimum: float
+    settings: Settings, trials: Trials, model: Model, survey: Survey, blind_mu: float | None
 ) -> Estimate[Model]:
-    """Choose mu, no less than `minimum`, and update the noise level and the outlier share.
+    """Choose mu, and update the noise level and the outlier share.
 
     μ is estimated for a pilot model, which suits the image best. If `model` has other terms, it
-    gets the μ whose result is closest to the pilot's.
+    gets the μ whose result is closest to the pilot's. `blind_mu` is the weight that the blind
+    search chose for gray trials, which allows for its kernel's error.
     """
     noise, pilot = survey.noise, _pilot(settings, trials.blur, model, survey)
     inliers = trials.on(survey.cleaned(trials.values)) if _has_impulses(trials, survey) else trials
-    if model.camera.outliers or noise.outliers:
-        inliers = without_outliers(inliers, pilot, dense=noise.outliers)
-    pilot_weight = _pilot_weight(inliers.without_highlights(model.camera.saturation), pilot, survey)
+    if model.camera.outliers or noise.has_dense_outliers:
+        inliers = without_outliers(inliers, pilot, dense=noise.has_dense_outliers)
+    minimum = (blind_mu or 0) * weight_scale(survey, pilot)
+    unclipped = inliers.without_highlights(model.camera.saturation)
+    is_inspected = survey.is_photograph and settings.may_choose("mu") and not pilot.camera.gain
+    if is_inspected and (blind_mu or survey.noise.jpeg_step):
+        pilot_weight = _inspected_weight(unclipped, pilot, survey, minimum)
+    else:
+        pilot_weight = _pilot_weight(unclipped, pilot, survey)
+        if is_inspected and not pilot_weight.value.white:
+            inspected = _inspected_weight(unclipped, pilot, survey, minimum)
+            # The inspector misses most of a grain that is coarser than any in its training, and
+            # never reads less than the rounding of 8 bits and a little more.
+            is_missed = 2 * inspected.value.deviation < pilot_weight.value.deviation
+            is_clean = survey.appearance.noise < _FAINT_NOISE
+            if not (is_missed or (is_clean and pilot_weight.value.mu < inspected.value.mu)):
+                pilot_weight = inspected
     mu = max(pilot_weight.value.mu, minimum, inliers.nominal_weight(pilot, noise.rounding**2))
     pilot = replace(pilot, mu=mu)
     if settings.model != "auto" and (inliers is not trials or not model.has_terms_of(pilot)):
@@ -78,21 +94,14 @@ def choose_weight(
         )
     share = trials.masked_share(inliers)
     with_outliers = _record_outliers(
-        settings, camera, share if noise.outliers else min(share, DENSE_OUTLIER_SHARE / 2)
+        settings, camera, share if noise.has_dense_outliers else min(share, DENSE_OUTLIER_SHARE / 2)
     )
     mu *= 1 + _OUTLIER_BOOST * with_outliers.value.outliers**2
     model = replace(model, mu=round_estimate(mu), camera=with_outliers.value)
+    if not blind_mu:
+        validated = pilot_weight.value.white
+        model = fit_weight(settings, survey, trials.blur, model, validated=validated)
     return merged(model, Estimate(None, {"mu": model.mu}), with_outliers, pilot_weight)
-
-
-def ringing_factor(blur: BlurModel, camera: CameraModel) -> float:
-    """Return the factor on an estimated PSF's minimum μ that allows for its error.
-
-    PSF error causes ringing at the scale of the kernel, and TV penalises long waves only weakly.
-    """
-    if not blur.is_local or not camera.psf_error:
-        return 1.0
-    return 1 + camera.psf_error * (spread(np.abs(blur.psf_at()[0])) / _RINGING_SCALE) ** 2
 
 
 def _pilot(settings: Settings, blur: BlurModel, model: Model, survey: Survey) -> Model:
@@ -124,6 +133,18 @@ def _record_outliers(
     return Estimate(
         camera, {"outliers": camera.outliers}, (finding,) * (share > _MIN_REPORTED_SHARE)
     )
+
+
+def _inspected_weight(
+    trials: Trials, pilot: Model, survey: Survey, blind_mu: float
+) -> Estimate[WeightEstimate]:
+    """Take a photograph's noise from the inspector, which knows compression and coarse grain."""
+    deviation = survey.appearance.noise * survey.display.span
+    gray = trials.on(trials.values.mean(axis=0, keepdims=True))
+    nominal = gray.nominal_weight(replace(pilot, coupling=None), deviation**2) / survey.display.span
+    mu = blind_mu or _CORRELATED_FACTOR * nominal * weight_scale(survey, pilot)
+    finding = Diagnostic("noise", sigma=deviation * survey.info.peak)
+    return Estimate(WeightEstimate(mu, deviation, white=False), findings=(finding,))
 
 
 def _pilot_weight(trials: Trials, pilot: Model, survey: Survey) -> Estimate[WeightEstimate]:

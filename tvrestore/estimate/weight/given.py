@@ -11,6 +11,8 @@ from tvrestore.settings import Settings
 from tvrestore.solver.problem import Model
 
 _WARNING_RATIO = 30  # to the nominal μ, itself good to a factor of two or three; empirical
+NO_WEIGHT = 1e-30
+"""The μ that is recorded for a picture that is left unchanged, as μ must be positive."""
 
 
 def weight_without_search(settings: Settings, trials: Trials, model: Model) -> Estimate[Model]:
@@ -27,6 +29,7 @@ def weight_without_search(settings: Settings, trials: Trials, model: Model) -> E
     if (
         not trials.blur.is_local
         or is_blank
+        or settings.mu == NO_WEIGHT
         or not (too_small or mu > max(_WARNING_RATIO * nominal, flattening))
     ):
         return Estimate(model)

@@ -59,6 +59,7 @@ def _fault(fault: str | Callable[..., str], repair: str) -> Message:
 
 MESSAGES: dict[str, Message] = {
     # The blur that was estimated or assumed
+    "blur_none": Message("Sharp: no blur to remove."),
     "blur_shake": Message("Camera shake, {width}×{height} pixels."),
     "blur_shake_streaks": Message(
         "Camera shake, {width}×{height} pixels, measured on {count} light streaks."
@@ -83,8 +84,8 @@ MESSAGES: dict[str, Message] = {
     "too_little_detail": Message(
         "Too little detail to measure the blur, so none was removed. Give --sigma or --psf."
     ),
-    "no_blur_found": Message(
-        "No blur found, so none was removed. The image may be sharp. If its blur varies across "
+    "blur_unknown": Message(
+        "Blurred, but the blur could not be measured, so none was removed. If it varies across "
         "the frame, crop to the subject, or pick a light streak with --psf at:X,Y."
     ),
     "no_gaussian_found": Message(

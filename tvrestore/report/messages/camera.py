@@ -16,6 +16,7 @@ def _tone(tone: str | float) -> str:
 
 MESSAGES: dict[str, Message] = {
     # Findings.
+    "noise": Message(lambda sigma: f"Noise with a standard deviation of about {_rounded(sigma)}."),
     "noise_white": Message(
         lambda sigma: f"White noise, standard deviation about {_rounded(sigma)}."
     ),
@@ -61,8 +62,18 @@ MESSAGES: dict[str, Message] = {
     "channels_coupled": Message(
         "Added coupling between the channels (vectorial TV).", routine=True
     ),
-    "refined": Message("A small neural network refined the result. For plain TV: --no-refine."),
+    "refined": Message("A small neural network refined the result. To skip it: --no-refine."),
+    "overlays": Message(
+        "Bars, captions or dust cover {share:.1%} of the frame, and were copied unchanged."
+    ),
+    "extreme_value": Message(
+        "Filled in the pixels of value {level:g}, which is far above all others."
+    ),
     # Warnings.
+    "fill_value": Message(
+        "The value {level:g} is far below all others, so it was taken for missing data and filled "
+        "in. Set those pixels to NaN, or give --no-safeguard if the value is real."
+    ),
     "zero_border": Message(
         "The border of zeros looks like missing data, and may cause ringing. Try --mask zeros."
     ),

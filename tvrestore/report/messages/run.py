@@ -58,6 +58,13 @@ MESSAGES: dict[str, Message] = {
         "{path} was not scored or previewed, because its format changed the image's shape. "
         "Write a .tif file."
     ),
+    "safeguard_held_back": Message(
+        "Kept the input in {share:.0%} of the frame, where restoring would have done harm."
+    ),
+    "partly_restored": Message(
+        "Restoring would have harmed {share:.0%} of the frame, so the input was kept there. The "
+        "blur may vary across the frame: crop to the subject, or try another --psf."
+    ),
     "not_converged": Message(
         "The solver stopped at iteration {iterations} without converging. "
         "Raise --max-iter, or loosen --tol."

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 
 from tvrestore.forward.tone import Tone, decode, encode
 from tvrestore.imageops.arrays import Array, Source, Window
@@ -20,6 +21,9 @@ _MAX_POSITIONS = 7  # maximum number of window positions along an axis
 # Fraction below the maximum that counts as clipped, as cameras and JPEG soften the limit.
 _CLIP_MARGIN = 0.06
 _PREVIEW_SIDE = 128  # windows are subsampled to this many pixels a side for ranking
+# A halftone screen's peaks lie above this frequency, in cycles per pixel. Their amplitude is this
+# many times that around them, which neither noise nor a scene's texture comes near.
+_SCREEN_FREQUENCY, _SCREEN_PEAK = 0.08, 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +118,7 @@ def _to_patch(stored: Array, tone: Tone) -> Patch | None:
     if std < 1e-5:
         return None
     gray = (gray - gray.mean()) / std
-    return Patch(gray, clipped, known.size / samples.size, std * span)
+    return Patch(_without_screen(gray), clipped, known.size / samples.size, std * span)
 
 
 def _interpolated(x: Array, missing: Array) -> Array:
@@ -126,3 +130,21 @@ def _interpolated(x: Array, missing: Array) -> Array:
         previous, x = x, extrapolated - step * d.adjoint(d.apply(d.adjoint(d.apply(extrapolated))))
         extrapolated = x + i / (i + 3) * (x - previous)
     return x
+
+
+def _without_screen(gray: Array) -> Array:
+    """Notch out a halftone screen, which would pass for a kernel that repeats the scene."""
+    from scipy.ndimage import maximum_filter, uniform_filter
+
+    tapered = gray * np.outer(*map(np.hanning, gray.shape)).astype(np.float32)
+    level = np.log(np.abs(scipy.fft.fft2(tapered)) + 1e-9)
+    down, across = np.ix_(*(np.abs(np.fft.fftfreq(size)) for size in gray.shape))
+    # The scene's long lines and JPEG's blocks make peaks too, but mostly on the axes.
+    is_fine = (np.hypot(down, across) > _SCREEN_FREQUENCY) & (np.minimum(down, across) > 0.01)
+    peaks = is_fine & (level - uniform_filter(level, 21, mode="wrap") > np.log(_SCREEN_PEAK))
+    if not peaks.any():
+        return gray
+    notches = maximum_filter(peaks, [max(size // 16, 5) for size in gray.shape], mode="wrap")
+    passed = 1 - uniform_filter(notches.astype(np.float32), 5, mode="wrap")
+    gray = scipy.fft.ifft2(scipy.fft.fft2(gray) * passed).real
+    return np.asarray(gray, np.float32)

@@ -1,4 +1,4 @@
-"""The kernel estimators. Each proposes one kernel or none, for `scoring` to evaluate.
+"""The kernel estimators. Each proposes one kernel or none, for `search` to evaluate.
 
 The constants are empirical.
 """
@@ -16,9 +16,9 @@ from tvrestore.estimate.psf.blind.parametric import Defocus, defocus, linear_mot
 from tvrestore.estimate.psf.blind.patch import Patch, best_patch
 from tvrestore.estimate.psf.blind.spectrum import gaussian_width
 from tvrestore.estimate.psf.blind.streaks import common_streak, streak_at
-from tvrestore.estimate.psf.blind.support import rescaled
 from tvrestore.estimate.psf.result import BlurKind
 from tvrestore.forward import kernels
+from tvrestore.forward.kernels import rescaled
 from tvrestore.forward.tone import Tone
 from tvrestore.imageops.arrays import Array, Source
 
@@ -39,10 +39,8 @@ class Proposal:
     origin: Literal["edges", "streaks", "cepstrum", "spectrum"]
     measured: Mapping[str, float] = field(default_factory=dict)
     """The values that its finding reports, besides the kernel's size."""
-    fit_ratio: float = 1.0
-    """The best Gaussian's spectral fit error divided by this kernel's, if that was measured."""
-    is_desaturated: bool = False
-    """Whether its support came from clipped streaks, and its values from the scene's edges."""
+    evidence: float = 0.0
+    """Its subband evidence, once the search has measured that."""
 
     @property
     def is_nonparametric(self) -> bool:
@@ -153,7 +151,7 @@ def as_disk(photograph: Photograph, *, force: bool = False) -> Proposal | None:
             return None
         # A disk has the variance of a Gaussian whose sigma is half its radius.
         radius = radius if 1.2 < radius / sigma < 3 else 2 * sigma
-    return Proposal(kernels.disk(radius), "defocus", "spectrum", {"radius": radius}, fit_ratio)
+    return Proposal(kernels.disk(radius), "defocus", "spectrum", {"radius": radius})
 
 
 def as_gaussian(photograph: Photograph) -> Proposal | None:

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from PIL import Image
 
+from tvrestore.estimate.camera.noise import noise_level
 from tvrestore.estimate.psf.blind.level import FitParameters, Level
 from tvrestore.estimate.psf.blind.patch import Patch
-from tvrestore.estimate.psf.blind.support import centred_on_mass, enlarged, pruned, rescaled
+from tvrestore.estimate.psf.blind.support import centred_on_mass, enlarged, pruned
+from tvrestore.forward.kernels import rescaled
 from tvrestore.imageops.arrays import Array, Shape
 
 _STEP = math.sqrt(2)  # scale ratio between levels
@@ -71,7 +73,7 @@ def search(patch: Patch, schedule: PyramidSchedule, size: int | None) -> Array:
     """Estimate the patch's kernel coarse to fine, within `size` pixels if that is given."""
     coarsest = max(int(math.log(min(patch.gray.shape) / schedule.coarsest_side, _STEP)), 0)
     finest = min(max(math.ceil(math.log2(patch.gray.size / _MAX_PIXELS)), 0), coarsest)
-    variance, kernel = noise_variance(patch.gray), np.ones((1, 1), np.float32)
+    variance, kernel = (noise_level(patch.gray) or 0) ** 2, np.ones((1, 1), np.float32)
     for depth in range(coarsest, finest - 1, -1):
         scale = _STEP**-depth
         blurred = downscaled(patch.gray, scale)
@@ -97,7 +99,7 @@ def refit(patch: Patch, kernel: Array, size: int | None, schedule: RefitSchedule
     """Refine a kernel at full resolution, with clipped regions masked."""
     max_radius = min(patch.gray.shape) // 3 if size is None else (size - 1) // 2
     start = enlarged(centred_on_mass(kernel), 1, 3, 0, max_radius)
-    variance = noise_variance(patch.gray)
+    variance = (noise_level(patch.gray) or 0) ** 2
     level = Level(
         patch.gray, _highlight_mask(patch.highlights, kernel.shape), variance, start.shape
     )
@@ -108,12 +110,6 @@ def refit(patch: Patch, kernel: Array, size: int | None, schedule: RefitSchedule
     smoothing = min(max(0.012 / float(np.sum(kernel**2)), schedule.parameters.smoothing), 4)
     parameters = replace(schedule.parameters, smoothing=smoothing)
     return centred_on_mass(level.refine(start, weights, parameters, schedule.may_grow or start > 0))
-
-
-def noise_variance(gray: Array) -> float:
-    """Estimate white noise by the MAD of Immerkær's (1996) high-pass filter, whose norm is 6."""
-    high_pass = np.diff(np.diff(gray, 2, axis=0), 2, axis=1)
-    return float(np.median(np.abs(high_pass)) / (6 * 0.6745)) ** 2
 
 
 def downscaled(image: Array, scale: float) -> Array:

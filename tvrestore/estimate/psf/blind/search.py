@@ -1,231 +1,229 @@
-"""Blind PSF estimation: run the estimators, score their kernels, and refine the best.
+"""Blind PSF estimation: the estimators propose kernels, and one score picks among them.
 
-The constants are empirical.
+Subband evidence is cheap, and shortlists the proposals. The predicted quality of a trial
+restoration then picks one, decides on its refit, and must show a gain for it to be applied.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
 from tvrestore.estimate.psf.blind import proposals, pyramid
+from tvrestore.estimate.psf.blind.evidence import Evidence
 from tvrestore.estimate.psf.blind.patch import Patch, best_patch
 from tvrestore.estimate.psf.blind.proposals import Estimator, Photograph, Proposal
-from tvrestore.estimate.psf.blind.scoring import NO_BLUR, STRONG_EVIDENCE, Candidate, KernelScorer
-from tvrestore.estimate.psf.blind.support import is_flat_topped, is_fragmented
+from tvrestore.estimate.psf.blind.support import is_flat_topped
 from tvrestore.estimate.psf.blind.text import is_text
-from tvrestore.estimate.psf.result import BlurKind, PsfEstimate
+from tvrestore.estimate.psf.result import PsfEstimate
+from tvrestore.estimate.quality import Choices, QualityScorer
+from tvrestore.estimate.selection import Prior, Selection
 from tvrestore.estimate.survey import Survey
 from tvrestore.forward import kernels
 from tvrestore.forward.tone import Tone
 from tvrestore.imageops.arrays import Array
 from tvrestore.runtime.cancelling import checkpoint
 
-_REFIT_FRACTION = 0.75  # fraction of the best score above which a nonparametric kernel is refined
-# A refit is kept if it has this multiple of the evidence. Streaks show the kernel directly, so
-# replacing them takes more.
-_REFIT_EVIDENCE_RATIO = {"edges": 0.9, "streaks": 1.25}
-# Fraction of a disk's or Gaussian's compression that a nonparametric kernel must exceed.
-_MIN_COMPRESSION_RATIO = 0.97
-# Above this evidence, refine on fine edges even in low-light or JPEG images.
-_FINE_REFIT_EVIDENCE = 0.3
+# The constants are empirical, and were set on the scorecard.
+# So many kernels of free shape are tried, if they have this fraction of the best evidence.
+_SHORTLIST, _SHORTLIST_FRACTION = 3, 0.3
+# A kernel's score is its predicted gain, plus these multiples of its predicted PSNR and of its
+# evidence, plus so many decibels for a line, a disk or a Gaussian, which cannot fit the scene.
+_PER_PSNR, _PER_EVIDENCE, _PARAMETRIC = 0.5, 12.0, 0.6
+_MAX_LEAD = 3.0  # decibels of predicted PSNR that count, against the kernel with the most evidence
+_REFITTED = 0.4  # for a well supported refit, which has shed the scene's own softness
+_MIN_GAIN = 0.15  # decibels, for a kernel to be applied
+# Its gain and weighted evidence must reach the first, and the second to be applied without a
+# warning, or to a picture that seems sharp.
+_MIN_CONFIDENCE, _FIRM_CONFIDENCE = 1.1, 2.2
+_CHANCE_EVIDENCE = 0.05  # which a sharp photograph gives a kernel only if it repeats itself
+_REFIT_EVIDENCE = 0.1  # the least with which a refit replaces a streak
 _TEXT_SIDE = 400  # pixels; holds enough small text to fit a kernel
-# Minimum mu per unit of contrast, to suppress ringing from kernel error. Coupled colour TV
-# penalises the same edge much less, so it needs more.
-_GRAY_MU, _COLOUR_MU = 2.5e-3, 1.2e-2
-# PSF error as a function of evidence, in images with saturated lights. They ring, which hides the
-# error from the camera probe. With strong evidence it is zero, as it would cost texture.
-_EVIDENCES, _PSF_ERRORS = (0.25, 0.45), (0.25, 0.0)
-_DESATURATED_PSF_ERROR = 0.08  # for a kernel that was refitted inside clipped streaks
+# The first trials allow for an inexact kernel, by this PSF error and this μ per unit of contrast.
+_FIRST_PSF_ERROR, _FIRST_WEIGHT = 0.08, 3e-3
+_LIGHTS_FACTOR = 2.0  # on that μ, as saturated lights ring far
+# From this evidence a kernel is expected to have no error, and the prior has these penalties.
+_EXACT_EVIDENCE, _EXACT_PENALTIES = 0.35, (0.25, 2.0)
 
 
 def find_any(survey: Survey, size: int | None = None) -> PsfEstimate[Array]:
     """`auto`: estimate a blur of any kind, within `size` pixels if that is given."""
-    fallback = _no_kernel("none", Diagnostic("no_blur_found"))
-    return _find(_photograph(survey, "auto", size), proposals.ESTIMATORS, fallback)
+    search = _Search(survey, "auto", size)
+    return search.find(proposals.ESTIMATORS, Diagnostic("blur_unknown"))
 
 
 def find_disk(survey: Survey) -> PsfEstimate[Array]:
     """`disk:auto`: estimate a defocus disk."""
     disk = partial(proposals.as_disk, force=True)
-    fallback = _no_kernel("unknown", Diagnostic("no_defocus_found"))
-    return _find(_photograph(survey, "disk:auto"), [disk], fallback)
+    return _Search(survey, "disk:auto").find([disk], Diagnostic("no_defocus_found"))
 
 
 def find_points(survey: Survey) -> PsfEstimate[Array]:
     """`points`: estimate the common shape of the light streaks."""
-    fallback = _no_kernel("unknown", Diagnostic("no_points_found"))
-    return _find(_photograph(survey, "points"), proposals.STREAKS, fallback)
+    return _Search(survey, "points").find(proposals.STREAKS, Diagnostic("no_points_found"))
 
 
 def find_at(survey: Survey, x: int, y: int) -> PsfEstimate[Array]:
     """`at:X,Y`: use the streak that the user picked, whatever its score."""
-    photograph = _photograph(survey, f"at:{x},{y}")
-    streak = proposals.by_picked_streak(photograph, x, y)
-    if photograph.stored is None:
+    search = _Search(survey, f"at:{x},{y}")
+    streak = proposals.by_picked_streak(search.photograph, x, y)
+    if search.photograph.stored is None:
         return PsfEstimate(streak.kernel, streak.kind, streak.finding)
-    scorer = KernelScorer(photograph, photograph.stored)
-    streak = _desaturated(scorer, streak)
-    return _estimate(photograph, _refitted(scorer, *scorer.candidates([streak], keep_all=True)))
+    return search.best_of(search.shortlist([streak]))
 
 
-def _no_kernel(kind: BlurKind, reason: Diagnostic) -> PsfEstimate[Array]:
-    return PsfEstimate(NO_BLUR.copy(), kind, reason)
+class _Search:
+    """The search of one frame."""
 
+    def __init__(self, survey: Survey, name: str, size: int | None = None) -> None:
+        if len(survey.frame.shape) != 3:
+            raise InputError(
+                f"psf {name} needs a 2-D image, but this is a volume. Give a PSF file, or --sigma."
+            )
+        self.survey = survey
+        is_jpeg = bool(survey.noise.jpeg_step)
+        self.photograph = Photograph(survey.cleaned_frame, survey.tones, is_jpeg, size)
 
-def _find(
-    photograph: Photograph, estimators: Sequence[Estimator], fallback: PsfEstimate[Array]
-) -> PsfEstimate[Array]:
-    """Return the best acceptable kernel, or `fallback` if there is none."""
-    if photograph.stored is None:
-        return _no_kernel("unknown", Diagnostic("too_little_detail"))
-    scorer = KernelScorer(photograph, photograph.stored)
-    proposed = [_desaturated(scorer, proposal) for proposal in _proposed(photograph, estimators)]
-    acceptable = [candidate for candidate in scorer.candidates(proposed) if candidate.is_acceptable]
-    # Parametric kernels are final, but refinement may lift the best nonparametric one above them.
-    finalists = [candidate for candidate in acceptable if not candidate.proposal.is_nonparametric]
-    nonparametric = next(
-        (candidate for candidate in acceptable if candidate.proposal.is_nonparametric), None
-    )
-    if (
-        nonparametric
-        and nonparametric.score > _REFIT_FRACTION * acceptable[0].score
-        and acceptable[0].proposal.fit_ratio == 1
-    ):
-        nonparametric = _refitted(scorer, nonparametric)
-    if nonparametric and _beats_parametric(scorer, nonparametric, finalists):
-        finalists.append(nonparametric)
-    if not finalists:
-        return fallback
-    best = max(finalists, key=lambda candidate: candidate.score)
-    estimate = _estimate(photograph, best)
-    if (
-        nonparametric
-        and nonparametric.score > best.score
-        and nonparametric.compression > best.compression
-    ):
-        # A kernel that was rejected scored higher than the one that is applied.
-        return replace(estimate, warning=Diagnostic("psf_uncertain"))
-    return estimate
+    def find(self, estimators: Sequence[Estimator], failure: Diagnostic) -> PsfEstimate[Array]:
+        """Return the best kernel if it gains anything, and otherwise none."""
+        if self.photograph.stored is None:
+            return PsfEstimate(np.ones((1, 1)), "unknown", Diagnostic("too_little_detail"))
+        shortlist = self.shortlist(self._proposed(estimators))
+        estimate = self.best_of(shortlist) if shortlist else None
+        # A doubled scene and streaks of light look sharp too, but their kernel has evidence.
+        supported = [proposal for proposal in shortlist if proposal.evidence > _CHANCE_EVIDENCE]
+        needed = _FIRM_CONFIDENCE if self.survey.looks_sharp and not supported else _MIN_CONFIDENCE
+        if estimate and estimate.confidence > needed:
+            return estimate
+        has_streaks = any(proposal.origin == "streaks" for proposal in supported)
+        if self.survey.looks_sharp and not (has_streaks and self.photograph.has_saturated_lights):
+            return PsfEstimate(np.ones((1, 1)), "none", Diagnostic("blur_none"))
+        return PsfEstimate(np.ones((1, 1)), "unknown", failure)
 
+    def best_of(self, shortlist: list[Proposal]) -> PsfEstimate[Array]:
+        """Pick a kernel, refit it, and choose the settings that suit it."""
+        scorer = QualityScorer.of(self.survey, shortlist[0].kernel, self.survey.appearance.noise)
+        floor = _FIRST_WEIGHT * float(np.nanstd(np.concatenate(scorer.crops, axis=1)))
+        floor *= _LIGHTS_FACTOR if self.photograph.has_saturated_lights else 1
+        weight = max(scorer.nominal_weight(shortlist[0].kernel, scorer.noise), floor)
+        prior = Prior(Choices(self.survey.tones[0], _FIRST_PSF_ERROR, weight))
 
-def _beats_parametric(
-    scorer: KernelScorer, nonparametric: Candidate, parametric: list[Candidate]
-) -> bool:
-    """Return whether a nonparametric kernel explains more than a disk or a Gaussian does.
+        reference = scorer(shortlist[0].kernel, prior.choices).psnr
 
-    Those have almost no subband evidence, so a kernel that overfits the scene could outscore them.
-    """
-    spectral = [other for other in parametric if other.proposal.origin == "spectrum"]
-    if any(
-        nonparametric.compression <= _MIN_COMPRESSION_RATIO * other.compression
-        for other in spectral
-    ):
-        return False
-    return scorer.beats_small_gaussians(nonparametric)
+        def score(trial: tuple[Proposal, Choices]) -> float:
+            proposal, choices = trial
+            psnr, gain, _ = scorer(proposal.kernel, choices)
+            bonus = (0 if proposal.is_nonparametric else _PARAMETRIC) - prior.penalty(choices)
+            bonus += _REFITTED * (proposal not in shortlist and proposal.evidence > _EXACT_EVIDENCE)
+            # Beside a narrow kernel's result, the critic cannot see how wide the blur is.
+            lead = min(max(psnr - reference, -_MAX_LEAD), _MAX_LEAD)
+            return gain + _PER_PSNR * lead + _PER_EVIDENCE * proposal.evidence + bonus
 
+        best, choices = max(((proposal, prior.choices) for proposal in shortlist), key=score)
+        if kernels.spread(best.kernel) < kernels.spread(shortlist[0].kernel) / 2:
+            scorer = QualityScorer.of(self.survey, best.kernel, scorer.noise)  # smaller crops
+            reference = scorer(best.kernel, prior.choices).psnr
+        free = {"mu", "tone"} if self.survey.tones[1:] else {"mu"}
+        choices = Selection(scorer, best.kernel, prior).best(choices, free)
+        # A refit may lift the best kernel of free shape above a line or a disk. A kernel that was
+        # fitted to stored values favours no tone curve, so the expected one gets a refit too.
+        trials = [(best, choices)]
+        unfitted = [
+            p for p in shortlist if p.is_nonparametric and p.evidence > _CHANCE_EVIDENCE / 2
+        ]
+        if unfitted:
+            start = best if best in unfitted else unfitted[0]
+            tones = (
+                [choices.tone]
+                if self.photograph.has_saturated_lights
+                else [choices.tone, prior.choices.tone]
+            )
+            for tone in dict.fromkeys(tones):
+                trials += [
+                    (refit, choices._replace(tone=tone)) for refit in self._refits(start, tone)
+                ]
+        best, choices = max(trials, key=score)
+        if best.evidence > _EXACT_EVIDENCE and best.origin != "streaks":  # which clipping flattens
+            choices = choices._replace(psf_error=0.0)
+            prior = Prior(prior.choices._replace(psf_error=0.0), *_EXACT_PENALTIES)
+            choices = choices._replace(mu=prior.choices.mu)
+        selection = Selection(scorer, best.kernel, prior)
+        choices = selection.best(choices, {"mu", "psf_error"})
+        gain = selection.quality(choices).gain
+        confidence = gain + _PER_EVIDENCE * best.evidence if gain > _MIN_GAIN else 0.0
+        warning = Diagnostic("psf_uncertain") if confidence < _FIRM_CONFIDENCE else None
+        return PsfEstimate(best.kernel, best.kind, best.finding, choices, confidence, warning)
 
-def _photograph(survey: Survey, name: str, size: int | None = None) -> Photograph:
-    if len(survey.frame.shape) != 3:
-        raise InputError(
-            f"psf {name} needs a 2-D image, but this is a volume. Give a PSF file, or --sigma."
-        )
-    return Photograph(survey.cleaned_frame, _tones(survey), bool(survey.noise.jpeg_step), size)
+    def _proposed(self, estimators: Sequence[Estimator]) -> list[Proposal]:
+        """Run the estimators, and keep the kernels that fit the size limit and half the frame."""
+        photograph, results = self.photograph, []
+        max_size = min(photograph.size or np.inf, min(photograph.frame.shape[1:]) // 2)
+        for estimator in estimators:
+            checkpoint()
+            if proposal := estimator(photograph):
+                if proposal.origin == "edges":  # crop the fringe left by upsampling
+                    inner = kernels.cut(proposal.kernel[np.newaxis], [int(max_size - 1) // 2] * 2)
+                    proposal = replace(proposal, kernel=inner[0])
+                results.append(proposal)
+        return [proposal for proposal in results if 1 < max(proposal.kernel.shape) <= max_size]
 
+    def shortlist(self, proposed: list[Proposal]) -> list[Proposal]:
+        """Return those with the most evidence first, and disks and Gaussians, which have little."""
+        ranked = sorted(map(self._desaturated, proposed), key=lambda proposal: -proposal.evidence)
+        cutoff = _SHORTLIST_FRACTION * max((proposal.evidence for proposal in ranked), default=0)
+        free = [proposal for proposal in ranked if proposal.is_nonparametric][:_SHORTLIST]
+        return [
+            proposal
+            for proposal in ranked
+            if proposal.origin == "spectrum"
+            or (proposal.evidence >= cutoff and (proposal in free or not proposal.is_nonparametric))
+        ]
 
-def _tones(survey: Survey) -> tuple[Tone, ...]:
-    """Return the frame's possible tone curves, the likeliest first."""
-    info, values = survey.info, survey.sample.values
-    is_picture = len(values) in (1, 3) and np.nanmin(values) > -0.1 and np.nanmax(values) < 1.1
-    if info.instrument or not is_picture:
-        return ("linear",)
-    likeliest = info.tone or ("srgb" if survey.noise.jpeg_step else "linear")
-    return (likeliest, "srgb" if likeliest == "linear" else "linear")
+    @cached_property
+    def _evidence(self) -> Evidence:
+        assert self.photograph.stored
+        return Evidence(self.photograph.stored.gray, self.photograph.stored.highlights)
 
-
-def _proposed(photograph: Photograph, estimators: Sequence[Estimator]) -> list[Proposal]:
-    """Run the estimators, and keep the kernels that fit the size limit and half the frame."""
-    max_size = min(photograph.size or np.inf, min(photograph.frame.shape[1:]) // 2)
-    results = []
-    for estimator in estimators:
+    def _with_kernel(self, proposal: Proposal, kernel: Array) -> Proposal:
         checkpoint()
-        if proposal := estimator(photograph):
-            if proposal.origin == "edges":  # crop the fringe left by upsampling
-                inner = kernels.cut(proposal.kernel[np.newaxis], [int(max_size - 1) // 2] * 2)
-                proposal = replace(proposal, kernel=inner[0])
-            results.append(proposal)
-    return [proposal for proposal in results if 1 < max(proposal.kernel.shape) <= max_size]
+        evidence = self._evidence.of(kernels.rescaled(kernel, 1 / self.photograph.binning))
+        return replace(proposal, kernel=kernel, evidence=evidence)
 
+    def _desaturated(self, proposal: Proposal) -> Proposal:
+        """Add the evidence. A clipped streak is thicker than its kernel, so refit inside it."""
+        photograph, kernel = self.photograph, proposal.kernel
+        is_clipped = proposal.origin == "streaks" and photograph.has_saturated_lights
+        if is_clipped and is_flat_topped(kernel) and (patch := self._patch_for(kernel, "linear")):
+            inside = pyramid.refit(patch, kernel, photograph.size, pyramid.REFIT_FIXED_SUPPORT)
+            if (refit := self._with_kernel(proposal, inside)).evidence > _CHANCE_EVIDENCE:
+                return refit
+        return self._with_kernel(proposal, kernel)
 
-def _desaturated(scorer: KernelScorer, proposal: Proposal) -> Proposal:
-    """Refit a kernel inside a clipped streak, which is thicker and flatter than the true PSF."""
-    photograph, support = scorer.photograph, proposal.kernel
-    if not (
-        proposal.origin == "streaks" and photograph.has_saturated_lights and is_flat_topped(support)
-    ):
-        return proposal
-    if patch := _patch_for(support, photograph, "linear"):
-        kernel = pyramid.refit(patch, support, photograph.size, pyramid.REFIT_FIXED_SUPPORT)
-        if scorer.evidence(kernel) > STRONG_EVIDENCE:
-            return replace(proposal, kernel=kernel, is_desaturated=True)
-    return proposal
+    def _refits(self, proposal: Proposal, tone: Tone) -> Iterator[Proposal]:
+        """Yield the kernel refitted at full size, by each schedule that suits the photograph."""
+        photograph, kernel = self.photograph, proposal.kernel
+        # Don't linearise a night scene, or a few bright edges would dominate the fit.
+        tone = "linear" if photograph.has_saturated_lights else tone
+        fits = []
+        if patch := self._patch_for(kernel, tone):
+            fits.append((patch, pyramid.REFIT_FINE))
+            if photograph.has_saturated_lights or photograph.is_jpeg:
+                fits.append((patch, pyramid.REFIT_ROBUST))
+        if (page := best_patch(photograph.frame, _TEXT_SIDE, tone)) and is_text(page.gray):
+            fits.append((page, pyramid.REFIT_TEXT))
+        for patch, schedule in fits:
+            refit = self._with_kernel(
+                proposal, pyramid.refit(patch, kernel, photograph.size, schedule)
+            )
+            # Streaks show the kernel directly, so a refit must add to their evidence.
+            if proposal.origin != "streaks" or refit.evidence > max(
+                proposal.evidence, _REFIT_EVIDENCE
+            ):
+                yield refit
 
-
-def _refitted(scorer: KernelScorer, candidate: Candidate) -> Candidate:
-    """Refine an acceptable nonparametric kernel at full resolution, if the evidence allows."""
-    proposal = candidate.proposal
-    if not (proposal.is_nonparametric and candidate.is_acceptable):
-        return candidate
-    evidence, kernel = max(
-        ((scorer.evidence(kernel), kernel) for kernel in _refits(scorer, candidate)),
-        key=lambda pair: pair[0],
-        default=(0.0, proposal.kernel),
-    )
-    if evidence < _REFIT_EVIDENCE_RATIO[proposal.origin] * candidate.evidence:
-        return candidate
-    return Candidate(replace(proposal, kernel=kernel), evidence, candidate.compression)
-
-
-def _refits(scorer: KernelScorer, candidate: Candidate) -> Iterator[Array]:
-    """Yield the kernel refined by each schedule that suits the photograph."""
-    photograph, kernel = scorer.photograph, candidate.proposal.kernel
-    # Don't linearise a night scene, or a few bright edges would dominate the fit.
-    tone = "linear" if photograph.has_saturated_lights else scorer.tone(kernel)
-    has_poor_edges = photograph.has_saturated_lights or photograph.is_jpeg
-    needs_robust = has_poor_edges and candidate.evidence < _FINE_REFIT_EVIDENCE
-    if patch := _patch_for(kernel, photograph, tone):
-        schedule = pyramid.REFIT_ROBUST if needs_robust else pyramid.REFIT_FINE
-        yield pyramid.refit(patch, kernel, photograph.size, schedule)
-    if (page := best_patch(photograph.frame, _TEXT_SIDE, tone)) and is_text(page.gray):
-        yield pyramid.refit(page, kernel, photograph.size, pyramid.REFIT_TEXT)
-
-
-def _patch_for(kernel: Array, photograph: Photograph, tone: Tone) -> Patch | None:
-    side = min(max(16 * max(kernel.shape), 512), 800 * photograph.binning)
-    return best_patch(photograph.frame, side, tone)
-
-
-def _estimate(photograph: Photograph, candidate: Candidate) -> PsfEstimate[Array]:
-    assert photograph.stored
-    mu = (_GRAY_MU if photograph.frame.shape[0] == 1 else _COLOUR_MU) * photograph.stored.contrast
-    proposal = candidate.proposal
-    warning = (
-        Diagnostic("psf_uncertain")
-        if candidate.is_uncertain or is_fragmented(proposal.kernel)
-        else None
-    )
-    psf_error = (
-        _psf_error(candidate)
-        if proposal.is_nonparametric and photograph.has_saturated_lights
-        else 0.0
-    )
-    return PsfEstimate(proposal.kernel, proposal.kind, proposal.finding, mu, psf_error, warning)
-
-
-def _psf_error(candidate: Candidate) -> float:
-    if candidate.proposal.origin == "streaks":
-        return _DESATURATED_PSF_ERROR if candidate.proposal.is_desaturated else _PSF_ERRORS[0]
-    return round(float(np.interp(candidate.evidence, _EVIDENCES, _PSF_ERRORS)), 2)
+    def _patch_for(self, kernel: Array, tone: Tone) -> Patch | None:
+        side = min(max(16 * max(kernel.shape), 512), 800 * self.photograph.binning)
+        return best_patch(self.photograph.frame, side, tone)

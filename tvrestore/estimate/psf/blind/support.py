@@ -25,22 +25,6 @@ def pruned(kernel: Array, threshold: float = 0.03, *, strict: bool = False) -> A
     return np.asarray(kernel / kernel.sum())
 
 
-def spread(kernel: Array) -> float:
-    """Return the kernel's standard deviation along its longest direction."""
-    positions = np.indices(kernel.shape).reshape(kernel.ndim, -1)
-    moments = np.cov(positions, aweights=kernel.ravel(), ddof=0)
-    return math.sqrt(max(np.linalg.eigvalsh(moments)[-1], 0))
-
-
-def is_fragmented(kernel: Array) -> bool:
-    """Return whether the kernel has widely separated parts. Camera shake is one connected path."""
-    from scipy.ndimage import label, maximum_filter
-
-    gap = max(max(kernel.shape) // 3, 12)
-    parts, _ = label(maximum_filter(kernel > 0.02 * kernel.max(), gap))
-    return bool(np.bincount(parts.ravel(), kernel.ravel()).max() < 0.9 * kernel.sum())
-
-
 def is_flat_topped(kernel: Array) -> bool:
     """Return whether the kernel has a thick plateau, as a clipped streak does."""
     from scipy.ndimage import binary_erosion
@@ -48,23 +32,6 @@ def is_flat_topped(kernel: Array) -> bool:
     plateau = kernel > 0.8 * kernel.max()
     is_thick = binary_erosion(plateau, np.ones((3, 3), bool)).any()
     return bool(is_thick and kernel[plateau].sum() > 0.45 * kernel.sum())
-
-
-def rescaled(kernel: Array, factor: float) -> Array:
-    """Resample the kernel by Lanczos interpolation, for an image scaled by `factor`."""
-
-    def interpolation(size: int) -> Array:
-        r = math.ceil((size // 2 + 1) * factor)
-        offsets = np.subtract.outer(np.arange(-r, r + 1) / factor, np.arange(size) - size // 2)
-        offsets *= min(factor, 1)
-        return np.asarray(np.sinc(offsets) * np.sinc(offsets / 3) * (np.abs(offsets) < 3))
-
-    if factor == 1 or kernel.size == 1:
-        return kernel
-    rows, columns = map(interpolation, kernel.shape)
-    resampled = rows @ kernel @ columns.T
-    resampled[resampled < 0.01 * resampled.max()] = 0
-    return np.asarray(centred(resampled[np.newaxis] / resampled.sum())[0])
 
 
 def centred_on_mass(light: Array) -> Array:

@@ -1,10 +1,8 @@
 """Estimate the background and the noise of a star field."""
 
-import math
-
 import numpy as np
 
-from tvrestore.imageops.arrays import Array, known
+from tvrestore.imageops.arrays import Array
 
 _BLOCK = 32  # side of the background mesh's cells, in pixels; empirical
 
@@ -21,19 +19,6 @@ def background(values: Array) -> Array | float:
     levels = ndimage.median_filter(np.median(blocks, axis=(1, 3)), 3, mode="nearest")
     along_y, along_x = map(_interpolation, values.shape, counts, (height, width))
     return np.asarray(along_y @ levels @ along_x.T, values.dtype)
-
-
-def noise_sigma(values: Array) -> float:
-    """Estimate the noise's standard deviation from trimmed second differences.
-
-    Their samples are two pixels apart, to avoid correlation between neighbours.
-    """
-    rows = values[..., :: 1 + values.size // 2**17, :]
-    differences = np.abs(known(rows[..., :-4] - 2 * rows[..., 2:-2] + rows[..., 4:]))
-    if not differences.size:
-        return 0.0
-    inliers = differences[differences <= 4 * np.quantile(differences, 0.68)]
-    return math.sqrt(np.mean(np.square(inliers, dtype=float)) / 6)
 
 
 def _interpolation(size: int, count: int, block: int) -> Array:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from tvrestore.estimate.camera.noise import noise_level
 from tvrestore.estimate.psf.spot import FWHM_PER_SIGMA
-from tvrestore.estimate.psf.stars.background import background, noise_sigma
+from tvrestore.estimate.psf.stars.background import background
 from tvrestore.imageops.arrays import Array, known
 
 # A pixel is hot if its neighbours average less than this fraction of it. Those of a star have more,
@@ -51,7 +52,7 @@ class StarImage:
         saturated &= saturated.sum() > max(ndimage.label(saturated)[1], 2)
         light = values - background(values)
         # The lower bound stands for the model's error in a noise-free image.
-        light = (light / max(noise_sigma(light), 1e-4 * (top - low))).astype(np.float32)
+        light = (light / max(noise_level(light, 2) or 0, 1e-4 * (top - low))).astype(np.float32)
         neighbours = ndimage.correlate(light, _cross(light.ndim))
         hot = (light > _DETECTION_SNR) & (neighbours < _HOT_RATIO * light)
         return cls(np.where(hot, neighbours, light), ~(missing | hot | saturated), saturated)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from tvrestore.estimate.psf.stars.background import noise_sigma
+from tvrestore.estimate.camera.noise import noise_level
 from tvrestore.estimate.psf.stars.result import Stars
 from tvrestore.imageops.arrays import Array, Shape, Source, Window, known
 
@@ -28,7 +28,7 @@ def find_star_field(frame: Source) -> Stars | None:
     q01, median, q75, q98 = np.quantile(known(values)[::5], [0.01, 0.5, 0.75, 0.98])
     if q98 - median > 0.5 * (np.nanmax(values) - median):  # noise, or a bright scene
         return None
-    if q75 - q01 - 3 * noise_sigma(values) > 0.3 * (np.nanmax(values) - q01):
+    if q75 - q01 - 3 * (noise_level(values, 2) or 0) > 0.3 * (np.nanmax(values) - q01):
         return None
     from tvrestore.estimate.psf.stars.measure import measure
 

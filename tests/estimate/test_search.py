@@ -8,7 +8,9 @@ from skies import star_field
 
 import tvrestore
 from tvrestore.diagnostic import Diagnostic
+from tvrestore.estimate.psf.blind import search
 from tvrestore.estimate.psf.blind.streaks import common_streak
+from tvrestore.estimate.psf.result import PsfEstimate
 from tvrestore.forward.kernels import disk, extent, gaussian_taps, motion, outer
 
 SCENE = CAMERA[70:260, 150:340]
@@ -165,3 +167,13 @@ def test_a_report_repeats_a_blind_run():
 def test_defocus_estimation_refuses_a_volume():
     with pytest.raises(ValueError, match="needs a 2-D image"):
         tvrestore.deblur(np.zeros((4, 40, 40)), axes="ZYX", psf="disk:auto")
+
+
+def test_a_kernel_as_narrow_as_a_lens_is_not_applied_to_a_sharp_picture(monkeypatch):
+    kernel = np.outer([0.1, 0.8, 0.1], [0.1, 0.8, 0.1])
+    certain = PsfEstimate(kernel, "shake", None, confidence=10.0)
+    monkeypatch.setattr(search._Search, "best_of", lambda *_: certain)
+    image = skimage.data.camera()[60:260, 130:330]
+    result = tvrestore.deblur(image, psf="auto")
+    assert result.report["blur"]["kind"] == "none"
+    assert np.array_equal(np.rint(255 * result.image), image)

@@ -15,7 +15,7 @@ from tvrestore.runtime.cancelling import checkpoint
 
 _TILE, _OVERLAP = 1024, 48  # pixels; both are multiples of the network's stride
 # The inspector reads 95% of sharp training scenes as less blurred than this, in pixels.
-_SHARP_SPREAD = 0.9
+SHARP_SPREAD = 0.9
 _SUBJECT = 0.25  # the share of a picture's detail that is in focus if the picture is sharp
 _HALF_DETAIL = 0.02  # the contrast at which a cell has half the weight, as in training
 
@@ -83,4 +83,4 @@ class Appearance:
     @property
     def is_sharp(self) -> bool:
         """Whether a good part of the detail is sharp, as a subject is before a blurred ground."""
-        return self.spread(_SUBJECT) < _SHARP_SPREAD
+        return self.spread(_SUBJECT) < SHARP_SPREAD

@@ -12,6 +12,7 @@ import numpy as np
 
 from tvrestore.diagnostic import Diagnostic
 from tvrestore.errors import InputError
+from tvrestore.estimate.appearance import SHARP_SPREAD
 from tvrestore.estimate.psf.blind import proposals, pyramid
 from tvrestore.estimate.psf.blind.evidence import Evidence
 from tvrestore.estimate.psf.blind.patch import Patch, best_patch
@@ -93,15 +94,24 @@ class _Search:
             return PsfEstimate(np.ones((1, 1)), "unknown", Diagnostic("too_little_detail"))
         shortlist = self.shortlist(self._proposed(estimators))
         estimate = self.best_of(shortlist) if shortlist else None
-        # A doubled scene and streaks of light look sharp too, but their kernel has evidence.
-        supported = [proposal for proposal in shortlist if proposal.evidence > _CHANCE_EVIDENCE]
-        needed = _FIRM_CONFIDENCE if self.survey.looks_sharp and not supported else _MIN_CONFIDENCE
-        if estimate and estimate.confidence > needed:
+        has_streaks = any(
+            p.origin == "streaks" and p.evidence > _CHANCE_EVIDENCE for p in shortlist
+        )
+        if estimate and estimate.confidence > self._confidence_needed(estimate.value, has_streaks):
             return estimate
-        has_streaks = any(proposal.origin == "streaks" for proposal in supported)
         if self.survey.looks_sharp and not (has_streaks and self.photograph.has_saturated_lights):
             return PsfEstimate(np.ones((1, 1)), "none", Diagnostic("blur_none"))
         return PsfEstimate(np.ones((1, 1)), "unknown", failure)
+
+    def _confidence_needed(self, kernel: Array, has_streaks: bool) -> float:
+        """Return the confidence from which `kernel` is applied."""
+        if not self.survey.looks_sharp:
+            return _MIN_CONFIDENCE
+        if kernels.spread(kernel) < SHARP_SPREAD:  # the softness of any lens, which is no blur
+            return np.inf
+        # A doubled scene and streaks of light look sharp too, but their kernel has evidence.
+        is_supported = has_streaks or self._evidence_for(kernel) > _CHANCE_EVIDENCE
+        return _MIN_CONFIDENCE if is_supported else _FIRM_CONFIDENCE
 
     def best_of(self, shortlist: list[Proposal]) -> PsfEstimate[Array]:
         """Pick a kernel, refit it, and choose the settings that suit it."""
@@ -187,10 +197,12 @@ class _Search:
         assert self.photograph.stored
         return Evidence(self.photograph.stored.gray, self.photograph.stored.highlights)
 
-    def _with_kernel(self, proposal: Proposal, kernel: Array) -> Proposal:
+    def _evidence_for(self, kernel: Array) -> float:
         checkpoint()
-        evidence = self._evidence.of(kernels.rescaled(kernel, 1 / self.photograph.binning))
-        return replace(proposal, kernel=kernel, evidence=evidence)
+        return self._evidence.of(kernels.rescaled(kernel, 1 / self.photograph.binning))
+
+    def _with_kernel(self, proposal: Proposal, kernel: Array) -> Proposal:
+        return replace(proposal, kernel=kernel, evidence=self._evidence_for(kernel))
 
     def _desaturated(self, proposal: Proposal) -> Proposal:
         """Add the evidence. A clipped streak is thicker than its kernel, so refit inside it."""

@@ -19,7 +19,7 @@ from tvrestore.solver.problem import Model
 # A PSF that was given is usually exact, so the prior is firmer than in the blind search.
 _WEIGHT_PENALTY, _VALIDATED_PENALTY, _ERROR_PENALTY = 0.15, 0.5, 2.0
 # In decibels. The right tone curve lowers the residual by only a tenth, but does so reliably.
-_MISFIT_WEIGHT, _NOISE_MISFIT = 6.0, 1.5
+_MISFIT_WEIGHT, _NOISE_MISFIT = 4.0, 1.5
 
 
 def fit_tone(settings: Settings, survey: Survey, blur: BlurModel) -> Tone | None:
@@ -30,11 +30,12 @@ def fit_tone(settings: Settings, survey: Survey, blur: BlurModel) -> Tone | None
     scorer = QualityScorer.of(survey, kernel, survey.appearance.noise)
     # More than the usual weight, so that a wrong curve cannot hide in amplified noise.
     choices = Choices(survey.tones[0], 0.0, 2 * scorer.nominal_weight(kernel, scorer.noise))
-    # If the PSF explains the data to within the noise, the residual measures a curve's likelihood.
-    # If not, it favours linear values, under which a wrong PSF fits more easily.
-    misfit = min(scorer(kernel, choices._replace(tone=tone)).misfit for tone in survey.tones)
+    # If both curves explain the data to within the noise, the residual measures their likelihood.
+    # If not, it shows under which a wrong PSF, or a clipped light, is fitted more easily.
+    misfit = max(scorer(kernel, choices._replace(tone=tone)).misfit for tone in survey.tones)
     weight = _MISFIT_WEIGHT if misfit < _NOISE_MISFIT else 0.0
-    return Selection(scorer, kernel, Prior(choices), weight).with_best_tone(choices).tone
+    selection = Selection(scorer, kernel, Prior(choices), weight, psnr_share=0.5)
+    return selection.with_best_tone(choices).tone
 
 
 def fit_weight(

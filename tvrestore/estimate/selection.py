@@ -53,6 +53,8 @@ class Selection:
     prior: Prior
     misfit_weight: float = 0.0
     """Decibels of gain that one decibel of residual is worth."""
+    psnr_share: float = 0.0
+    """How far the predicted PSNR replaces the gain, which also has the error of the input's."""
 
     def quality(self, choices: Choices) -> Quality:
         """Return the predicted quality."""
@@ -60,7 +62,8 @@ class Selection:
 
     def score(self, choices: Choices) -> float:
         """Return the predicted gain less the weighted misfit and the prior's penalty."""
-        _, gain, misfit = self.quality(choices)
+        psnr, gain, misfit = self.quality(choices)
+        gain += self.psnr_share * (psnr - gain)
         return gain - self.misfit_weight * misfit - self.prior.penalty(choices)
 
     def best(self, start: Choices, free: Collection[str]) -> Choices:

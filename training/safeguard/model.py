@@ -1,17 +1,13 @@
 """The safeguard's two networks: U-Nets that predict a few numbers for each cell of 8×8 pixels."""
 
+import sys
+from pathlib import Path
+
 import torch
 from torch import nn
 
-
-class Block(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.first, self.second = (nn.Conv2d(width, width, 3, padding=1) for _ in range(2))
-        self.second.weight.data *= 0.3
-
-    def forward(self, features: torch.Tensor) -> torch.Tensor:
-        return features + self.second(self.first(features).relu())
+sys.path.append(str(Path(__file__).parents[1]))
+from network import Block
 
 
 class CellNetwork(nn.Module):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvrestore.imageops.arrays import Array, Source, known
-from tvrestore.imageops.fill import fill_missing
+from tvrestore.imageops.fill import fill_nans
 from tvrestore.learned.features import CELL
 from tvrestore.learned.inspector import Inspection, inspect_cells
 from tvrestore.runtime.cancelling import checkpoint
@@ -41,9 +41,7 @@ class DisplayRange(NamedTuple):
 
     def gray(self, samples: Array) -> Array:
         """Return the mean of the channels on this scale, with missing samples filled in."""
-        missing = np.isnan(samples)
-        samples = fill_missing(samples, missing) if missing.any() else samples
-        return np.asarray((samples.mean(axis=0) - self.black) / self.span, np.float32)
+        return np.asarray((fill_nans(samples).mean(axis=0) - self.black) / self.span, np.float32)
 
 
 @dataclass(frozen=True, eq=False)

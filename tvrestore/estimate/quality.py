@@ -21,7 +21,7 @@ from tvrestore.forward.kernels import centroid, rescaled, robust_spread
 from tvrestore.forward.observation import Observation
 from tvrestore.forward.tone import Tone
 from tvrestore.imageops.arrays import Array, Shape, Source, Window
-from tvrestore.imageops.fill import fill_missing
+from tvrestore.imageops.fill import fill_nans
 from tvrestore.imageops.filters import shifted
 from tvrestore.imageops.sample import Sample
 from tvrestore.learned.critic import UNRESOLVED_ERROR, Assessment, assess
@@ -94,9 +94,8 @@ class QualityScorer:
 
     def _trial(self, crop: Array, kernel: Array, choices: Choices) -> tuple[Assessment, float]:
         if self.has_outliers:
-            filled = fill_missing(crop, np.isnan(crop)) if np.isnan(crop).any() else crop
             blur = KernelBlur(kernel[np.newaxis], boundary="open")
-            crop = np.where(sparse_outliers(filled, blur, self.noise), np.nan, crop)
+            crop = np.where(sparse_outliers(fill_nans(crop), blur, self.noise), np.nan, crop)
         binning = _binning(kernel, crop.shape)
         crop, kernel = binned(crop[0], binning)[np.newaxis], rescaled(kernel, 1 / binning)
         blur = KernelBlur(kernel[np.newaxis], boundary="open")
@@ -111,11 +110,10 @@ class QualityScorer:
         tuning = replace(tuning, tol=2 * tuning.tol, max_iter=_MAX_ITERATIONS)
         solution = minimise(Observation(crop, blur), model, tuning)
         restored, residual = solution.image()[0], solution.residual()[0]
-        missing = np.isnan(crop)
-        observed = fill_missing(crop, missing)[0] if missing.any() else crop[0]
+        observed, missing = fill_nans(crop)[0], np.isnan(crop[0])
         # A kernel that is off centre shifts the picture, which is no error.
         observed, residual, missing = (
-            shifted(part, centroid(kernel)) for part in (observed, residual, missing[0])
+            shifted(part, centroid(kernel)) for part in (observed, residual, missing)
         )
         restored = np.where(missing, observed, restored)
         misfit = float(np.mean(residual**2)) / (noise**2 + 1e-12)

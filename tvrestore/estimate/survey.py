@@ -24,11 +24,8 @@ from tvrestore.settings import Settings
 
 # A camera's tone curve and compression make JPEG values above this unreliable. Empirical.
 _JPEG_CLIPPING = 235 / 255
-_UNAFFECTED = (
-    "is_photograph",
-    "stars",
-    "appearance",
-)  # cached results that masking leaves as they are
+# Cached results that masking leaves as they are.
+_UNAFFECTED = "is_photograph", "stars", "appearance"
 _MIN_SIDE = 32  # pixels: twice the networks' stride
 
 
@@ -89,7 +86,7 @@ class Survey:
         has_impulses = self.noise.salt_and_pepper or self.noise.has_dense_outliers
         return not (self.info.instrument or has_impulses or self.stars)
 
-    @property
+    @cached_property
     def tones(self) -> tuple[Tone, ...]:
         """The tone curves that the frame may have: the likeliest, and perhaps one other."""
         if self.given_tone:

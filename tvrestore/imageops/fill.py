@@ -13,6 +13,12 @@ def fill_missing(x: Array, missing: Array) -> Array:
     return np.where(missing, _local_mean(np.where(missing, 0, x), known), x)
 
 
+def fill_nans(x: Array) -> Array:
+    """Return `x` with its NaNs filled in, or `x` itself if it has none."""
+    missing = np.isnan(x)
+    return fill_missing(x, missing) if missing.any() else x
+
+
 def _local_mean(total: Array, weight: Array) -> Array:
     """Return the normalised convolution total/weight, filling gaps from a pyramid (pull-push)."""
     axes = range(1 - total.ndim, 0)

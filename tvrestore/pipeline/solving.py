@@ -8,7 +8,7 @@ import numpy as np
 from tvrestore.estimate.plan import Plan
 from tvrestore.forward.observation import Observation
 from tvrestore.imageops.arrays import Array
-from tvrestore.imageops.fill import fill_missing
+from tvrestore.imageops.fill import fill_nans
 from tvrestore.imageops.strips import using_threads
 from tvrestore.learned.stage import refine
 from tvrestore.solver.adm import Callback, Outcome
@@ -39,10 +39,8 @@ def solve_tile(
     samples = np.ascontiguousarray(tile.samples, plan.footprint.dtype)
     scene = replace(tile, samples=plan.apply_mask(samples))
     if plan.is_identity:
-        missing = np.isnan(scene.samples)
-        image = fill_missing(scene.samples, missing) if missing.any() else scene.samples
         kept = np.ones(samples.shape[1:], np.float32) if plan.guard else None
-        solved = Solved(image, Outcome(converged=True), kept)
+        solved = Solved(fill_nans(scene.samples), Outcome(converged=True), kept)
     else:
         solved = _restore(scene, plan, threads, callback, trace)
     if plan.masks_zeros and plan.blur.is_local:

@@ -13,7 +13,7 @@ import numpy as np
 from tvrestore.estimate.guard import Guard
 from tvrestore.forward import kernels
 from tvrestore.imageops.arrays import Array, Shape
-from tvrestore.imageops.fill import fill_missing
+from tvrestore.imageops.fill import fill_nans
 from tvrestore.imageops.filters import box_mean, dilate, shifted
 from tvrestore.learned.cells import STRIDE
 from tvrestore.learned.critic import assess
@@ -109,8 +109,7 @@ def _mixed(first: Array, second: Array, weight: Array) -> Array:
 def check(solution: Solution, guard: Guard) -> Checked:
     """Compare a solution with its input."""
     observation, restored, residual = solution.observation, solution.image(), solution.residual()
-    missing = np.isnan(observation.samples)
-    observed = fill_missing(observation.samples, missing) if missing.any() else observation.samples
+    observed, missing = fill_nans(observation.samples), np.isnan(observation.samples)
     misfit = _misfit(solution, observed, residual)
     camera = solution.model.camera
     if guard.display and camera.outliers:  # which the solver was right to remove
